@@ -1,0 +1,63 @@
+"""Reads CSV files as people and spreadsheets save them."""
+
+import codecs
+import csv
+import io
+from collections.abc import Sequence
+from pathlib import Path
+
+from cytopost.errors import InputError
+
+MAX_BYTES = 64 << 20
+HEADER_WITHIN = 20
+"""Rows of titles and notes that may come before the header."""
+
+
+def read_table(path: Path, required: Sequence[str]) -> list[tuple[int, dict[str, str]]]:
+    """The rows that are not empty, each with its line number, keyed by lower-case header."""
+    text = _text(path)
+    for delimiter in ",;\t|":
+        reader = csv.reader(
+            io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True
+        )
+        header: list[str] = []
+        rows = []
+        try:
+            for raw in reader:
+                cells = [cell.strip() for cell in raw]
+                if not any(cells):
+                    continue
+                names = [cell.lower() for cell in cells]
+                if set(required) <= set(names):
+                    header = names
+                elif header:
+                    row = dict.fromkeys(header, "") | dict(zip(header, cells, strict=False))
+                    rows.append((reader.line_num, row))
+                elif reader.line_num > HEADER_WITHIN:
+                    break
+        except csv.Error as error:
+            raise InputError(f"{path}, line {reader.line_num}: {error}") from None
+        for name in required:
+            if header.count(name) > 1:
+                raise InputError(f"{path}: more than one column is named {name}")
+        if header:
+            return rows
+    raise InputError(f"{path}: no header row with the columns {' and '.join(required)}")
+
+
+def _text(path: Path) -> str:
+    try:
+        with path.open("rb") as stream:
+            data = stream.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    if len(data) > MAX_BYTES:
+        raise InputError(f"{path}: larger than the limit of {MAX_BYTES >> 20} MB")
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", "replace")
+    if b"\0" in data[:2]:
+        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le", "replace")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", "replace")

@@ -1,0 +1,61 @@
+"""``cytopost read``: one result a page."""
+
+import argparse
+import json
+import sys
+
+from cytopost.cli.options import add_device
+from cytopost.errors import InputError
+from cytopost.records import MIN_CONFIDENCE, Reading
+
+SUMMARY = "Read the ZIP code of each address block."
+EXAMPLE = "cytopost read block.png scans/*.tif --json"
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("paths", nargs="+", metavar="PATH", help="an image of an address block")
+    add_reading_options(parser)
+    parser.add_argument("--json", action="store_true", help="print one JSON object a page")
+
+
+def add_reading_options(parser: argparse.ArgumentParser) -> None:
+    """Add the options that `evaluate` has too."""
+    add_device(parser)
+    parser.add_argument(
+        "--min-confidence",
+        type=float,
+        default=MIN_CONFIDENCE,
+        metavar="P",
+        help="reject a ZIP whose chance of being right is below this (default: %(default)s)",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from cytopost.pipeline import read_pages
+
+    status = 0
+    for path in arguments.paths:
+        pages = read_pages(path, device=arguments.device, min_confidence=arguments.min_confidence)
+        for reading in pages:
+            if arguments.json:
+                print(json.dumps(reading.as_dict()), flush=True)
+            elif reading.status == "error":
+                print(f"cytopost: {describe(reading)}", file=sys.stderr)
+            else:
+                print(describe(reading), flush=True)
+            if reading.status == "error":
+                status = InputError.exit_status
+    return status
+
+
+def describe(reading: Reading) -> str:
+    """The reading as one line of text, whatever characters the file's name has."""
+    place = reading.file if reading.page == 1 else f"{reading.file}, page {reading.page}"
+    if reading.status == "accepted":
+        code = f"{reading.zip}-{reading.plus4}" if reading.plus4 else reading.zip
+        result = f"{code} {reading.city}, {reading.state} (confidence {reading.confidence:.3f})"
+    else:
+        result = (
+            f"rejected: {reading.reason}" if reading.status == "rejected" else f"{reading.reason}"
+        )
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in f"{place}: {result}")

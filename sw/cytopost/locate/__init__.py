@@ -1,0 +1,6 @@
+"""Groups ink into address lines, and proposes where the ZIP may stand."""
+
+from cytopost.locate.lines import find_lines
+from cytopost.locate.zones import propose_zones
+
+__all__ = ["find_lines", "propose_zones"]

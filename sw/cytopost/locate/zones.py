@@ -1,0 +1,110 @@
+"""Proposes the line ends that may hold the ZIP, scored by their place in the block.
+
+The ZIP ends the address, so what counts against a line is the writing below it. That is what keeps
+a box number from winning when the city line under it is illegible.
+"""
+
+import numpy as np
+
+from cytopost.records import Line, Metrics, Piece, Preprocessed, Zone
+
+MAX_ZONES = 3
+MIN_SCORE = -6.0
+FOOTNOTE_SCORE = -1.0
+"""Of a short line below, such as "USA" or a flat's number."""
+LINE_SCORE = -12.0
+"""Of a line below that could be the city's."""
+FOOTNOTE_SHARES = (0.4, 0.65)
+"""Between these shares of the line's own length, a line below turns from one into the other."""
+MIN_BARS = 20
+CLIPPED_SHARE = 0.5
+
+# In line heights.
+MIN_LENGTH = 1.6
+ZONE_LENGTH = 17.0
+MIN_CHARACTER = 0.45
+WORD_GAP = 1.0
+
+
+def propose_zones(lines: list[Line], images: Preprocessed) -> list[Zone]:
+    """The best few zones, best first."""
+    text = images.metrics.text_height
+    lengths = {line: _written_length(line, text) for line in lines if not _is_barcode(line)}
+    writing = [line for line, length in lengths.items() if length >= MIN_LENGTH * text]
+    scored = []
+    for line in writing:
+        score = 0.0
+        for other in writing:
+            if other is line or not _is_below(other, line):
+                continue
+            if _is_clipped(other, images.ink.shape[0]) or other.height < 0.5 * line.height:
+                score += FOOTNOTE_SCORE / 2
+            else:
+                share = lengths[other] / lengths[line]
+                score += np.interp(share, FOOTNOTE_SHARES, (FOOTNOTE_SCORE, LINE_SCORE))
+        if score >= MIN_SCORE:
+            scored.append((float(score), line))
+    scored.sort(key=lambda pair: -pair[0])
+    return [_zone(line, score, images.metrics) for score, line in scored[:MAX_ZONES]]
+
+
+def _characters(line: Line, height: float) -> list[Piece]:
+    return [piece for piece in line.pieces if piece.box.height >= MIN_CHARACTER * height]
+
+
+def _written_length(line: Line, text: float) -> float:
+    """The length of the line's words, without the wide gaps."""
+    length, reached = 0, -1
+    for box in sorted(piece.box for piece in _characters(line, min(text, line.height))):
+        joins = reached >= 0 and box.left - reached < WORD_GAP * line.height
+        length += max(0, box.right - (reached if joins else box.left))
+        reached = max(reached, box.right)
+    return length
+
+
+def _is_barcode(line: Line) -> bool:
+    """Many solid, narrow bars."""
+    bars = sum(
+        piece.area > 0.6 * piece.box.width * piece.box.height
+        and piece.box.width < 0.5 * line.height
+        for piece in line.pieces
+    )
+    return bars >= max(MIN_BARS, 0.7 * len(line.pieces))
+
+
+def _is_below(other: Line, line: Line) -> bool:
+    """Compared where the two come closest, so that slanted lines keep their order."""
+    middle = (max(line.box.left, other.box.left) + min(line.box.right, other.box.right)) / 2
+
+    def foot(of: Line) -> float:
+        return of.baseline + of.slope * min(max(middle, of.box.left), of.box.right)
+
+    return foot(other) > foot(line) + 0.5 * line.height
+
+
+def _is_clipped(line: Line, image_height: int) -> bool:
+    """Cut by the image's lower edge: part of whatever was printed below the address."""
+    characters = _characters(line, line.height)
+    cut = sum(piece.box.width for piece in characters if piece.box.bottom >= image_height - 1)
+    return cut > CLIPPED_SHARE * sum(piece.box.width for piece in characters)
+
+
+def _zone(line: Line, score: float, metrics: Metrics) -> Zone:
+    start = line.box.right - ZONE_LENGTH * line.height
+    pieces = tuple(piece for piece in line.pieces if piece.box.right > start)
+    characters = _characters(line, line.height)
+    last = [piece for piece in characters if piece.box.right > line.box.right - 5 * line.height]
+    ink = Piece.union(last or characters)
+    height = float(np.percentile([piece.box.height for piece in last or characters], 60))
+    return Zone(line, pieces, Metrics(metrics.stroke_width, height), _slant(ink), score)
+
+
+def _slant(ink: Piece) -> float:
+    """The shear under which the ink stacks up in the fewest columns."""
+
+    def stacking(slant: float) -> float:
+        upright = ink.columns + slant * ink.rows
+        profile = np.convolve(np.bincount((upright - upright.min()).astype(np.intp)), (1, 2, 1))
+        return float(profile @ profile)
+
+    return float(max(np.linspace(-0.4, 1.1, 16), key=stacking))

@@ -1,0 +1,6 @@
+"""From a grey page to clean ink and its skeleton, on the chosen device."""
+
+from cytopost.preprocess.scale import to_working
+from cytopost.preprocess.steps import preprocess
+
+__all__ = ["preprocess", "to_working"]

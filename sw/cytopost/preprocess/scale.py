@@ -1,0 +1,131 @@
+"""Measures a page, and resamples it level and to the working scale.
+
+This is the only image work before the array programs, whose sizes assume that scale.
+"""
+
+import math
+
+import cv2
+import numpy as np
+
+from cytopost.records import Grey, Metrics, Working
+
+STROKE_WIDTH = 5.0
+# The text height overrules the stroke width: a fine pen must not blow the image up, nor a
+# marker shrink it.
+TEXT_HEIGHTS = (32.0, 48.0)
+MAX_WORKING_SIDE = 2048
+MAX_WORKING_PIXELS = 1_500_000
+MAX_MEASURED_PIXELS = 1_000_000
+MAX_MEASURED_SIDE = 4096
+MIN_CONTRAST = 24
+MIN_TEXT_HEIGHT = 4
+MAX_SKEW_DEGREES = 16.0
+MAX_SKEW_POINTS = 6000
+RULE_STROKES = 20
+"""A straight run this many stroke widths long is no part of a character."""
+
+
+def to_working(page: Grey) -> Working | None:
+    """Bring `page` to the working scale; None if it holds nothing like writing."""
+    height, width = page.shape
+    reduction = min(
+        1.0, math.sqrt(MAX_MEASURED_PIXELS / page.size), MAX_MEASURED_SIDE / max(page.shape)
+    )
+    darkness = _darkness(_reduced(page, reduction))
+    level, ink = cv2.threshold(darkness, 0, 1, cv2.THRESH_OTSU)
+    ink = np.asarray(ink, np.uint8)
+    if not ink.any():
+        return None
+    contrast = int(np.percentile(darkness[darkness > level], 85))
+    if contrast < MIN_CONTRAST:
+        return None
+    stroke = _stroke_width(ink)
+    skew = _skew(ink)
+    text = _text_height(ink, stroke, skew)
+    if text < MIN_TEXT_HEIGHT:
+        return None
+    stroke, text = stroke / reduction, text / reduction
+
+    cos, sin = math.cos(skew), math.sin(skew)
+    level_width, level_height = width * cos + height * abs(sin), height * cos + width * abs(sin)
+    scale = min(
+        max(STROKE_WIDTH / stroke, TEXT_HEIGHTS[0] / text),
+        TEXT_HEIGHTS[1] / text,
+        MAX_WORKING_SIDE / max(level_width, level_height),
+        math.sqrt(MAX_WORKING_PIXELS / (level_width * level_height)),
+    )
+    size = max(1, int(level_width * scale)), max(1, int(level_height * scale))
+    turn = np.array([[cos, -sin], [sin, cos]]) / scale
+    to_page = np.column_stack([turn, np.array([width, height]) / 2 - turn @ size / 2])
+    image = _resampled(page, to_page, size, scale)
+    return Working(image, Metrics(stroke * scale, text * scale), contrast, to_page, (height, width))
+
+
+def _reduced(page: Grey, factor: float) -> Grey:
+    if factor >= 1:
+        return page
+    size = [max(1, round(side * factor)) for side in page.shape[::-1]]
+    return np.asarray(cv2.resize(page, size, interpolation=cv2.INTER_AREA), np.uint8)
+
+
+def _resampled(page: Grey, to_page: np.ndarray, size: tuple[int, int], scale: float) -> Grey:
+    source = _reduced(page, scale)  # interpolation alone would skip thin strokes
+    to_source = to_page * (np.array(source.shape[::-1]) / page.shape[::-1])[:, None]
+    to_source[:, 2] += to_source[:, :2].sum(axis=1) / 2 - 0.5  # OpenCV counts from pixel centres
+    paper = float(np.median(source[::4, ::4]))
+    flags = cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP
+    return np.asarray(
+        cv2.warpAffine(source, to_source, size, flags=flags, borderValue=(paper,)), np.uint8
+    )
+
+
+def _darkness(page: Grey) -> Grey:
+    """A rough, quick normalisation, good enough to measure on."""
+    side = max(15, min(page.shape) // 8) | 1
+    window = np.ones((side, side), np.uint8)
+    return np.asarray(cv2.morphologyEx(page, cv2.MORPH_BLACKHAT, window), np.uint8)
+
+
+def _stroke_width(ink: Grey) -> float:
+    """Twice the area over the outline, whose length follows from the edges that it crosses."""
+    edges = np.count_nonzero(ink[1:] != ink[:-1]) + np.count_nonzero(ink[:, 1:] != ink[:, :-1])
+    return max(1.0, 2 * int(np.count_nonzero(ink)) / max(1.0, int(edges) * math.pi / 4))
+
+
+def _skew(ink: Grey) -> float:
+    """The angle, in radians and clockwise, along which the ink's profile is sharpest."""
+    rows, columns = np.nonzero(ink)
+    step = 1 + len(rows) // MAX_SKEW_POINTS
+    # Without the dither, the pixel grid itself would make 0 the sharpest angle.
+    dither = np.arange(len(rows[::step])) * 0.618 % 1
+    ys, xs = rows[::step] + dither, columns[::step]
+    bin_height = max(1.0, ink.shape[0] / 200)
+
+    def sharpness(degrees: float) -> float:
+        level = (ys - xs * math.tan(math.radians(degrees))) / bin_height
+        profile = np.convolve(np.bincount((level - level.min()).astype(np.intp)), (1, 2, 1))
+        return float(profile @ profile)
+
+    coarse = max(sorted(np.arange(-MAX_SKEW_DEGREES, MAX_SKEW_DEGREES + 1), key=abs), key=sharpness)
+    return math.radians(max(coarse + np.array([0, -0.2, 0.2, -0.4, 0.4, -0.6, 0.6]), key=sharpness))
+
+
+def _text_height(ink: Grey, stroke: float, skew: float) -> float:
+    """The height of the taller characters; specks and bars, being narrow, count for little."""
+    height, width = ink.shape
+    turn = cv2.getRotationMatrix2D((width / 2, height / 2), math.degrees(skew), 1)
+    level = cv2.warpAffine(ink * np.uint8(255), turn, (width, height))
+    run = int(RULE_STROKES * stroke) | 1
+    writing = level > 100
+    for shape in (1, run), (2 * run + 1, 1):
+        rules = cv2.morphologyEx(level, cv2.MORPH_OPEN, np.ones(shape, np.uint8))
+        writing &= rules < 30
+    stats = cv2.connectedComponentsWithStats(writing.view(np.uint8))[2][1:]
+    widths, heights = stats[:, cv2.CC_STAT_WIDTH], stats[:, cv2.CC_STAT_HEIGHT]
+    tall = heights >= 2.5 * stroke
+    if not tall.any():
+        return 0.0
+    order = np.argsort(heights[tall])
+    weights = np.cumsum(np.minimum(widths, 2 * heights)[tall][order])
+    return float(heights[tall][order][np.searchsorted(weights, 0.6 * weights[-1])])

@@ -1,0 +1,43 @@
+"""Runs the preprocessing programs; the host only compares ten counts between them."""
+
+from cytopost import morphology
+from cytopost.morphology import Image
+from cytopost.preprocess import programs
+from cytopost.records import Preprocessed, Working
+
+# The ten thresholds are shares of the ink's contrast, so none can erase the writing (which would
+# measure as no noise at all), and pencil is treated like ink.
+THRESHOLD_SHARES = (0.24, 0.28, 0.32, 0.36, 0.40, 0.44, 0.48, 0.52, 0.56, 0.60)
+USUAL_SHARE = 0.40
+"""Of thresholds that are equally quiet, the nearest to this wins."""
+FAINT_SHARE = 0.6
+"""Of the chosen threshold, for finding rules."""
+
+
+def preprocess(working: Working, device: str = "cpu") -> Preprocessed:
+    """Every preprocessing image of `working`, computed on `device`."""
+    thresholds = [round(share * working.contrast) for share in THRESHOLD_SHARES]
+
+    def measure(page: Image) -> list[object]:
+        normalised = programs.normalise(page)
+        return [normalised, *(programs.noise(normalised, level).count() for level in thresholds)]
+
+    normalised, *areas = morphology.run(measure, working.image, device=device)
+    off_usual = [abs(share - USUAL_SHARE) for share in THRESHOLD_SHARES]
+    *_, threshold = min(zip(areas, off_usual, thresholds, strict=True))
+
+    def label(grey: Image) -> dict[str, Image]:
+        thresholded = grey > threshold
+        faint = grey > int(FAINT_SHARE * threshold)
+        unruled = programs.remove_rules(thresholded, faint, working.metrics.text_height)
+        ink = programs.clean(unruled)
+        return {
+            "thresholded": thresholded,
+            "unruled": unruled,
+            "ink": ink,
+            "states": morphology.five_states(ink),
+            "bottoms": programs.bottom_points(ink),
+        }
+
+    images = morphology.run(label, normalised, device=device)
+    return Preprocessed(working.metrics, normalised, tuple(areas), threshold, **images)

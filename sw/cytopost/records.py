@@ -1,0 +1,274 @@
+"""What the reader's phases hand to each other.
+
+Everything but a `Reading` is in the coordinates of the working image. Scores are natural
+logarithms of odds or chances, so they add, and 0 means "nothing against it".
+"""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Any, Literal, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Grey = NDArray[np.uint8]
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.intp]
+
+MIN_CONFIDENCE = 0.85
+"""The default confidence from which a reading is accepted."""
+
+NOT_A_DIGIT = 10
+"""The column of a classifier's answer that follows the ten digits."""
+
+
+class Box(NamedTuple):
+    """A rectangle of pixels; `right` and `bottom` lie just outside it."""
+
+    left: int
+    top: int
+    right: int
+    bottom: int
+
+    @property
+    def width(self) -> int:
+        return self.right - self.left
+
+    @property
+    def height(self) -> int:
+        return self.bottom - self.top
+
+    @classmethod
+    def around(cls, boxes: Sequence["Box"]) -> "Box":
+        """The smallest box that holds all of `boxes`."""
+        lefts, tops, rights, bottoms = zip(*boxes, strict=True)
+        return cls(min(lefts), min(tops), max(rights), max(bottoms))
+
+
+@dataclass(frozen=True)
+class Metrics:
+    """The sizes, in pixels, that every threshold scales with."""
+
+    stroke_width: float
+    text_height: float
+
+
+@dataclass(frozen=True, eq=False)
+class Working:
+    """A page brought level and to the working scale; ink is dark."""
+
+    image: Grey
+    metrics: Metrics
+    contrast: int
+    """Grey levels between paper and solid ink."""
+    to_page: NDArray[np.float64]
+    """The 2x3 affine map from pixel corners here to pixel corners of the page."""
+    page_shape: tuple[int, int]
+
+    def page_box(self, boxes: Sequence[Box]) -> Box:
+        """The box on the page that holds all of `boxes`."""
+        corners = [(x, y, 1) for b in boxes for x in (b.left, b.right) for y in (b.top, b.bottom)]
+        points = np.clip(np.array(corners) @ self.to_page.T, 0, self.page_shape[::-1])
+        return Box(*map(int, np.floor(points.min(axis=0))), *map(int, np.ceil(points.max(axis=0))))
+
+
+@dataclass(frozen=True, eq=False)
+class Preprocessed:
+    """Every image that preprocessing makes, in order; ink is bright."""
+
+    metrics: Metrics
+    normalised: Grey
+    noise_areas: tuple[int, ...]
+    """The noise measure of each threshold tried."""
+    threshold: int
+    thresholded: Mask
+    unruled: Mask
+    ink: Mask
+    states: Grey
+    bottoms: Mask
+
+    def images(self) -> dict[str, Grey | Mask]:
+        """The images by name."""
+        return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """Some ink: a component, a part of one, or a union of those."""
+
+    rows: Indices
+    columns: Indices
+
+    @cached_property
+    def box(self) -> Box:
+        rows, columns = self.rows, self.columns
+        return Box(int(columns.min()), int(rows.min()), int(columns.max()) + 1, int(rows.max()) + 1)
+
+    @property
+    def area(self) -> int:
+        return len(self.rows)
+
+    def mask(self) -> Mask:
+        """The piece within its box."""
+        mask = np.zeros((self.box.height, self.box.width), np.bool_)
+        mask[self.rows - self.box.top, self.columns - self.box.left] = True
+        return mask
+
+    def crop(self, image: Grey) -> Grey:
+        """`image` within the box, and zero off the piece."""
+        box = self.box
+        return image[box.top : box.bottom, box.left : box.right] * self.mask()
+
+    def part(self, chosen: Mask) -> "Piece":
+        """The pixels for which `chosen`, one flag a pixel, is set."""
+        return Piece(self.rows[chosen], self.columns[chosen])
+
+    @classmethod
+    def union(cls, pieces: Sequence["Piece"]) -> "Piece":
+        """All of `pieces` as one."""
+        return cls(
+            np.concatenate([piece.rows for piece in pieces]),
+            np.concatenate([piece.columns for piece in pieces]),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """A line of the address, its pieces from left to right."""
+
+    pieces: tuple[Piece, ...]
+    box: Box
+    height: float
+    """Of its tall characters."""
+    slope: float
+    """Rows that the baseline falls in a column."""
+    baseline: float
+    """The baseline's row at column 0."""
+
+
+@dataclass(frozen=True, eq=False)
+class Zone:
+    """The end of a line, proposed as the place of the ZIP."""
+
+    line: Line
+    pieces: tuple[Piece, ...]
+    metrics: Metrics
+    slant: float
+    """Columns that an upright stroke leans to the right in a row."""
+    score: float
+    """How well the line's place in the block suits a ZIP."""
+
+    def upright_columns(self, piece: Piece) -> NDArray[np.float64]:
+        """The column of each pixel of `piece` once the slant is sheared away."""
+        baseline = self.line.baseline + self.line.slope * piece.columns
+        return np.asarray(piece.columns + self.slant * (piece.rows - baseline), np.float64)
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """One way to part a piece in two."""
+
+    right: Mask
+    """For each pixel of the piece, whether it goes to the right-hand child."""
+    score: float
+
+
+class Splitter(Protocol):
+    """Proposes where touching digits part."""
+
+    def cuts(self, piece: Piece, zone: Zone, images: Preprocessed) -> Sequence[Cut]:
+        """The likely cuts of `piece`; none if it should stay whole."""
+
+
+class Classifier(Protocol):
+    """Names digits."""
+
+    def classify(self, glyphs: Sequence[Grey]) -> NDArray[np.float32]:
+        """For each crop, ink bright, the chances of the ten digits and of `NOT_A_DIGIT`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Primitive:
+    """Ink that is never divided further: at most one digit."""
+
+    piece: Piece
+    left: float
+    right: float
+    """Its extent in upright columns."""
+    parent: int
+    """Primitives cut from one piece share this number."""
+    cut_score: float
+    """Of the cut on its left; 0 for the first child."""
+
+
+@dataclass(frozen=True, eq=False)
+class Glyph:
+    """The primitives from `start` up to `stop`, taken as one character."""
+
+    start: int
+    stop: int
+    box: Box
+    left: float
+    right: float
+    score: float
+    """Of the cuts and joins that made it."""
+    chances: NDArray[np.float32]
+    """The classifier's answer."""
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    """Every way to group a zone's primitives, left to right, into characters."""
+
+    zone: Zone
+    primitives: tuple[Primitive, ...]
+    glyphs: tuple[Glyph, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """Five glyphs that may be the ZIP, and the four that may follow them."""
+
+    glyphs: tuple[Glyph, ...]
+    plus4: tuple[Glyph, ...]
+    score: float
+    """Of its place, shape and surroundings; the digits' own chances are not in it."""
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """A ZIP of the directory, and the estimated chance that it is the one written."""
+
+    zip: str
+    confidence: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """The result for one page. The attributes are the keys of `cytopost read --json`."""
+
+    file: str | None = None
+    """The path as given; None for an image that came from memory."""
+    page: int = 1
+    status: Literal["accepted", "rejected", "error"]
+    zip: str | None = None
+    """None unless accepted, like `plus4`, `city` and `state`."""
+    plus4: str | None = None
+    city: str | None = None
+    state: str | None = None
+    digits: str | None = None
+    """The best field as read, before the directory."""
+    confidence: float = 0.0
+    """The estimated chance that the best candidate is right."""
+    box: Box | None = None
+    """Of the best field, in the input image as a viewer shows it."""
+    candidates: tuple[Candidate, ...] = ()
+    reason: str | None = None
+    """Why the page was rejected, or what is wrong with the file."""
+
+    def as_dict(self) -> dict[str, Any]:
+        """The reading as the plain values of its JSON form."""
+        values = asdict(self)
+        box = list(self.box) if self.box else None
+        return {**values, "box": box, "candidates": list(values["candidates"])}
