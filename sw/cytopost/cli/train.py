@@ -1,0 +1,73 @@
+"""``cytopost train``: fit a model and write its file."""
+
+import argparse
+import importlib
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+from cytopost.errors import DeviceError, InputError, UsageError
+from cytopost.training import MODELS
+from cytopost.training.job import Job, write_whole
+
+SUMMARY = "Train a model from public data; run the same command again to resume."
+EXAMPLE = "cytopost train digits --data data --out digits.onnx"
+
+_LARGEST_SEED = 2**32 - 1
+_MOST_SAMPLES = 5_000_000  # about 8 GB of memory
+_MOST_EPOCHS = 1000
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("model", choices=MODELS, metavar="MODEL", help=f"one of: {', '.join(MODELS)}")
+    add("--data", type=Path, required=True, metavar="DIR", help="laid out as in docs/models.md")
+    add("--out", type=Path, metavar="FILE", help="the model file (default: MODEL.onnx)")
+    add("--force", action="store_true", help="replace FILE if it exists")
+    add("--seed", type=_whole(0, _LARGEST_SEED), default=0, metavar="N", help="default: 0")
+    add("--samples", type=_whole(1, _MOST_SAMPLES), metavar="N", help="images to compose")
+    add("--epochs", type=_whole(1, _MOST_EPOCHS), metavar="N", help="passes over them")
+    add("--print-fonts", type=Path, metavar="DIR", help="print fonts to learn, besides Pillow's")
+    add("--checkpoints", type=Path, metavar="DIR", help="default: FILE.checkpoints")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    out: Path = arguments.out or Path(f"{arguments.model}.onnx")
+    if not arguments.data.is_dir():
+        raise InputError(f"{arguments.data}: no such folder of training data")
+    if out.is_dir():
+        raise UsageError(f"{out} is a folder; --out names the model file")
+    if not out.parent.is_dir():
+        raise UsageError(f"{out.parent}: no such folder to write {out.name} in")
+    if out.exists() and not arguments.force:
+        raise UsageError(f"{out} exists; pass --force to replace it, or name another with --out")
+    try:
+        trainer = importlib.import_module(MODELS[arguments.model])
+    except ModuleNotFoundError as error:
+        raise DeviceError(
+            f"training needs {error.name}, from the train extra: pip install '.[train]'"
+        ) from error
+    job = Job(
+        data=arguments.data,
+        checkpoints=arguments.checkpoints or out.with_name(f"{out.name}.checkpoints"),
+        seed=arguments.seed,
+        samples=arguments.samples,
+        epochs=arguments.epochs,
+        print_fonts=arguments.print_fonts,
+        report=lambda message: print(message, file=sys.stderr, flush=True),
+    )
+    trained = trainer.train(job)
+    write_whole(out, trained.model)
+    for measure, share in trained.figures.items():
+        print(f"{share:7.2%}  {measure}")
+    job.report(f"wrote {out}; {job.checkpoints} may now be deleted")
+    return 0
+
+
+def _whole(least: int, most: int) -> Callable[[str], int]:
+    def whole_number(text: str) -> int:
+        if not least <= int(text) <= most:
+            raise argparse.ArgumentTypeError(f"must be from {least} to {most:,}")
+        return int(text)
+
+    return whole_number

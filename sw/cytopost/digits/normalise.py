@@ -1,0 +1,54 @@
+"""Brings a glyph of any size and slant to the network's square.
+
+Trained networks depend on every step here: a change needs a new model format version.
+"""
+
+import cv2
+import numpy as np
+from cv2.typing import MatLike
+from numpy.typing import NDArray
+
+SIDE = 28
+_LONG_SIDE = 26
+_SHEAR_SIDE = 52  # glyphs are sheared at this size, so that small ones do not blur
+_MAX_SHEAR = 1.0  # 45 degrees
+_ASPECT_POWER = 0.7  # evens out narrow and wide hands, yet a stem stays a stem
+_INK_SHARE = 0.3  # of the brightest pixel; fainter ink does not widen the crop
+
+
+def normalise(glyph: NDArray[np.uint8]) -> NDArray[np.uint8]:
+    """The glyph cropped, stood upright and centred in `SIDE` x `SIDE`; all 0 for a blank."""
+    square = np.zeros((SIDE, SIDE), np.uint8)
+    peak = int(glyph.max(initial=0))
+    if peak == 0:
+        return square
+    ink = _crop(cv2.convertScaleAbs(np.ascontiguousarray(glyph, np.uint8), alpha=255 / peak))
+    ink = _crop(_upright(_fit(ink, _SHEAR_SIDE)))
+    ink = _fit(ink, _LONG_SIDE, _ASPECT_POWER)
+    height, width = ink.shape
+    top, left = (SIDE - height) // 2, (SIDE - width) // 2
+    square[top : top + height, left : left + width] = ink
+    return square
+
+
+def _crop(ink: MatLike) -> MatLike:
+    _, strong = cv2.threshold(ink, _INK_SHARE * float(ink.max()), 255, cv2.THRESH_BINARY)
+    left, top, width, height = cv2.boundingRect(strong)
+    return ink[top : top + height, left : left + width] if width else ink
+
+
+def _fit(ink: MatLike, side: int, aspect_power: float = 1.0) -> MatLike:
+    longest = max(ink.shape)
+    height, width = (max(1, round(side * (n / longest) ** aspect_power)) for n in ink.shape)
+    method = cv2.INTER_AREA if longest > 1.5 * side else cv2.INTER_LINEAR
+    return cv2.resize(ink, (width, height), interpolation=method)
+
+
+def _upright(ink: MatLike) -> MatLike:
+    moments = cv2.moments(ink)
+    if moments["mu02"] < 1:
+        return ink
+    shear = max(-_MAX_SHEAR, min(_MAX_SHEAR, -moments["mu11"] / moments["mu02"]))
+    height, width = ink.shape
+    matrix = np.array([[1, shear, max(0, -shear * height)], [0, 1, 0]])
+    return cv2.warpAffine(ink, matrix, (width + int(abs(shear) * height) + 1, height))
