@@ -1,0 +1,3 @@
+"""The array in Amaranth."""
+
+__all__: list[str] = []

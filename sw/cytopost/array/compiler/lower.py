@@ -1,0 +1,133 @@
+"""Rewrites a graph until each node is something that one stage can do, sharing equal nodes."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from cytopost.array.compiler.decompose import Window, decompose
+from cytopost.array.isa import ENDLESS, MAX_RUN, MIN_RUN
+from cytopost.expression import nodes, rules
+from cytopost.expression.footprint import Footprint, diamond, rectangle
+from cytopost.expression.graph import Graph
+from cytopost.expression.nodes import Count, Direction, Image
+
+# Runs go both ways, which ends a pass; below this reach, plain windows are as cheap.
+MIN_RUN_REACH = 12
+
+_INDICES = np.arange(rules.ENTRIES)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class GreyWindow(Image):
+    """The extremum under a 3x3 mask."""
+
+    mask: int
+    largest: bool
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run(Image):
+    """Each seed sets `length` pixels one way, inside the second operand if there is one."""
+
+    direction: Direction
+    length: int
+
+
+def lower(graph: Graph) -> Graph:
+    """The same outputs from windows, rules, runs, pointwise nodes and loops alone."""
+    done: dict[Image, Image] = {variable: variable for variable in graph.inputs}
+    _Lowering().rewrite(nodes.walk(graph.roots), done)
+    outputs = [Count(done[o.image]) if isinstance(o, Count) else done[o] for o in graph.outputs]
+    return Graph(graph.inputs, tuple(outputs))
+
+
+class _Lowering:
+    def __init__(self) -> None:
+        self._shared: dict[tuple[object, ...], Image] = {}
+
+    def rewrite(self, order: Iterable[Image], done: dict[Image, Image]) -> None:
+        for node in order:
+            if node not in done:
+                done[node] = self._node(node, tuple(done[operand] for operand in node.operands))
+
+    def _share(self, node: Image) -> Image:
+        settings = [getattr(node, field.name) for field in fields(node)[1:]]
+        return self._shared.setdefault((type(node), *map(id, node.operands), *settings), node)
+
+    def _node(self, node: Image, operands: tuple[Image, ...]) -> Image:
+        match node:
+            case nodes.Extremum():
+                return self._extremum(operands[0], node.footprint, node.largest)
+            case nodes.Span():
+                open_everywhere = isinstance(gate := operands[1], nodes.Logic) and (
+                    not gate.operands and gate.table
+                )
+                kept = operands[:1] if open_everywhere else operands
+                return self._share(Run(kept, True, node.direction, ENDLESS))
+            case nodes.Reconstruct():
+                marker, mask = operands
+                step = Footprint.of(rectangle(3, 3) if node.diagonal else diamond(1))
+                return nodes.stable(
+                    lambda x: self._extremum(x, step, True).minimum(mask), marker.minimum(mask)
+                )
+            case nodes.Stable():
+                return nodes.stable(lambda state: self._body(node, state, operands), operands[0])
+        return self._share(replace(node, operands=operands))
+
+    def _body(self, loop: nodes.Stable, state: Image, operands: tuple[Image, ...]) -> Image:
+        done = {loop.state: state, **dict(zip(loop.operands[1:], operands[1:], strict=True))}
+        self.rewrite(loop.inner, done)
+        return done[loop.body]
+
+    def _extremum(self, image: Image, footprint: Footprint, largest: bool) -> Image:
+        reaches = _rectangle_reaches(footprint)
+        if image.binary and reaches and max(reaches.values()) >= MIN_RUN_REACH:
+            if largest:
+                return self._smear(image, reaches)
+            return self._share(~self._smear(self._share(~image), reaches))
+        values = [image]
+        for step in decompose(footprint):
+            if isinstance(step, Window):
+                values.append(self._window(values[step.value], step.mask, largest))
+            else:
+                a, b = (values[index] for index in step.values)
+                values.append(self._share(a.maximum(b) if largest else a.minimum(b)))
+        return values[-1]
+
+    def _window(self, image: Image, mask: int, largest: bool) -> Image:
+        if not image.binary:
+            return self._share(GreyWindow((image,), False, mask, largest))
+        answers = _INDICES & mask != 0 if largest else _INDICES & mask == mask
+        return self._share(nodes.Rule((image,), True, rules.pack(answers), not largest))
+
+    def _smear(self, mask: Image, reaches: dict[Direction, int]) -> Image:
+        """Binary dilation by a rectangle: runs where they are long enough, windows for the rest."""
+        left = dict(reaches)
+        for direction in left:
+            while left[direction] + 1 >= MIN_RUN:
+                length = min(left[direction] + 1, MAX_RUN)
+                mask = self._share(Run((mask,), True, direction, length))
+                left[direction] -= length - 1
+        reach = MIN_RUN
+        rest = np.zeros((2 * reach + 1, 2 * reach + 1), bool)
+        rest[
+            reach - left[Direction.SOUTH] : reach + left[Direction.NORTH] + 1,
+            reach - left[Direction.EAST] : reach + left[Direction.WEST] + 1,
+        ] = True
+        return self._extremum(mask, Footprint.of(rest), True)
+
+
+def _rectangle_reaches(footprint: Footprint) -> dict[Direction, int] | None:
+    """How far a set pixel spreads each way, if the offsets fill a rectangle around the origin."""
+    chords = footprint.chords
+    top, left, length = chords[0]
+    if any(chord != (top + i, left, length) for i, chord in enumerate(chords)):
+        return None
+    reaches = {
+        Direction.EAST: -left,
+        Direction.SOUTH: -top,
+        Direction.WEST: left + length - 1,
+        Direction.NORTH: chords[-1].dy,
+    }
+    return reaches if min(reaches.values()) >= 0 else None

@@ -1,0 +1,141 @@
+"""Fills one pass: gives each image a place in the 16-bit pixel word, stage by stage."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
+
+from cytopost.array.compiler.tasks import Step, Tally
+from cytopost.array.isa import PIXEL_BITS, PLANE_BITS, PLANE_MASK, Instruction, Operand, Setup
+from cytopost.array.program import Binding, Pass, Slot
+
+
+def _bits(slot: Slot, place: int) -> int:
+    return (1 if slot.binary else PLANE_MASK) << place
+
+
+def _places(slot: Slot) -> range:
+    return range(0, PIXEL_BITS, 1 if slot.binary else PLANE_BITS)
+
+
+def _plane(place: int) -> int:
+    return PLANE_MASK << (place & PLANE_BITS)
+
+
+def _occupied(held: Iterable[tuple[Slot, int]]) -> int:
+    return sum(_bits(slot, place) for slot, place in held)
+
+
+class OpenPass:
+    """A pass being filled. Places are those at its start, before any swap.
+
+    Args:
+        stored: the images in the store; closing the pass adds to them.
+        uses: how often each image is yet to be read; adding a task counts down.
+    """
+
+    def __init__(self, stages: int, stored: set[Slot], uses: Counter[Slot]) -> None:
+        self._stages = stages
+        self._stored = stored
+        self._uses = uses
+        self._held: dict[Slot, int] = {}
+        self._loads: dict[Slot, int] = {}
+        self._touched = 0  # a load happens before the first stage, so it needs untouched bits
+        self._instructions: list[Instruction] = []
+        self._swapped = 0
+        self._reverse: bool | None = None
+        self._tally: Tally | None = None
+
+    def add(self, task: Step | Tally) -> bool:
+        """Take the task if it fits. An empty pass takes any task whose images are stored."""
+        if isinstance(task, Tally):
+            if self._tally is not None:
+                return False
+        elif len(self._instructions) == self._stages or {task.reverse, self._reverse} >= {0, 1}:
+            return False
+        loads = self._plan_loads(task.reads)
+        if loads is None:
+            return False
+        held = self._held | loads
+        touched = self._touched | _occupied(loads.items())
+        if isinstance(task, Tally):
+            self._tally = task
+        else:
+            place = held[task.watched] if task.watched else self._target(task, held, touched)
+            if place is None:
+                return False
+            self._emit(task, held, place)
+            written = _bits(task.result, place)
+            held = {slot: at for slot, at in held.items() if not _bits(slot, at) & written}
+            held[task.result] = place
+            touched |= written
+        self._held, self._touched = held, touched
+        self._loads |= loads
+        self._uses.subtract(task.reads)
+        return True
+
+    def close(self) -> Pass:
+        """Store whatever is still wanted."""
+        stores = tuple(
+            Binding(slot, place ^ self._swapped)
+            for slot, place in self._held.items()
+            if self._uses[slot] and slot not in self._stored
+        )
+        self._stored.update(binding.slot for binding in stores)
+        instructions = tuple(i.turned() if self._reverse else i for i in self._instructions)
+        count, count_mask = None, 0
+        if self._tally is not None:
+            count = self._tally.result
+            count_mask = _bits(self._tally.image, self._held[self._tally.image] ^ self._swapped)
+        loads = tuple(Binding(*load) for load in self._loads.items())
+        return Pass(loads, Setup(instructions, count_mask), stores, bool(self._reverse), count)
+
+    def _plan_loads(self, reads: list[Slot]) -> dict[Slot, int] | None:
+        loads: dict[Slot, int] = {}
+        touched = self._touched
+        for slot in reads:
+            if slot in self._held:
+                continue
+            free = [place for place in _places(slot) if not _bits(slot, place) & touched]
+            if slot not in self._stored or not free:
+                return None
+            # Bits crowd into a plane that is in use, to keep the other whole.
+            loads[slot] = next((place for place in free if _plane(place) & touched), free[0])
+            touched |= _bits(slot, loads[slot])
+        return loads
+
+    def _target(self, step: Step, held: dict[Slot, int], touched: int) -> int | None:
+        reads = step.reads
+        live = {slot: at for slot, at in held.items() if self._uses[slot] > (slot in reads)}
+        precious = _occupied((slot, at) for slot, at in live.items() if slot not in self._stored)
+        if self._tally is not None:
+            precious |= _bits(self._tally.image, held[self._tally.image])
+        wanted = _occupied(live.items())
+
+        def harm(place: int) -> tuple[bool, bool, bool]:
+            bits = _bits(step.result, place)
+            return bool(bits & wanted), not _plane(place) & (wanted | precious), not bits & touched
+
+        allowed = [at for at in _places(step.result) if not _bits(step.result, at) & precious]
+        return min(allowed, key=harm, default=None)
+
+    def _emit(self, step: Step, held: dict[Slot, int], target: int) -> None:
+        swapped = held[step.windowed] & PLANE_BITS if step.windowed else self._swapped
+
+        def place(slot: Slot | None) -> int:
+            return held[slot] ^ swapped if slot else 0
+
+        instruction = replace(
+            step.instruction,
+            swap=swapped != self._swapped,
+            watch=step.watched is not None,
+            source=place(step.windowed),
+            p=place(step.p),
+            q=place(step.q),
+            target=target ^ swapped,
+        )
+        if step.y:
+            instruction = replace(instruction, operand=Operand.B if place(step.y) else Operand.A)
+        self._instructions.append(instruction)
+        self._swapped = swapped
+        if step.reverse is not None:
+            self._reverse = step.reverse

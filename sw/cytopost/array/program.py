@@ -1,0 +1,73 @@
+"""A compiled program: passes over the array that read and write numbered images, and loops."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cytopost.array.isa import Setup
+
+Frame = NDArray[np.uint16]
+
+
+class Outcome(NamedTuple):
+    """What one pass returns."""
+
+    frame: Frame
+    tally: int
+    changed: bool
+
+
+class Slot(NamedTuple):
+    """An image in the store; or a count, if a pass names it as one."""
+
+    number: int
+    binary: bool
+
+
+class Binding(NamedTuple):
+    """A stored image and the lowest bit that it occupies in the pixel word."""
+
+    slot: Slot
+    place: int
+
+
+@dataclass(frozen=True)
+class Pass:
+    """One trip through the array. With `reverse`, the frame is streamed last pixel first."""
+
+    loads: tuple[Binding, ...]
+    setup: Setup
+    stores: tuple[Binding, ...]
+    reverse: bool
+    count: Slot | None
+
+
+@dataclass(frozen=True)
+class Loop:
+    """Copy `start` to `state`, then repeat the steps while their last pass reports a change."""
+
+    start: Slot
+    state: Slot
+    steps: tuple[Pass | Loop, ...]
+
+
+@dataclass(frozen=True)
+class Program:
+    """Steps that fill the output slots from the input slots."""
+
+    inputs: tuple[Slot, ...]
+    steps: tuple[Pass | Loop, ...]
+    outputs: tuple[Slot, ...]
+
+
+def flatten(steps: Sequence[Pass | Loop], depth: int = 0) -> Iterator[tuple[Pass | Loop, int]]:
+    """Every step in order, with the number of loops around it."""
+    for step in steps:
+        yield step, depth
+        if isinstance(step, Loop):
+            yield from flatten(step.steps, depth + 1)

@@ -1,0 +1,59 @@
+"""The ``cytopost`` command."""
+
+import argparse
+import importlib
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+
+from cytopost.errors import CytopostError, InputError
+
+VERBS = ("read", "evaluate", "morph", "compile", "train")
+SIGNALLED = 128
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="cytopost", description="Read handwritten ZIP codes with a morphology array."
+    )
+    parser.add_argument("--version", action="version", version=version("cytopost"))
+    verbs = parser.add_subparsers(title="verbs", metavar="VERB", required=True)
+    for name in VERBS:
+        verb = importlib.import_module(f"cytopost.cli.{name}")
+        subparser = verbs.add_parser(
+            name,
+            help=verb.SUMMARY,
+            description=verb.SUMMARY,
+            epilog=f"example:\n  {verb.EXAMPLE}",
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            # An abbreviation would stop working once a later flag shared its prefix.
+            allow_abbrev=False,
+        )
+        verb.configure(subparser)
+        subparser.set_defaults(run=verb.run)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one verb and return the exit status."""
+    try:
+        arguments = _parser().parse_args(argv)
+        status: int = arguments.run(arguments)
+        sys.stdout.flush()
+    except CytopostError as error:
+        print(f"cytopost: {error}", file=sys.stderr)
+        return error.exit_status
+    except KeyboardInterrupt:
+        print("cytopost: interrupted", file=sys.stderr)
+        return SIGNALLED + signal.SIGINT
+    except BrokenPipeError:
+        # The reader left, as `head` does; Python would complain when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return SIGNALLED + signal.SIGPIPE
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"cytopost: {place}{error.strerror or error}", file=sys.stderr)
+        return InputError.exit_status
+    return status
