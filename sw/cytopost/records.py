@@ -233,7 +233,9 @@ class Field:
     glyphs: tuple[Glyph, ...]
     plus4: tuple[Glyph, ...]
     score: float
-    """Of its place, shape and surroundings; the digits' own chances are not in it."""
+    """Of its shape and its ends; the digits' own chances are not in it."""
+    place: float
+    """The score of a number in this place being the ZIP."""
 
 
 @dataclass(frozen=True)

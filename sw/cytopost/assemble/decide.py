@@ -14,8 +14,11 @@ from cytopost.records import NOT_A_DIGIT, Candidate, Field, Glyph, Reading, Work
 
 UNLISTED_WEIGHT = 0.05
 """Of a number that the directory lacks, against a standard ZIP."""
-NO_FIELD_SCORE = -8.0
-DOUBT = 0.8
+NO_FIELD_SCORE = -9.0
+OTHER_NUMBER_SCORE = -4.7
+"""A field in a place that scores this is as likely to be some other number, however clear."""
+DOUBT = 1.0
+NON_POWER = 0.6
 """The classifier's chances are raised to this power: it is too sure on real mail."""
 MAX_SPELLINGS = 24
 MIN_DIGIT_CHANCE = 1e-3
@@ -33,7 +36,7 @@ def decide(
     best: dict[str, tuple[float, Field]] = {}
     for field in fields:
         for code, chance in _spellings(field.glyphs):
-            odds = chance * math.exp(field.score)
+            odds = chance * math.exp(field.score + field.place)
             if code not in best or odds > best[code][0]:
                 best[code] = odds, field
     if not best:
@@ -45,6 +48,8 @@ def decide(
         for code, (odds, _) in best.items()
     }
     total = sum(weights.values()) + math.exp(NO_FIELD_SCORE)
+    for code, (_, field) in best.items():
+        weights[code] /= 1 + math.exp(OTHER_NUMBER_SCORE - field.place)
     ranked = sorted(weights, key=lambda code: -weights[code])
     candidates = [
         Candidate(code, round(weights[code] / total, 4))
@@ -85,8 +90,10 @@ def _spellings(glyphs: Sequence[Glyph]) -> Iterator[tuple[str, float]]:
     """The likeliest numbers that the glyphs spell, best first, with their chances."""
     spellings = [("", 1.0)]
     for glyph in glyphs:
-        softened = glyph.chances**DOUBT
-        chances = (softened / softened.sum())[:NOT_A_DIGIT].tolist()
+        softened = glyph.chances[:NOT_A_DIGIT] ** DOUBT + 1e-9
+        chances = (
+            softened / softened.sum() * (1.000001 - glyph.chances[NOT_A_DIGIT]) ** NON_POWER
+        ).tolist()
         least = MIN_DIGIT_CHANCE * max(chances)
         longer = [
             (code + str(digit), so_far * chance)

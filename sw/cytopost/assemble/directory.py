@@ -36,6 +36,6 @@ class Directory:
                     if row["active"]
                     else INACTIVE_WEIGHT,
                 )
-                for row in zipcodes.similar_to(area)
+                for row in zipcodes.similar_to(area)  # type: ignore[no-untyped-call]
             }
         return self._areas[area].get(code)

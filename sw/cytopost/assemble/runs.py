@@ -9,21 +9,22 @@ from functools import cached_property
 
 from cytopost.records import NOT_A_DIGIT, Glyph, Lattice, Primitive
 
-BEAM = 4
+BEAM = 3
 """Runs kept for each start, end and length."""
-MIN_SCORE = -14.0
+MIN_SCORE = -11.0
 MAX_SKIPPED = 3
-SKIP_SCORE = -3.5
+SKIP_SCORE = -5.5
 """Of leaving out a stroke one text height long."""
 DASH_SCORE = -2.5
 """Of a dash among the digits."""
 
 # In the run's digit heights: how far a measure may go for nothing, and the excess that costs 1.
-GAP = (0.65, 0.2)
+GAP = (0.8, 0.25)
+UNEVEN_GAP = (0.45, 0.2)
 OVERLAP = (0.25, 0.15)
 STEP = (0.25, 0.12)
 WIDTH = (1.25, 0.2)
-HEIGHT_RATIO = (0.33, 0.17)
+HEIGHT_RATIO = (0.42, 0.2)
 """Of the logarithm of a digit's height over the run's."""
 
 
@@ -56,11 +57,15 @@ class Run:
     def gaps(self) -> list[float]:
         return [b.left - a.right for a, b in zip(self.glyphs, self.glyphs[1:], strict=False)]
 
+    @cached_property
+    def usual_gap(self) -> float:
+        return max(0.0, statistics.median(self.gaps))
+
 
 def excess(value: float, tolerance: tuple[float, float]) -> float:
     """The score, 0 or less, of `value` passing what is free."""
     free, unit = tolerance
-    return -(max(0.0, (value - free) / unit) ** 1.5)
+    return -math.pow((value - free) / unit, 1.5) if value > free else 0.0
 
 
 def is_dash(primitive: Primitive, middle: float, height: float) -> bool:
@@ -103,7 +108,7 @@ def find_runs(lattice: Lattice, longest: int) -> dict[int, list[Run]]:
 def evenness(run: Run) -> float:
     """The score of the digits having one size, and no gap that would part two numbers."""
     height = run.height
-    score = excess((max(run.gaps) - max(0, statistics.median(run.gaps))) / height, (0.4, 0.15))
+    score = excess((max(run.gaps) - run.usual_gap) / height, UNEVEN_GAP)
     for glyph in run.glyphs:
         score += excess(abs(math.log(glyph.box.height / height)), HEIGHT_RATIO)
         score += excess((glyph.right - glyph.left) / height, WIDTH)

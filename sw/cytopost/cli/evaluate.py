@@ -46,9 +46,8 @@ def run(arguments: argparse.Namespace) -> int:
         _print_tables(report)
         for outcome in outcomes:
             if outcome.verdict() == "wrong":
-                print(
-                    f"\nwrong, labelled {outcome.label.zip or 'no ZIP'}: {describe(outcome.reading)}"
-                )
+                label = outcome.label.zip or "no ZIP"
+                print(f"\nwrong, labelled {label}: {describe(outcome.reading)}")
     return InputError.exit_status if report["errors"] else 0
 
 

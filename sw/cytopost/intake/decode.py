@@ -146,4 +146,4 @@ def _eight_bits(pixels: NDArray[Any]) -> Grey:
         raise InputError("some pixels are not finite numbers")
     brightest = float(pixels.max())
     white = next((top for top in (1, 255, 1023, 4095, 65535) if brightest <= top), brightest)
-    return np.rint(np.clip(pixels.astype(np.float32) * (255 / white), 0, 255)).astype(np.uint8)
+    return np.asarray(np.clip(pixels.astype(np.float32) * (255 / white) + 0.5, 0, 255), np.uint8)

@@ -6,7 +6,7 @@ a box number from winning when the city line under it is illegible.
 
 import numpy as np
 
-from cytopost.records import Line, Metrics, Piece, Preprocessed, Zone
+from cytopost.records import Line, Mask, Metrics, Piece, Preprocessed, Zone
 
 MAX_ZONES = 3
 MIN_SCORE = -6.0
@@ -16,7 +16,11 @@ LINE_SCORE = -12.0
 """Of a line below that could be the city's."""
 FOOTNOTE_SHARES = (0.4, 0.65)
 """Between these shares of the line's own length, a line below turns from one into the other."""
-MIN_BARS = 20
+ASIDE_SCORE = -1.5
+"""Of writing far to the right on the same line."""
+MIN_CROSSINGS = 1.15
+"""A barcode, a frame or a flourish has about 1, and writing about 1.6."""
+MIN_BARS = 15
 CLIPPED_SHARE = 0.5
 
 # In line heights.
@@ -24,15 +28,19 @@ MIN_LENGTH = 1.6
 ZONE_LENGTH = 17.0
 MIN_CHARACTER = 0.45
 WORD_GAP = 1.0
+ASIDE_GAP = 2.5
 
 
 def propose_zones(lines: list[Line], images: Preprocessed) -> list[Zone]:
     """The best few zones, best first."""
     text = images.metrics.text_height
-    lengths = {line: _written_length(line, text) for line in lines if not _is_barcode(line)}
-    writing = [line for line, length in lengths.items() if length >= MIN_LENGTH * text]
+    lengths = {line: _written_length(line, text) for line in lines}
+    lines = [line for line in lines if lengths[line] >= MIN_LENGTH * text]
+    writing = [line for line in lines if _crossings(line, images.ink) >= MIN_CROSSINGS]
     scored = []
-    for line in writing:
+    for line in lines:
+        if line not in writing and len(line.pieces) >= MIN_BARS:
+            continue
         score = 0.0
         for other in writing:
             if other is line or not _is_below(other, line):
@@ -42,10 +50,32 @@ def propose_zones(lines: list[Line], images: Preprocessed) -> list[Zone]:
             else:
                 share = lengths[other] / lengths[line]
                 score += np.interp(share, FOOTNOTE_SHARES, (FOOTNOTE_SCORE, LINE_SCORE))
-        if score >= MIN_SCORE:
-            scored.append((float(score), line))
-    scored.sort(key=lambda pair: -pair[0])
-    return [_zone(line, score, images.metrics) for score, line in scored[:MAX_ZONES]]
+        for passed, end in enumerate(_ends(line)):
+            scored.append((float(score) + passed * ASIDE_SCORE, end, line))
+    scored.sort(key=lambda entry: -entry[0])
+    return [
+        _zone(line, end, score, images.metrics)
+        for score, end, line in scored[:MAX_ZONES]
+        if score >= MIN_SCORE
+    ]
+
+
+def _ends(line: Line) -> list[int]:
+    """From the right, the columns where the line ends or breaks off before something set apart."""
+    first, *boxes = sorted(piece.box for piece in _characters(line, line.height))
+    ends = [first.right]
+    for box in boxes:
+        if box.left - ends[-1] > ASIDE_GAP * line.height:
+            ends.append(box.right)
+        ends[-1] = max(ends[-1], box.right)
+    return ends[::-1]
+
+
+def _crossings(line: Line, ink: Mask) -> float:
+    """How many strokes a column through the line's ink meets, on average."""
+    characters = Piece.union(_characters(line, line.height))
+    tops = (characters.rows == 0) | ~ink[characters.rows - 1, characters.columns]
+    return int(np.count_nonzero(tops)) / int(np.count_nonzero(np.bincount(characters.columns)))
 
 
 def _characters(line: Line, height: float) -> list[Piece]:
@@ -60,16 +90,6 @@ def _written_length(line: Line, text: float) -> float:
         length += max(0, box.right - (reached if joins else box.left))
         reached = max(reached, box.right)
     return length
-
-
-def _is_barcode(line: Line) -> bool:
-    """Many solid, narrow bars."""
-    bars = sum(
-        piece.area > 0.6 * piece.box.width * piece.box.height
-        and piece.box.width < 0.5 * line.height
-        for piece in line.pieces
-    )
-    return bars >= max(MIN_BARS, 0.7 * len(line.pieces))
 
 
 def _is_below(other: Line, line: Line) -> bool:
@@ -89,13 +109,13 @@ def _is_clipped(line: Line, image_height: int) -> bool:
     return cut > CLIPPED_SHARE * sum(piece.box.width for piece in characters)
 
 
-def _zone(line: Line, score: float, metrics: Metrics) -> Zone:
-    start = line.box.right - ZONE_LENGTH * line.height
-    pieces = tuple(piece for piece in line.pieces if piece.box.right > start)
-    characters = _characters(line, line.height)
-    last = [piece for piece in characters if piece.box.right > line.box.right - 5 * line.height]
-    ink = Piece.union(last or characters)
-    height = float(np.percentile([piece.box.height for piece in last or characters], 60))
+def _zone(line: Line, end: int, score: float, metrics: Metrics) -> Zone:
+    start, stop = end - ZONE_LENGTH * line.height, end + line.height
+    pieces = tuple(p for p in line.pieces if p.box.right > start and p.box.left < stop)
+    characters = [piece for piece in _characters(line, line.height) if piece.box.left < end]
+    last = [piece for piece in characters if piece.box.right > end - 5 * line.height]
+    ink = Piece.union(last)
+    height = float(np.percentile([piece.box.height for piece in last], 60))
     return Zone(line, pieces, Metrics(metrics.stroke_width, height), _slant(ink), score)
 
 

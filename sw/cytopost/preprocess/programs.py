@@ -11,9 +11,14 @@ RULE_WOBBLE = 3
 RULE_BREAK = 9
 """A break shorter than this does not end a rule."""
 RULE_THICKNESS = 13
+DOT_HEIGHT = 9
+FOOT_THICKNESSES = (5, 7)
 
 # In text heights.
 RULE_LENGTH = 2.8
+DOTTED_LENGTH = 4.0
+DOT_GAP = 1.0
+FOOT_LENGTH = 0.2
 BARE_LENGTH = {True: 1.2, False: 1.6}
 """Longer than any character's own bar (level) or stem."""
 
@@ -37,7 +42,16 @@ def remove_rules(ink: Image, faint: Image, text_height: float) -> Image:
     """
     for level in True, False:
         ink = _remove_runs(ink, faint, text_height, level=level)
-    return ink
+    return _remove_dotted_rules(ink, text_height)
+
+
+def _remove_dotted_rules(ink: Image, text_height: float) -> Image:
+    """A faint rule scans as a long row of flat components."""
+    flat = ink - morphology.reconstruction(opening(ink, rectangle(DOT_HEIGHT, 1)), ink)
+    band = dilation(flat, rectangle(RULE_WOBBLE, 1))
+    joined = closing(band, rectangle(1, round(DOT_GAP * text_height) | 1))
+    rules = opening(joined, rectangle(1, round(DOTTED_LENGTH * text_height) | 1))
+    return ink - (flat & dilation(rules, rectangle(DOT_HEIGHT, 1)))
 
 
 def _remove_runs(ink: Image, faint: Image, text_height: float, *, level: bool) -> Image:
@@ -54,7 +68,14 @@ def _remove_runs(ink: Image, faint: Image, text_height: float, *, level: bool) -
     bare = opening(dilation(thin, wobble), bar(BARE_LENGTH[level] * text_height, 1))
     rules = dilation(_spanned(bare, along, runs), wobble)
     # Wherever ink leaves the rule sideways, a stroke passes: draw it back through.
-    return _spanned(ink - rules, across, ink)
+    strokes = ink - rules
+    if level:
+        # A foot that lies along the rule shows as a short swelling of it.
+        for thickness in FOOT_THICKNESSES:
+            rule = opening(ink, bar(BARE_LENGTH[level] * text_height, thickness - 2))
+            swelling = opening(ink, bar(FOOT_LENGTH * text_height, thickness))
+            strokes |= swelling - dilation(rule, bar(4 * text_height, 1))
+    return _spanned(strokes, across, ink)
 
 
 def _spanned(seeds: Image, directions: tuple[str, str], within: Image) -> Image:

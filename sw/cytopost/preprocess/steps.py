@@ -1,9 +1,11 @@
 """Runs the preprocessing programs; the host only compares ten counts between them."""
 
+import numpy as np
+
 from cytopost import morphology
 from cytopost.morphology import Image
 from cytopost.preprocess import programs
-from cytopost.records import Preprocessed, Working
+from cytopost.records import Metrics, Preprocessed, Working
 
 # The ten thresholds are shares of the ink's contrast, so none can erase the writing (which would
 # measure as no noise at all), and pencil is treated like ink.
@@ -40,4 +42,8 @@ def preprocess(working: Working, device: str = "cpu") -> Preprocessed:
         }
 
     images = morphology.run(label, normalised, device=device)
-    return Preprocessed(working.metrics, normalised, tuple(areas), threshold, **images)
+    # The threshold has fattened or thinned the strokes since they were first measured.
+    skeleton = np.count_nonzero(images["states"] > morphology.StrokeState.FLESH)
+    stroke_width = max(1.0, int(np.count_nonzero(images["ink"])) / max(1, int(skeleton)))
+    metrics = Metrics(stroke_width, working.metrics.text_height)
+    return Preprocessed(metrics, normalised, tuple(areas), threshold, **images)

@@ -5,9 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from cytopost.records import (
+    NOT_A_DIGIT,
     Classifier,
     Cut,
     Glyph,
+    Grey,
     Lattice,
     Piece,
     Preprocessed,
@@ -16,15 +18,20 @@ from cytopost.records import (
     Zone,
 )
 
-MAX_PRIMITIVES = 40
+MAX_PRIMITIVES = 48
 """Counted from the right; with `MAX_UNION` it bounds the work on any image."""
-MAX_UNION = 5
+MAX_UNION = 7
+CLEAR_CHANCE = 0.95
+"""A piece of one digit's width that reads as clearly as this is not cut."""
+GREY_RANGE = (0.75, 1.75)
+"""In thresholds."""
 JOIN_SCORE = -0.3
 GAP_SCORE = -8.0
 """Of a gap one text height wide inside a glyph."""
 
 # In text heights.
 SPECK = 0.25
+ONE_DIGIT = 1.1
 MIN_HEIGHT, MAX_HEIGHT = 0.35, 2.4
 MAX_WIDTH = 1.7
 MAX_GAP = 0.3
@@ -34,17 +41,26 @@ def build_lattice(
     zone: Zone, images: Preprocessed, splitters: Sequence[Splitter], classifier: Classifier
 ) -> Lattice:
     """Cut the zone's pieces with `splitters`, and ask `classifier` about the unions at once."""
+    text = zone.metrics.text_height
+    pieces = _without_specks(zone)[-MAX_PRIMITIVES:]
+    whole = classifier.classify([_picture(piece, images) for piece in pieces])
     primitives: list[Primitive] = []
-    for parent, piece in reversed(list(enumerate(_without_specks(zone)))):
+    for parent, piece in reversed(list(enumerate(pieces))):
         if len(primitives) >= MAX_PRIMITIVES:
             break
-        cuts = [cut for splitter in splitters for cut in splitter.cuts(piece, zone, images)]
+        cuts: list[Cut] = []
+        narrow = np.ptp(zone.upright_columns(piece)) < ONE_DIGIT * text
+        if not (narrow and whole[parent, :NOT_A_DIGIT].max() >= CLEAR_CHANCE):
+            cuts = [cut for splitter in splitters for cut in splitter.cuts(piece, zone, images)]
         primitives += _children(piece, parent, cuts, zone)
     primitives = sorted(primitives, key=lambda p: p.left + p.right)[-MAX_PRIMITIVES:]
 
-    spans = list(_spans(primitives, zone.metrics.text_height))
+    spans = list(_spans(primitives, text))
     unions = [Piece.union([p.piece for p in primitives[start:stop]]) for start, stop, _ in spans]
-    chances = classifier.classify([union.crop(images.normalised) for union in unions])
+    known = {(piece.box, piece.area): answer for piece, answer in zip(pieces, whole, strict=True)}
+    new = [union for union in unions if (union.box, union.area) not in known]
+    answers = classifier.classify([_picture(union, images) for union in new])
+    known |= {(union.box, union.area): answer for union, answer in zip(new, answers, strict=True)}
     glyphs = tuple(
         Glyph(
             start,
@@ -53,11 +69,17 @@ def build_lattice(
             min(p.left for p in primitives[start:stop]),
             max(p.right for p in primitives[start:stop]),
             score,
-            answer,
+            known[union.box, union.area],
         )
-        for (start, stop, score), union, answer in zip(spans, unions, chances, strict=True)
+        for (start, stop, score), union in zip(spans, unions, strict=True)
     )
     return Lattice(zone, tuple(primitives), glyphs)
+
+
+def _picture(piece: Piece, images: Preprocessed) -> Grey:
+    """The piece's grey ink, without the haze of the paper or the blackest peaks."""
+    floor, top = (min(255, int(share * images.threshold)) for share in GREY_RANGE)
+    return np.clip(piece.crop(images.normalised), floor, top) - np.uint8(floor)
 
 
 def _without_specks(zone: Zone) -> list[Piece]:

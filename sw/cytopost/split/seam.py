@@ -7,16 +7,16 @@ from cytopost.records import Cut, Indices, Piece, Preprocessed, Zone
 
 GRID_ROWS = 24
 """Paths are found on a grid with this many cells to the text height."""
-SIDESTEP = 0.22
+SIDESTEP = 0.28
 """The cost of moving a column, where crossing a cell of ink costs 1."""
-STROKE_SCORE = -0.7
+STROKE_SCORE = -1.1
 """Of cutting through one stroke."""
 MAX_STROKES = 3.5
 
 # In text heights.
 MIN_WIDTH = 0.6
-MIN_SPACING = 0.2
-MIN_CHILD_INK = 0.45
+MIN_SPACING = 0.14
+MIN_CHILD_INK = 0.3
 """The length of stroke that either side must keep."""
 
 
