@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 Grey = NDArray[np.uint8]
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
+Chances = NDArray[np.float32]
 
 MIN_CONFIDENCE = 0.85
 """The default confidence from which a reading is accepted."""
@@ -158,6 +159,7 @@ class Zone:
     """Columns that an upright stroke leans to the right in a row."""
     score: float
     """How well the line's place in the block suits a ZIP."""
+    lines_above: int
 
     def upright_columns(self, piece: Piece) -> NDArray[np.float64]:
         """The column of each pixel of `piece` once the slant is sheared away."""
@@ -184,7 +186,7 @@ class Splitter(Protocol):
 class Classifier(Protocol):
     """Names digits."""
 
-    def classify(self, glyphs: Sequence[Grey]) -> NDArray[np.float32]:
+    def classify(self, glyphs: Sequence[Grey]) -> Chances:
         """For each crop, ink bright, the chances of the ten digits and of `NOT_A_DIGIT`."""
 
 
@@ -213,7 +215,7 @@ class Glyph:
     right: float
     score: float
     """Of the cuts and joins that made it."""
-    chances: NDArray[np.float32]
+    chances: Chances
     """The classifier's answer."""
 
 

@@ -45,7 +45,7 @@ def assembled(text, doubtful=None, min_confidence=MIN_CONFIDENCE):
             glyphs.append(Glyph(index, index + 1, piece.box, left, left + 24, 0, row))
     pieces = tuple(primitive.piece for primitive in primitives)
     line = Line(pieces, Box.around([piece.box for piece in pieces]), 40, 0, 40)
-    lattice = Lattice(Zone(line, pieces, METRICS, 0, 0), tuple(primitives), tuple(glyphs))
+    lattice = Lattice(Zone(line, pieces, METRICS, 0, 0, 1), tuple(primitives), tuple(glyphs))
     return decide(find_fields(lattice), WORKING, Directory(), min_confidence)
 
 

@@ -29,7 +29,7 @@ def scene(masks, slant=0.0):
     metrics, grey = Metrics(5, 44), ink * np.uint8(255)
     line = Line(pieces, Box.around([piece.box for piece in pieces]), 44, 0, 60)
     images = Preprocessed(metrics, grey, (), 100, ink, ink, ink, grey, ink)
-    return Zone(line, pieces, metrics, slant, 0), images
+    return Zone(line, pieces, metrics, slant, 0, 2), images
 
 
 @pytest.mark.parametrize("slant", [0, 0.6])

@@ -17,12 +17,11 @@ UNLISTED_WEIGHT = 0.05
 NO_FIELD_SCORE = -9.0
 OTHER_NUMBER_SCORE = -4.7
 """A field in a place that scores this is as likely to be some other number, however clear."""
-DOUBT = 1.0
-NON_POWER = 0.6
-"""The classifier's chances are raised to this power: it is too sure on real mail."""
 MAX_SPELLINGS = 24
 MIN_DIGIT_CHANCE = 1e-3
 MIN_PLUS4_CHANCE = 0.8
+MIN_ODDS = 3e-4
+"""Against the best number; a less likely one is not worth looking up."""
 CLEAR_CHANCE = 0.5
 MAX_CANDIDATES = 5
 MIN_CANDIDATE = 1e-4
@@ -42,6 +41,8 @@ def decide(
     if not best:
         return Reading(status="rejected", reason="no five-digit field was found")
 
+    least = MIN_ODDS * max(odds for odds, _ in best.values())
+    best = {code: pair for code, pair in best.items() if pair[0] >= least}
     entries = {code: entry for code in best if (entry := directory.find(code))}
     weights = {
         code: odds * (entries[code].weight if code in entries else UNLISTED_WEIGHT)
@@ -90,10 +91,7 @@ def _spellings(glyphs: Sequence[Glyph]) -> Iterator[tuple[str, float]]:
     """The likeliest numbers that the glyphs spell, best first, with their chances."""
     spellings = [("", 1.0)]
     for glyph in glyphs:
-        softened = glyph.chances[:NOT_A_DIGIT] ** DOUBT + 1e-9
-        chances = (
-            softened / softened.sum() * (1.000001 - glyph.chances[NOT_A_DIGIT]) ** NON_POWER
-        ).tolist()
+        chances = glyph.chances[:NOT_A_DIGIT].tolist()
         least = MIN_DIGIT_CHANCE * max(chances)
         longer = [
             (code + str(digit), so_far * chance)

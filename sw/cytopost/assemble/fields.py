@@ -2,6 +2,7 @@
 
 import heapq
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -21,15 +22,20 @@ TOUCHING_SCORE = -1.5
 AFTER_DASH_SCORE = -6.0
 """Of following digits and a dash, like a +4 or the end of a telephone number."""
 TAIL_SCORE = -9.0
+TAIL_POWER = 0.8
+CRUMB_SCORE = -4.0
+MAX_CRUMBS = 1.0
 STRAY_DIGIT_SCORE = -4.0
 """Of a clear digit just after the field, at any spacing."""
 UNREAD_PLUS4_SCORE = -2.0
-UNMARKED_PLUS4_SCORE = -3.0
+UNMARKED_PLUS4_SCORE = -2.0
 """Of four more digits with no dash or space before them."""
 TRAILING_SCORES = ((0.0, 0.25, 0.9, 1.5, 3.0), (0.0, -1.0, -2.5, -7.0, -14.0))
 """By the length of the writing after the field, in field widths."""
-LEAD_SCORES = ((0.3, 0.55, 1.25, 1.65), (0.0, -6.0, -6.0, 0.0))
-"""By the length of the writing before it: "P.O. Box" is shorter than a city and state."""
+LEAD_SCORES = ((0.3, 0.55, 0.95, 1.25), (0.0, -6.0, -6.0, 0.0))
+"""By the length of the writing before it: "Box" is shorter than a city and state."""
+STREET_LEAD_SCORES = ((0.3, 0.5, 1.45, 1.9), (0.0, -7.0, -7.0, 0.0))
+"""The same on the first two lines, where "P.O. Box" is likelier than a short city."""
 NUMBER_REACH = 1.3
 """In digit heights; digits further off are another number."""
 MIN_CHARACTER = 0.45
@@ -91,9 +97,11 @@ def _neighbour_score(run: Run, gap: float, digit_chance: float) -> float:
     return closeness * (TOUCHING_SCORE + as_digit)
 
 
-def _crumbs_score(crumbs: list[Primitive], edge: Primitive, run: Run, stroke: float) -> float:
-    """The score of leaving out small parts cut from the field's outer digit."""
-    return -3.0 * sum(p.piece.area for p in crumbs if p.parent == edge.parent) / stroke / run.height
+def _crumbs_score(lattice: Lattice, outside: Sequence[Primitive], edge: int, run: Run) -> float:
+    """The score of leaving out ink that is joined to the run's outer primitive, `edge`."""
+    parent = lattice.primitives[edge].parent
+    area = sum(primitive.piece.area for primitive in outside if primitive.parent == parent)
+    return CRUMB_SCORE * min(MAX_CRUMBS, area / lattice.zone.metrics.stroke_width / run.height)
 
 
 def _before_score(lattice: Lattice, run: Run) -> float:
@@ -101,8 +109,7 @@ def _before_score(lattice: Lattice, run: Run) -> float:
     before = lattice.primitives[: first.start]
     index = max((i for i, p in enumerate(before) if _is_character(p, run)), default=-1)
     between = list(before[index + 1 :])
-    stroke = lattice.zone.metrics.stroke_width
-    score = _crumbs_score(between, lattice.primitives[first.start], run, stroke)
+    score = _crumbs_score(lattice, before, first.start, run)
     if index >= 0:
         neighbours = [g for g in lattice.glyphs if g.start <= index < g.stop <= first.start]
         chance = _digit_chance(neighbours, run)
@@ -123,14 +130,15 @@ def _lead_score(lattice: Lattice, run: Run) -> float:
     if len(lead) < 2:
         return 0.0
     length = min(first.box.left, max(box.right for box in lead)) - min(box.left for box in lead)
-    return float(np.interp(length / run.width, *LEAD_SCORES))
+    scores = LEAD_SCORES if lattice.zone.lines_above >= 2 else STREET_LEAD_SCORES
+    return float(np.interp(length / run.width, *scores))
 
 
 def _tail_score(run: Run, fours: list[Run]) -> float:
     """The score of coming soon after four other digits, however the number is punctuated."""
     first = run.glyphs[0]
     chances = [
-        math.exp(four.score / 2)
+        math.exp(TAIL_POWER * four.score)
         for four in fours
         if four.glyphs[-1].stop <= first.start
         and first.left - four.glyphs[-1].right < NUMBER_REACH * run.height
@@ -149,7 +157,7 @@ def _after_score(lattice: Lattice, run: Run, fours: list[Run]) -> tuple[float, t
     between = rest[: characters[0]]
     dashed = any(is_dash(primitive, run.middle, run.height) for primitive in between)
     gap = (rest[characters[0]].left - last.right) / run.height
-    if gap > 2:
+    if gap > (3 if dashed else 2):
         return best
     length = (rest[characters[-1]].right - rest[characters[0]].left) / run.width
     if dashed and 0.55 < length < 1.1:
@@ -172,9 +180,7 @@ def _ending_score(lattice: Lattice, run: Run, field_width: float) -> float:
     last = run.glyphs[-1]
     rest = lattice.primitives[last.stop :]
     characters = [index for index, p in enumerate(rest) if _is_character(p, run)]
-    between = list(rest[: characters[0]] if characters else rest)
-    stroke = lattice.zone.metrics.stroke_width
-    score = _crumbs_score(between, lattice.primitives[last.stop - 1], run, stroke)
+    score = _crumbs_score(lattice, rest, last.stop - 1, run)
     if not characters:
         return score
     index = last.stop + characters[0]

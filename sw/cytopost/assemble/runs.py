@@ -71,7 +71,7 @@ def excess(value: float, tolerance: tuple[float, float]) -> float:
 def is_dash(primitive: Primitive, middle: float, height: float) -> bool:
     """Whether it is flat and level with the middle of the digits."""
     box = primitive.piece.box
-    level = abs((box.top + box.bottom) / 2 - middle) < 0.3 * height
+    level = abs((box.top + box.bottom) / 2 - middle) < 0.42 * height
     return level and box.height < 0.35 * height and box.width > box.height
 
 

@@ -25,7 +25,7 @@ CLIPPED_SHARE = 0.5
 
 # In line heights.
 MIN_LENGTH = 1.6
-ZONE_LENGTH = 17.0
+ZONE_LENGTH = 14.0
 MIN_CHARACTER = 0.45
 WORD_GAP = 1.0
 ASIDE_GAP = 2.5
@@ -50,12 +50,13 @@ def propose_zones(lines: list[Line], images: Preprocessed) -> list[Zone]:
             else:
                 share = lengths[other] / lengths[line]
                 score += np.interp(share, FOOTNOTE_SHARES, (FOOTNOTE_SCORE, LINE_SCORE))
+        above = sum(_is_below(line, other) for other in writing)
         for passed, end in enumerate(_ends(line)):
-            scored.append((float(score) + passed * ASIDE_SCORE, end, line))
+            scored.append((float(score) + passed * ASIDE_SCORE, end, above, line))
     scored.sort(key=lambda entry: -entry[0])
     return [
-        _zone(line, end, score, images.metrics)
-        for score, end, line in scored[:MAX_ZONES]
+        _zone(line, end, score, above, images.metrics)
+        for score, end, above, line in scored[:MAX_ZONES]
         if score >= MIN_SCORE
     ]
 
@@ -109,14 +110,14 @@ def _is_clipped(line: Line, image_height: int) -> bool:
     return cut > CLIPPED_SHARE * sum(piece.box.width for piece in characters)
 
 
-def _zone(line: Line, end: int, score: float, metrics: Metrics) -> Zone:
+def _zone(line: Line, end: int, score: float, above: int, metrics: Metrics) -> Zone:
     start, stop = end - ZONE_LENGTH * line.height, end + line.height
     pieces = tuple(p for p in line.pieces if p.box.right > start and p.box.left < stop)
     characters = [piece for piece in _characters(line, line.height) if piece.box.left < end]
     last = [piece for piece in characters if piece.box.right > end - 5 * line.height]
     ink = Piece.union(last)
     height = float(np.percentile([piece.box.height for piece in last], 60))
-    return Zone(line, pieces, Metrics(metrics.stroke_width, height), _slant(ink), score)
+    return Zone(line, pieces, Metrics(metrics.stroke_width, height), _slant(ink), score, above)
 
 
 def _slant(ink: Piece) -> float:

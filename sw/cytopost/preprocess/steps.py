@@ -9,7 +9,7 @@ from cytopost.records import Metrics, Preprocessed, Working
 
 # The ten thresholds are shares of the ink's contrast, so none can erase the writing (which would
 # measure as no noise at all), and pencil is treated like ink.
-THRESHOLD_SHARES = (0.24, 0.28, 0.32, 0.36, 0.40, 0.44, 0.48, 0.52, 0.56, 0.60)
+THRESHOLD_SHARES = (0.3, 0.325, 0.35, 0.375, 0.4, 0.425, 0.45, 0.475, 0.5, 0.525)
 USUAL_SHARE = 0.40
 """Of thresholds that are equally quiet, the nearest to this wins."""
 FAINT_SHARE = 0.6

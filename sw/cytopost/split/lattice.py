@@ -6,10 +6,10 @@ import numpy as np
 
 from cytopost.records import (
     NOT_A_DIGIT,
+    Chances,
     Classifier,
     Cut,
     Glyph,
-    Grey,
     Lattice,
     Piece,
     Preprocessed,
@@ -17,14 +17,14 @@ from cytopost.records import (
     Splitter,
     Zone,
 )
+from cytopost.split.pictures import classify
 
 MAX_PRIMITIVES = 48
 """Counted from the right; with `MAX_UNION` it bounds the work on any image."""
 MAX_UNION = 7
-CLEAR_CHANCE = 0.95
+CLEAR_CHANCE = 0.85
 """A piece of one digit's width that reads as clearly as this is not cut."""
-GREY_RANGE = (0.75, 1.75)
-"""In thresholds."""
+CUT_ONE_SHARE = 0.05
 JOIN_SCORE = -0.3
 GAP_SCORE = -8.0
 """Of a gap one text height wide inside a glyph."""
@@ -43,7 +43,7 @@ def build_lattice(
     """Cut the zone's pieces with `splitters`, and ask `classifier` about the unions at once."""
     text = zone.metrics.text_height
     pieces = _without_specks(zone)[-MAX_PRIMITIVES:]
-    whole = classifier.classify([_picture(piece, images) for piece in pieces])
+    whole = classify(pieces, images, classifier)
     primitives: list[Primitive] = []
     for parent, piece in reversed(list(enumerate(pieces))):
         if len(primitives) >= MAX_PRIMITIVES:
@@ -59,7 +59,7 @@ def build_lattice(
     unions = [Piece.union([p.piece for p in primitives[start:stop]]) for start, stop, _ in spans]
     known = {(piece.box, piece.area): answer for piece, answer in zip(pieces, whole, strict=True)}
     new = [union for union in unions if (union.box, union.area) not in known]
-    answers = classifier.classify([_picture(union, images) for union in new])
+    answers = classify(new, images, classifier)
     known |= {(union.box, union.area): answer for union, answer in zip(new, answers, strict=True)}
     glyphs = tuple(
         Glyph(
@@ -69,17 +69,22 @@ def build_lattice(
             min(p.left for p in primitives[start:stop]),
             max(p.right for p in primitives[start:stop]),
             score,
-            known[union.box, union.area],
+            _as_cut(known[union.box, union.area], primitives, start, stop),
         )
         for (start, stop, score), union in zip(spans, unions, strict=True)
     )
     return Lattice(zone, tuple(primitives), glyphs)
 
 
-def _picture(piece: Piece, images: Preprocessed) -> Grey:
-    """The piece's grey ink, without the haze of the paper or the blackest peaks."""
-    floor, top = (min(255, int(share * images.threshold)) for share in GREY_RANGE)
-    return np.clip(piece.crop(images.normalised), floor, top) - np.uint8(floor)
+def _as_cut(chances: Chances, primitives: list[Primitive], start: int, stop: int) -> Chances:
+    """Any stroke cut from a digit looks like a 1, so a 1 that needs a cut is doubted."""
+    inside = {primitive.parent for primitive in primitives[start:stop]}
+    if not any(p.parent in inside for p in primitives[:start] + primitives[stop:]):
+        return chances
+    doubted = chances.copy()
+    doubted[1] *= CUT_ONE_SHARE
+    doubted[NOT_A_DIGIT] += chances[1] - doubted[1]
+    return doubted
 
 
 def _without_specks(zone: Zone) -> list[Piece]:

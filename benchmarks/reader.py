@@ -1,0 +1,122 @@
+"""The reader's time and memory a block, by phase; and whether devices give the same images.
+
+    python benchmarks/reader.py samples
+    python benchmarks/reader.py samples --devices golden sim
+
+The folder needs a labels.csv. Times are medians over its blocks, warm, on one core.
+"""
+
+import argparse
+import resource
+import statistics
+import sys
+import time
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+import cv2
+import numpy as np
+
+import cytopost
+from cytopost.assemble import Directory, decide, find_fields
+from cytopost.batch import load_labels
+from cytopost.intake import grey_pages
+from cytopost.locate import find_lines, propose_zones
+from cytopost.pipeline.methods import load_method
+from cytopost.preprocess import preprocess, to_working
+from cytopost.records import MIN_CONFIDENCE, Preprocessed
+from cytopost.split import build_lattice
+
+Result = TypeVar("Result")
+
+
+class Stopwatch:
+    """Keeps, by name, how long each call took."""
+
+    def __init__(self) -> None:
+        self.seconds: defaultdict[str, list[float]] = defaultdict(list)
+
+    def __call__(self, name: str, work: Callable[..., Result], *arguments: object) -> Result:
+        start = time.perf_counter()
+        result = work(*arguments)
+        self.seconds[name].append(time.perf_counter() - start)
+        return result
+
+
+def time_phases(path: Path, timed: Stopwatch, directory: Directory) -> None:
+    """Read one block a phase at a time."""
+    page = timed("decode", lambda: next(grey_pages(path)))
+    working = timed("scale", to_working, page)
+    if working is None:
+        return
+    images = timed("preprocess", preprocess, working)
+    zones = timed("locate", lambda: propose_zones(find_lines(images), images))
+    method = load_method()
+    lattices = timed(
+        "split and classify",
+        lambda: [build_lattice(z, images, method.splitters, method.classifier) for z in zones],
+    )
+    fields = timed("find fields", lambda: [f for each in lattices for f in find_fields(each)])
+    timed("decide", decide, fields, working, directory, MIN_CONFIDENCE)
+
+
+def report_cpu(paths: Sequence[Path]) -> None:
+    """Print the times by phase and of the whole, and the peak memory."""
+    timed, directory = Stopwatch(), Directory()
+    timed("first block, cold", cytopost.read, paths[0])
+    for path in paths:
+        time_phases(path, timed, directory)
+        timed("cytopost.read", cytopost.read, path)
+    print(f"{len(paths)} blocks on cpu{'median ms':>16}{'most':>8}")
+    for name, seconds in timed.seconds.items():
+        print(f"{name:<22}{statistics.median(seconds) * 1e3:>10.1f}{max(seconds) * 1e3:>8.0f}")
+    unit = 1 if sys.platform == "darwin" else 1024
+    print(f"peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6:.0f} MB")
+
+
+def differences(ours: Preprocessed, theirs: Preprocessed) -> list[str]:
+    """The names of the results that differ."""
+    names = [
+        k for k, image in ours.images().items() if not np.array_equal(image, theirs.images()[k])
+    ]
+    return names + ["noise areas"] * (ours.noise_areas != theirs.noise_areas)
+
+
+def report_device(paths: Sequence[Path], device: str) -> bool:
+    """Print whether every preprocessing image equals cpu's, and the device's time."""
+    timed, identical = Stopwatch(), 0
+    for path in paths:
+        working = to_working(next(grey_pages(path)))
+        if working is None:
+            continue
+        differing = differences(preprocess(working), timed(device, preprocess, working, device))
+        identical += not differing
+        verdict = f"DIFFERS in {', '.join(differing)}" if differing else "identical"
+        print(f"{path.name}: {verdict}, {timed.seconds[device][-1]:.1f} s", file=sys.stderr)
+    seconds = timed.seconds[device]
+    print(
+        f"{device}: {identical} of {len(seconds)} blocks identical to cpu in every image; "
+        f"median {statistics.median(seconds):.1f} s, most {max(seconds):.1f} s"
+    )
+    return identical == len(seconds)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--devices", nargs="+", default=[], help="compare these with cpu")
+    parser.add_argument("--every", type=int, default=1, metavar="N", help="take every Nth block")
+    arguments = parser.parse_args()
+    cv2.setNumThreads(1)
+    paths = [label.path for label in load_labels(arguments.folder)][:: arguments.every]
+    report_cpu(paths)
+    agreed = [report_device(paths, device) for device in arguments.devices]
+    return 0 if all(agreed) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
