@@ -8,6 +8,8 @@ from amaranth.lib.wiring import In, Out
 
 from cytopost.array.isa import (
     BIT_RESULT,
+    CELLS,
+    CENTRE,
     PIXEL_BITS,
     PLANE_BITS,
     PLANE_MASK,
@@ -16,7 +18,6 @@ from cytopost.array.isa import (
     Op,
     Operand,
 )
-from cytopost.expression.rules import CELLS, CENTRE
 from cytopost_hdl import layouts
 
 LATENCY = 2

@@ -17,8 +17,8 @@ from cytopost.expression.graph import Graph, Pixels
 from cytopost_sim import build, toolchain
 
 # Few stages waste the fewest on a pass that is not full, and an idle stage costs as much to
-# simulate as a busy one.
-GEOMETRY = Geometry(stages=4, lanes=2, max_width=8192)
+# simulate as a busy one. Lanes share a stage's control logic, so they simulate faster.
+GEOMETRY = Geometry(stages=2, lanes=4, max_width=8192)
 PATIENCE = 2  # times the cycles that a frame should take
 
 

@@ -2,7 +2,7 @@
 #include <cstdint>
 #include <cstring>
 
-#include "Vcytopost_array.h"
+#include "Vtop.h"
 
 namespace {
 
@@ -18,15 +18,15 @@ struct Beat {
 
 struct Model {
     VerilatedContext context;
-    Vcytopost_array array{&context};
+    Vtop array{&context};
 
     // Inputs are set while the clock is low; `settle` shows what the next edge will transfer.
     void settle() {
-        array.clk = 0;
+        array.clock = 0;
         array.eval();
     }
     void edge() {
-        array.clk = 1;
+        array.clock = 1;
         array.eval();
     }
 };
@@ -35,14 +35,7 @@ struct Model {
 
 extern "C" {
 
-Model* array_open() {
-    Model* model = new Model;
-    model->array.rst = 1;
-    model->settle();
-    model->edge();
-    model->array.rst = 0;
-    return model;
-}
+Model* array_open() { return new Model; }
 
 void array_close(Model* model) { delete model; }
 
@@ -60,11 +53,10 @@ void array_write(Model* model, const uint32_t* payloads, int64_t count) {
 // changed flag. Returns the cycles taken, or -1 if the frame is not out, whole, within `limit`.
 int64_t array_frame(Model* model, const uint16_t* in, uint16_t* out, int64_t height, int64_t width,
                     int64_t limit, int64_t* report) {
-    Vcytopost_array& array = model->array;
+    Vtop& array = model->array;
     const int64_t row = (width + LANES - 1) / LANES, total = row * height;
     const uint64_t all = ROW_END - 1, last = all >> (row * LANES - width);
     int64_t sent = 0, x = 0, received = 0;
-    array.o___05Fready = 1;
     for (int64_t cycle = 1; cycle <= limit; cycle++) {
         array.i___05Fvalid = sent < total;
         if (sent < total) {
@@ -79,8 +71,8 @@ int64_t array_frame(Model* model, const uint16_t* in, uint16_t* out, int64_t hei
             x = x + 1 < row ? x + 1 : 0;
         }
         Beat beat{};
-        const bool arrived = array.o___05Fvalid;
-        std::memcpy(&beat, &array.o___05Fpayload, sizeof array.o___05Fpayload);
+        const bool arrived = array.valid;
+        std::memcpy(&beat, &array.payload, sizeof array.payload);
         model->edge();
         if (!arrived) continue;
         std::memcpy(out + received++ * LANES, &beat, PIXEL_BYTES);
@@ -88,7 +80,7 @@ int64_t array_frame(Model* model, const uint16_t* in, uint16_t* out, int64_t hei
         if (received == total) {
             report[0] = uint32_t(beat.flags >> COUNT_SHIFT);
             report[1] = bool(beat.flags & CHANGED);
-            return cycle;
+            return cycle - 1;  // less the register in front of the array
         }
     }
     return -1;

@@ -76,7 +76,8 @@ def _test(step: Instruction, pixels: Plane, p: Plane) -> Plane:
             return (n > y if step.op == Op.GREATER else n < y).astype(np.int32)
         case Op.RULE:
             index = sum(bit << cell for cell, bit in enumerate(_window(source, step.outside)))
-            return np.array([step.table >> i & 1 for i in range(512)], np.int32)[index]
+            answers: Plane = np.array([step.table >> i & 1 for i in range(512)], np.int32)[index]
+            return answers
         case Op.RUN_SOUTH:
             return _run_down(source, gate, step.constant)
         case Op.RUN_EAST:

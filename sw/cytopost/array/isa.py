@@ -19,7 +19,8 @@ COUNT_BITS = 32
 LANE_COUNTS = (1, 2, 4, 8)
 MAX_STAGES = 255
 
-CENTRE_ONLY = 1 << rules.CENTRE
+CELLS, CENTRE = rules.CELLS, rules.CENTRE
+CENTRE_ONLY = 1 << CENTRE
 ENDLESS = 0
 # A run outlasts the widest beat, so that no lane need count from a seed in the same beat.
 MIN_RUN = max(LANE_COUNTS)
@@ -61,7 +62,7 @@ FIELDS = {
     "swap": 1,
     "outside": 1,
     "watch": 1,
-    "mask": rules.CELLS,
+    "mask": CELLS,
     "constant": PLANE_BITS,
     "logic": 8,
     "p": 4,

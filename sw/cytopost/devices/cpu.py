@@ -30,13 +30,18 @@ class CpuDevice:
         order = [node for node in nodes.walk(graph.roots) if node not in values]
         evaluator.evaluate(order, values, keep=graph.roots)
 
-        def result(output: Image | Count) -> Pixels | int:
-            if not isinstance(output, Count):
-                return bits.unpack(values[output]) if output.binary else values[output].copy()
-            value = values[output.image]
-            return int(np.bitwise_count(value).sum() if output.image.binary else (value > 0).sum())
-
-        return [result(output) for output in graph.outputs]
+        results: list[Pixels | int] = []
+        for output, root in zip(graph.outputs, graph.roots, strict=True):
+            value = values[root]
+            if isinstance(output, Count):
+                count = np.bitwise_count(value).sum() if root.binary else np.count_nonzero(value)
+                results.append(int(count))
+            elif root.binary:
+                results.append(bits.unpack(value))
+            else:
+                shared = any(np.may_share_memory(value, other) for other in (*images, *results))
+                results.append(value.copy() if shared else value)
+        return results
 
 
 class _Evaluator:

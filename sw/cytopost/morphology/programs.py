@@ -50,6 +50,11 @@ def trace(program: Callable[..., Any], binary: Sequence[bool]) -> tuple[Graph, o
     """A program's graph for inputs of these kinds, and what the program returned."""
     inputs = tuple(nodes.Variable((), kind) for kind in binary)
     returned = program(*inputs)
+    return Graph(inputs, outputs_of(returned)), returned
+
+
+def outputs_of(returned: Any) -> tuple[Image | Count, ...]:
+    """What a program returned, in order."""
     if isinstance(returned, Mapping):
         outputs = tuple(returned.values())
     else:
@@ -57,7 +62,7 @@ def trace(program: Callable[..., Any], binary: Sequence[bool]) -> tuple[Graph, o
     for output in outputs:
         if not isinstance(output, Image | Count):
             raise UsageError(f"a program must return images or counts, not {type(output).__name__}")
-    return Graph(inputs, outputs), returned
+    return outputs
 
 
 def until_stable(step: Callable[[Image], Image], start: Picture, *, device: str = "cpu") -> Picture:

@@ -114,7 +114,7 @@ constexpr Size BLOCK = Framed::BLOCK;
 
 extern "C" {
 
-// out[p] = OR of in[p + offset], by the same chord tables as the grey kernel.
+// out[p] = OR of in[p + offset], by chord tables; each row with ink is scattered into the result.
 WIDE void bits_any(const Word* in, Word* out, Size height, Size width, const Chord* chords,
                    Size count) {
     const ChordPlan plan(chords, count, height, width);

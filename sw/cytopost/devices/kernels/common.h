@@ -16,6 +16,7 @@
 
 using Size = std::int64_t;
 
+// Chords come in order of dy.
 struct Chord {
     Size dy, dx, length;
 };

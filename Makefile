@@ -1,0 +1,30 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+SOURCES := pyproject.toml $(wildcard sw/cytopost/devices/kernels/*)
+
+.PHONY: demo test lint bench
+
+demo: $(VENV)/installed-sim
+	$(BIN)/cytopost read samples/*.png
+	$(BIN)/python benchmarks/agreement.py $(firstword $(sort $(wildcard samples/*.png)))
+
+test: lint
+	$(BIN)/pytest
+
+lint: $(VENV)/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/installed-bench
+	$(BIN)/python benchmarks/kernels.py
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+# One stamp for each extra. Installing also compiles the cpu kernels.
+$(VENV)/installed-%: $(SOURCES) | $(BIN)/pip
+	$(BIN)/pip install --editable '.[$*]'
+	touch $@

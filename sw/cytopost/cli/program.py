@@ -1,0 +1,143 @@
+"""The PROGRAM argument of ``morph`` and ``compile``: an operator's name, or a user's function."""
+
+import argparse
+import functools
+import inspect
+import re
+import runpy
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cytopost import morphology
+from cytopost.errors import InputError, UsageError
+
+MID_GREY = 127
+FOOTPRINT_FORMS = "disk:R, diamond:R, square:N, rectangle:WxH, or rows such as 010/111/010"
+
+
+class Operator(NamedTuple):
+    """A built-in program, and the options that it takes, by the names of its parameters."""
+
+    function: Callable[..., Any]
+    options: tuple[str, ...] = ()
+    needs_binary: bool = False
+
+
+OPERATORS = {
+    "erosion": Operator(morphology.erosion, ("footprint",)),
+    "dilation": Operator(morphology.dilation, ("footprint",)),
+    "opening": Operator(morphology.opening, ("footprint",)),
+    "closing": Operator(morphology.closing, ("footprint",)),
+    "white-tophat": Operator(morphology.white_tophat, ("footprint",)),
+    "black-tophat": Operator(morphology.black_tophat, ("footprint",)),
+    "gradient": Operator(morphology.gradient, ("footprint",)),
+    "reconstruction": Operator(morphology.reconstruction, ("connectivity",)),
+    "fill-holes": Operator(morphology.fill_holes, ("connectivity",)),
+    "hit-or-miss": Operator(morphology.hit_or_miss, ("hit", "miss"), True),
+    "thin": Operator(morphology.thin, ("iterations",), True),
+    "prune": Operator(morphology.prune, ("iterations",), True),
+    "end-points": Operator(morphology.end_points, (), True),
+    "junctions": Operator(morphology.junctions, (), True),
+    "five-states": Operator(morphology.five_states, (), True),
+    "cavities": Operator(morphology.cavities, (), True),
+}
+_OPTIONS = sorted({option for operator in OPERATORS.values() for option in operator.options})
+
+
+class Chosen(NamedTuple):
+    """A program over grey images, and how many it takes."""
+
+    function: Callable[..., Any]
+    inputs: int
+
+
+def add_program(parser: argparse.ArgumentParser) -> None:
+    """Add PROGRAM and the options that shape it."""
+    add = parser.add_argument
+    add("program", metavar="PROGRAM", help=f"{', '.join(OPERATORS)}; or FILE.py:FUNCTION")
+    add("--footprint", metavar="F", help=f"{FOOTPRINT_FORMS} (default: diamond:1)")
+    add("--hit", metavar="F", help="hit-or-miss: the footprint that must be set")
+    add("--miss", metavar="F", help="hit-or-miss: the footprint that must be clear")
+    add("--iterations", type=int, metavar="N", help="thin (default: until stable); prune (1)")
+    add("--connectivity", type=int, choices=(1, 2), help="four neighbours, or eight")
+    add("--invert", action="store_true", help="invert the input first, for dark ink on paper")
+    add(
+        "--threshold",
+        type=int,
+        metavar="LEVEL",
+        help=f"make the input binary: set where it is above LEVEL (binary operators: {MID_GREY})",
+    )
+
+
+def choose(arguments: argparse.Namespace) -> Chosen:
+    """The program that the arguments describe."""
+    name = arguments.program
+    operator = OPERATORS.get(name.replace("_", "-")) or Operator(_user_function(name))
+    given = {key: value for key in _OPTIONS if (value := getattr(arguments, key)) is not None}
+    if stray := [key for key in given if key not in operator.options]:
+        raise UsageError(f"{name} takes no --{stray[0]}")
+    settings = {k: parse_footprint(v) if isinstance(v, str) else v for k, v in given.items()}
+    if "hit" in operator.options:
+        if not settings:
+            raise UsageError(f"{name} needs --hit, --miss or both")
+        settings = {"hit": [], "miss": [], **settings}
+    function = functools.partial(operator.function, **settings)
+    level = arguments.threshold
+    if level is None and operator.needs_binary:
+        level = MID_GREY
+
+    def program(*images: morphology.Image) -> Any:
+        inputs = [~image if arguments.invert else image for image in images]
+        return function(*(inputs if level is None else [image > level for image in inputs]))
+
+    parameters = inspect.signature(function).parameters.values()
+    required = [p for p in parameters if p.default is p.empty and p.kind < p.VAR_POSITIONAL]
+    return Chosen(program, max(len(required), 1))
+
+
+def parse_footprint(text: str) -> NDArray[np.bool_]:
+    """A footprint from one of `FOOTPRINT_FORMS`."""
+    if match := re.fullmatch(r"(disk|diamond):([0-9]{1,9})", text):
+        return (morphology.disk if match[1] == "disk" else morphology.diamond)(int(match[2]))
+    if match := re.fullmatch(r"square:([0-9]{1,9})", text):
+        return morphology.rectangle(int(match[1]), int(match[1]))
+    if match := re.fullmatch(r"rectangle:([0-9]{1,9})x([0-9]{1,9})", text):
+        return morphology.rectangle(int(match[2]), int(match[1]))
+    rows = text.split("/")
+    if re.fullmatch(r"[01]+(/[01]+)*", text) and len(set(map(len, rows))) == 1:
+        return np.array([[cell == "1" for cell in row] for row in rows])
+    raise UsageError(f"{text!r} is not a footprint; write {FOOTPRINT_FORMS}")
+
+
+def _user_function(text: str) -> Callable[..., Any]:
+    file, _, name = text.rpartition(":")
+    if not file.endswith(".py"):
+        raise UsageError(
+            f"unknown program {text!r}; give FILE.py:FUNCTION, or one of: {', '.join(OPERATORS)}"
+        )
+    if not Path(file).is_file():
+        raise InputError(f"{file}: no such file")
+    with _blaming(file):
+        function = runpy.run_path(file).get(name)
+    if not callable(function):
+        raise UsageError(f"{file} defines no function {name!r}")
+    guarded: Callable[..., Any] = _blaming(file)(function)
+    return guarded
+
+
+@contextmanager
+def _blaming(file: str) -> Iterator[None]:
+    """Report a fault in the user's code by its line, in place of a traceback."""
+    try:
+        yield
+    except Exception as error:
+        lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
+        place = f"{file}, line {lines[-1]}" if lines else file
+        kind = "" if isinstance(error, UsageError) else f"{type(error).__name__}: "
+        raise UsageError(f"{place}: {kind}{error}") from error

@@ -1,0 +1,111 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+import skimage.morphology as reference
+from hypothesis import given
+from hypothesis import strategies as st
+from PIL import Image
+
+from cytopost.cli.main import main
+from cytopost.cli.program import OPERATORS, parse_footprint
+from cytopost.errors import UsageError
+from pictures import assert_same, footprints
+
+PICTURE = np.random.default_rng(0).integers(256, size=(21, 34), dtype=np.uint8)
+EXTRAS = {"hit-or-miss": ["--hit", "11", "--miss", "1/0"]}
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Image.fromarray(PICTURE).save("in.png")
+    Path("mine.py").write_text(
+        "def bright(image):\n"
+        "    return (image > 200).count(), image > 200\n"
+        "def broken(image):\n"
+        "    return image.nonsense\n"
+    )
+
+
+def written(name="out.png"):
+    with Image.open(name) as image:
+        return np.array(image)
+
+
+@pytest.mark.parametrize("output", ["out.png", "out.TIF", "out.bmp", "out.pgm"])
+def test_closing(output):
+    assert main(["morph", "closing", "in.png", output, "--footprint", "disk:3"]) == 0
+    assert_same(written(output), reference.closing(PICTURE, reference.disk(3), mode="ignore"))
+
+
+def test_thinning_dark_ink():
+    assert main(["morph", "thin", "in.png", "out.png", "--invert", "--threshold", "99"]) == 0
+    assert_same(written() == 255, reference.thin(PICTURE < 156))
+
+
+@pytest.mark.parametrize("name", OPERATORS)
+def test_every_operator_compiles_and_agrees_on_sim(name, capsys):
+    extra = EXTRAS.get(name, [])
+    more = ["--with", "in.png"] if name == "reconstruction" else []
+    for device in ("cpu", "sim"):
+        arguments = [name, "in.png", f"{device}.png", "--device", device, *extra, *more]
+        assert main(["morph", *arguments]) == 0
+    assert_same(written("sim.png"), written("cpu.png"))
+    assert main(["compile", name, *extra]) == 0
+    assert "pass 1" in capsys.readouterr().out
+
+
+def test_a_users_program(capsys):
+    assert main(["morph", "mine.py:bright", "in.png", "out.png"]) == 0
+    assert_same(written() == 255, PICTURE > 200)
+    assert capsys.readouterr().out == f"{(PICTURE > 200).sum()}\n"
+
+
+def test_compile_gives_passes_stages_and_cycles(capsys):
+    options = ["--footprint", "square:7", "--stages", "4", "--lanes", "2", "--size", "100x10"]
+    assert main(["compile", "opening", *options]) == 0
+    lines = capsys.readouterr().out.splitlines()
+    assert lines[1].split(maxsplit=1) == ["0", "A = erode(A, 111/111/111)"]
+    cycles = 2 * (10 * 50 + 4 * (50 + 6) + 1)
+    assert lines[-3:] == ["passes: 2", "stages: 6 used of 8", f"cycles: {cycles:,}"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "cause"),
+    [
+        ("morph thin gone.png out.png", 1, "gone.png: no such file"),
+        ("morph thin in.png gone/out.png", 1, "gone/out.png: No such file"),
+        ("morph thin in.png out.jpg", 2, "lossless"),
+        ("morph blur in.png out.png", 2, "unknown program 'blur'"),
+        ("morph thin in.png out.png --footprint disk:2", 2, "takes no --footprint"),
+        ("morph thin in.png out.png --device gpu", 2, "unknown device"),
+        ("morph reconstruction in.png out.png", 2, "--with"),
+        ("morph mine.py:broken in.png out.png", 2, "mine.py, line 4: AttributeError"),
+        ("morph mine.py:absent in.png out.png", 2, "no function 'absent'"),
+        ("compile hit-or-miss", 2, "needs --hit"),
+        ("compile thin --stages 0", 2, "1 to 255 stages"),
+        ("compile thin --size big", 2, "--size"),
+        ("compile erosion --footprint disk:999", 3, "at most"),
+    ],
+)
+def test_one_line_names_the_cause(arguments, status, cause, capsys):
+    assert main(arguments.split()) == status
+    (line,) = capsys.readouterr().err.splitlines()
+    assert cause in line
+    assert not Path("out.png").exists()
+
+
+@given(footprints)
+def test_drawn_footprints_round_trip(cells):
+    assert_same(parse_footprint("/".join("".join(map(str, row * 1)) for row in cells)), cells)
+
+
+@given(st.from_regex(r"\A(disk:|square:|rectangle:)?[-01x/ ²]{0,3}\Z") | st.text(max_size=9))
+def test_any_text_is_a_footprint_or_a_usage_error(text):
+    try:
+        cells = parse_footprint(text)
+    except UsageError as error:
+        assert "footprint" in str(error)
+    else:
+        assert cells.ndim == 2 and cells.dtype == bool
