@@ -12,7 +12,7 @@ from dataclasses import replace
 from cytopost.assemble.directory import Directory
 from cytopost.records import NOT_A_DIGIT, Candidate, Field, Glyph, Reading, Working
 
-UNLISTED_WEIGHT = 0.05
+UNLISTED_WEIGHT = 0.1
 """Of a number that the directory lacks, against a standard ZIP."""
 NO_FIELD_SCORE = -9.0
 OTHER_NUMBER_SCORE = -4.7

@@ -18,7 +18,13 @@ SKIP_SCORE = -5.5
 DASH_SCORE = -2.5
 """Of a dash among the digits."""
 
-# In the run's digit heights: how far a measure may go for nothing, and the excess that costs 1.
+# In digit heights.
+MIN_CHARACTER = 0.45
+NUMBER_REACH = 1.3
+"""Digits further apart are two numbers."""
+DASH_HEIGHT, DASH_LEVEL, DASH_GAP = 0.35, 0.42, 0.3
+
+# In digit heights too: how far a measure may go for nothing, and the excess that costs 1.
 GAP = (0.8, 0.25)
 UNEVEN_GAP = (0.45, 0.2)
 OVERLAP = (0.25, 0.15)
@@ -61,6 +67,12 @@ class Run:
     def usual_gap(self) -> float:
         return max(0.0, statistics.median(self.gaps))
 
+    def is_beside(self, primitive: Primitive) -> bool:
+        """Whether it is a character on the run's level, and not punctuation or dirt."""
+        box, reach = primitive.piece.box, self.height / 4
+        level = box.top < self.middle + reach and box.bottom > self.middle - reach
+        return level and box.height >= MIN_CHARACTER * self.height
+
 
 def excess(value: float, tolerance: tuple[float, float]) -> float:
     """The score, 0 or less, of `value` passing what is free."""
@@ -71,8 +83,8 @@ def excess(value: float, tolerance: tuple[float, float]) -> float:
 def is_dash(primitive: Primitive, middle: float, height: float) -> bool:
     """Whether it is flat and level with the middle of the digits."""
     box = primitive.piece.box
-    level = abs((box.top + box.bottom) / 2 - middle) < 0.42 * height
-    return level and box.height < 0.35 * height and box.width > box.height
+    level = abs((box.top + box.bottom) / 2 - middle) < DASH_LEVEL * height
+    return level and box.height < DASH_HEIGHT * height and box.width > box.height
 
 
 def find_runs(lattice: Lattice, longest: int) -> dict[int, list[Run]]:
@@ -128,6 +140,6 @@ def _link_score(lattice: Lattice, glyph: Glyph, after: Glyph) -> float:
     for skipped in lattice.primitives[glyph.stop : after.start]:
         length = skipped.piece.area / lattice.zone.metrics.stroke_width / height
         score += SKIP_SCORE * length + skipped.cut_score
-        if gap > 0.3 and is_dash(skipped, (_middle(glyph) + _middle(after)) / 2, height):
+        if gap > DASH_GAP and is_dash(skipped, (_middle(glyph) + _middle(after)) / 2, height):
             score += DASH_SCORE
     return score

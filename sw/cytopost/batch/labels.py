@@ -34,7 +34,11 @@ def load_labels(folder: Path) -> list[Label]:
         if row["zip"] and not match:
             raise InputError(f"{path}, line {line}: {row['zip']!r} is not a ZIP code")
         code = (match[1] or match[2]).zfill(5) if match else None
-        labels.append(Label(folder / row["file"].replace("\\", "/"), code, row.get("kind") or None))
+        labels.append(
+            Label(
+                folder / row["file"].replace("\\", "/"), code, row.get("kind", "").lower() or None
+            )
+        )
     if not labels:
         raise InputError(f"{path}: no image is listed")
     return labels

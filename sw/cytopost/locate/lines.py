@@ -23,6 +23,7 @@ MIN_DENSITY = 0.12
 WHOLE_SHARE = 0.75
 """A component with this share of its ink on one line is not shared."""
 MAX_SLOPE = 0.3
+LEVEL_BIAS = 0.1
 
 # In text heights.
 MIN_CHARACTER = 0.35
@@ -31,6 +32,8 @@ REACH = 1.1
 MAX_STEP = 0.65
 MAX_OVERLAP = 1.5
 TWO_LINES = 1.7
+OFF_BASELINE = 0.3
+"""A foot further off is a descender's, and pulls no harder."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,6 +158,6 @@ def _baseline(feet: Piece, text: float) -> tuple[float, float]:
     slopes: NDArray[np.float64] = np.linspace(-MAX_SLOPE, MAX_SLOPE, 31)
     intercepts = feet.rows - slopes[:, None] * feet.columns
     middles = np.percentile(intercepts, 60, axis=1)
-    misses = np.minimum(np.abs(intercepts - middles[:, None]) / text, 0.3).mean(axis=1)
-    best = int(np.argmin(misses + 0.1 * np.abs(slopes)))
+    misses = np.minimum(np.abs(intercepts - middles[:, None]) / text, OFF_BASELINE).mean(axis=1)
+    best = int(np.argmin(misses + LEVEL_BIAS * np.abs(slopes)))
     return float(slopes[best]), float(middles[best])

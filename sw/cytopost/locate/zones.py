@@ -20,6 +20,7 @@ ASIDE_SCORE = -1.5
 """Of writing far to the right on the same line."""
 MIN_CROSSINGS = 1.15
 """A barcode, a frame or a flourish has about 1, and writing about 1.6."""
+SLANTS = np.linspace(-0.4, 1.1, 16)
 MIN_BARS = 15
 CLIPPED_SHARE = 0.5
 
@@ -27,6 +28,8 @@ CLIPPED_SHARE = 0.5
 MIN_LENGTH = 1.6
 ZONE_LENGTH = 14.0
 MIN_CHARACTER = 0.45
+FIELD_LENGTH = 5.0
+SMALL_PRINT = 0.5
 WORD_GAP = 1.0
 ASIDE_GAP = 2.5
 
@@ -45,7 +48,7 @@ def propose_zones(lines: list[Line], images: Preprocessed) -> list[Zone]:
         for other in writing:
             if other is line or not _is_below(other, line):
                 continue
-            if _is_clipped(other, images.ink.shape[0]) or other.height < 0.5 * line.height:
+            if _is_clipped(other, images.ink.shape[0]) or other.height < SMALL_PRINT * line.height:
                 score += FOOTNOTE_SCORE / 2
             else:
                 share = lengths[other] / lengths[line]
@@ -114,7 +117,7 @@ def _zone(line: Line, end: int, score: float, above: int, metrics: Metrics) -> Z
     start, stop = end - ZONE_LENGTH * line.height, end + line.height
     pieces = tuple(p for p in line.pieces if p.box.right > start and p.box.left < stop)
     characters = [piece for piece in _characters(line, line.height) if piece.box.left < end]
-    last = [piece for piece in characters if piece.box.right > end - 5 * line.height]
+    last = [piece for piece in characters if piece.box.right > end - FIELD_LENGTH * line.height]
     ink = Piece.union(last)
     height = float(np.percentile([piece.box.height for piece in last], 60))
     return Zone(line, pieces, Metrics(metrics.stroke_width, height), _slant(ink), score, above)
@@ -128,4 +131,4 @@ def _slant(ink: Piece) -> float:
         profile = np.convolve(np.bincount((upright - upright.min()).astype(np.intp)), (1, 2, 1))
         return float(profile @ profile)
 
-    return float(max(np.linspace(-0.4, 1.1, 16), key=stacking))
+    return float(max(SLANTS, key=stacking))

@@ -19,6 +19,8 @@ RULE_LENGTH = 2.8
 DOTTED_LENGTH = 4.0
 DOT_GAP = 1.0
 FOOT_LENGTH = 0.2
+FOOT_CLEARANCE = 4.0
+"""A swelling counts only if the rule is thinner all along this stretch."""
 BARE_LENGTH = {True: 1.2, False: 1.6}
 """Longer than any character's own bar (level) or stem."""
 
@@ -74,7 +76,7 @@ def _remove_runs(ink: Image, faint: Image, text_height: float, *, level: bool) -
         for thickness in FOOT_THICKNESSES:
             rule = opening(ink, bar(BARE_LENGTH[level] * text_height, thickness - 2))
             swelling = opening(ink, bar(FOOT_LENGTH * text_height, thickness))
-            strokes |= swelling - dilation(rule, bar(4 * text_height, 1))
+            strokes |= swelling - dilation(rule, bar(FOOT_CLEARANCE * text_height, 1))
     return _spanned(strokes, across, ink)
 
 

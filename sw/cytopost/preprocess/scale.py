@@ -22,6 +22,8 @@ MIN_CONTRAST = 24
 MIN_TEXT_HEIGHT = 4
 MAX_SKEW_DEGREES = 16.0
 MAX_SKEW_POINTS = 6000
+CHARACTER_STROKES = 2.5
+"""A character is at least this many stroke widths tall."""
 RULE_STROKES = 20
 """A straight run this many stroke widths long is no part of a character."""
 
@@ -123,7 +125,7 @@ def _text_height(ink: Grey, stroke: float, skew: float) -> float:
         writing &= rules < 30
     stats = cv2.connectedComponentsWithStats(writing.view(np.uint8))[2][1:]
     widths, heights = stats[:, cv2.CC_STAT_WIDTH], stats[:, cv2.CC_STAT_HEIGHT]
-    tall = heights >= 2.5 * stroke
+    tall = heights >= CHARACTER_STROKES * stroke
     if not tall.any():
         return 0.0
     order = np.argsort(heights[tall])

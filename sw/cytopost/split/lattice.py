@@ -24,7 +24,8 @@ MAX_PRIMITIVES = 48
 MAX_UNION = 7
 CLEAR_CHANCE = 0.85
 """A piece of one digit's width that reads as clearly as this is not cut."""
-CUT_ONE_SHARE = 0.05
+CUT_ONE_SHARE = 0.08
+"""Of its chance, that a 1 keeps if it had to be cut from other ink."""
 JOIN_SCORE = -0.3
 GAP_SCORE = -8.0
 """Of a gap one text height wide inside a glyph."""

@@ -14,7 +14,7 @@ STROKE_SCORE = -1.1
 MAX_STROKES = 3.5
 
 # In text heights.
-MIN_WIDTH = 0.6
+MIN_WIDTH, MIN_HEIGHT = 0.6, 0.5
 MIN_SPACING = 0.14
 MIN_CHILD_INK = 0.3
 """The length of stroke that either side must keep."""
@@ -27,7 +27,7 @@ class SeamSplitter:
         """The cheapest paths through `piece`, each well apart from the others."""
         text, stroke = zone.metrics.text_height, zone.metrics.stroke_width
         upright = zone.upright_columns(piece)
-        if np.ptp(upright) < MIN_WIDTH * text or piece.box.height < 0.5 * text:
+        if np.ptp(upright) < MIN_WIDTH * text or piece.box.height < MIN_HEIGHT * text:
             return []
         cell = max(1.0, text / GRID_ROWS)
         rows = ((piece.rows - piece.box.top) / cell).astype(np.intp)
