@@ -6,7 +6,7 @@ scribble from being forced onto the nearest live entry.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from cytopost.assemble.directory import Directory
@@ -14,12 +14,14 @@ from cytopost.records import NOT_A_DIGIT, Candidate, Field, Glyph, Reading, Work
 
 UNLISTED_WEIGHT = 0.1
 """Of a number that the directory lacks, against a standard ZIP."""
-NO_FIELD_SCORE = -9.0
+NO_FIELD_SCORE = -9.5
 OTHER_NUMBER_SCORE = -4.7
 """A field in a place that scores this is as likely to be some other number, however clear."""
 MAX_SPELLINGS = 24
 MIN_DIGIT_CHANCE = 1e-3
-MIN_PLUS4_CHANCE = 0.8
+MIN_PLUS4_CHANCE = 0.3
+RIVAL_SHARE = 0.1
+"""A second reading with this share of the first one's chance is a real rival."""
 MIN_ODDS = 3e-4
 """Against the best number; a less likely one is not worth looking up."""
 CLEAR_CHANCE = 0.5
@@ -58,11 +60,10 @@ def decide(
         if code in entries and weights[code] / total >= MIN_CANDIDATE
     ][:MAX_CANDIDATES]
     field = best[ranked[0]][1]
-    digits, _ = next(_spellings(field.glyphs))
-    plus4, plus4_chance = next(_spellings(field.plus4), ("", 0.0))
+    digits = "".join(str(g.chances[:NOT_A_DIGIT].argmax()) for g in field.glyphs + field.plus4)
     reading = Reading(
         status="rejected",
-        digits=digits + plus4,
+        digits=digits,
         confidence=candidates[0].confidence if candidates else 0.0,
         box=working.page_box([glyph.box for glyph in field.glyphs + field.plus4]),
         candidates=tuple(candidates),
@@ -76,18 +77,24 @@ def decide(
     if reading.confidence < min_confidence:
         return replace(reading, reason=_doubt(candidates, min_confidence))
     code = candidates[0].zip
-    sure_of_plus4 = plus4 and plus4_chance >= MIN_PLUS4_CHANCE and best[code][1] is field
     return replace(
         reading,
         status="accepted",
         zip=code,
-        plus4=plus4 if sure_of_plus4 else None,
+        plus4=_sure_plus4(best[code][1]),
         city=entries[code].city,
         state=entries[code].state,
     )
 
 
-def _spellings(glyphs: Sequence[Glyph]) -> Iterator[tuple[str, float]]:
+def _sure_plus4(field: Field) -> str | None:
+    """The +4 has no directory to check it, so it is given only if it has no rival."""
+    (plus4, chance), *others = _spellings(field.plus4)
+    rivalled = others and others[0][1] > RIVAL_SHARE * chance
+    return plus4 if plus4 and chance >= MIN_PLUS4_CHANCE and not rivalled else None
+
+
+def _spellings(glyphs: Sequence[Glyph]) -> list[tuple[str, float]]:
     """The likeliest numbers that the glyphs spell, best first, with their chances."""
     spellings = [("", 1.0)]
     for glyph in glyphs:
@@ -100,13 +107,15 @@ def _spellings(glyphs: Sequence[Glyph]) -> Iterator[tuple[str, float]]:
             for code, so_far in spellings
         ]
         spellings = sorted(longer, key=lambda pair: -pair[1])[:MAX_SPELLINGS]
-    return iter(spellings)
+    return spellings
 
 
 def _doubt(candidates: list[Candidate], min_confidence: float) -> str:
     first, *others = candidates
     rival = (
-        f" or {others[0].zip}" if others and others[0].confidence > first.confidence / 10 else ""
+        f" or {others[0].zip}"
+        if others and others[0].confidence > RIVAL_SHARE * first.confidence
+        else ""
     )
     return (
         f"unsure: may be {first.zip}{rival} "

@@ -122,12 +122,14 @@ def _neighbour_score(run: Run, gap: float, digit_chance: float) -> float:
     return closeness * (TOUCHING_SCORE + math.log(1 - digit_chance + math.exp(LONGER_NUMBER_SCORE)))
 
 
+def _overlaps(primitive: Primitive, glyph: Glyph) -> bool:
+    box = primitive.piece.box
+    across = primitive.left < glyph.right and primitive.right > glyph.left
+    return across and box.top < glyph.box.bottom and box.bottom > glyph.box.top
+
+
 def _crumbs_score(lattice: Lattice, outside: Sequence[Primitive], edge: Glyph, run: Run) -> float:
     """The score of leaving out ink that is joined to the outer glyph, or reaches over it."""
     parents = {primitive.parent for primitive in lattice.primitives[edge.start : edge.stop]}
-    area = sum(
-        p.piece.area
-        for p in outside
-        if p.parent in parents or (p.left < edge.right and p.right > edge.left)
-    )
+    area = sum(p.piece.area for p in outside if p.parent in parents or _overlaps(p, edge))
     return CRUMB_SCORE * min(1.0, area / lattice.zone.metrics.stroke_width / run.height)

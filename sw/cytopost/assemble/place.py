@@ -7,7 +7,7 @@ import numpy as np
 from cytopost.assemble.runs import MIN_CHARACTER, NUMBER_REACH, Run, excess
 from cytopost.records import Lattice
 
-LEAD_SCORES = ((0.3, 0.55, 0.95, 1.25), (0.0, -6.0, -6.0, 0.0))
+LEAD_SCORES = ((0.3, 0.55, 0.85, 1.15), (0.0, -6.0, -6.0, 0.0))
 """By the length, in field widths, of the writing before it: "Box" is shorter than a city."""
 STREET_LEAD_SCORES = ((0.3, 0.5, 1.45, 1.9), (0.0, -7.0, -7.0, 0.0))
 """The same on the first two lines, where "P.O. Box" is likelier than a short city and state."""

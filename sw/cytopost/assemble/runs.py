@@ -13,7 +13,7 @@ BEAM = 3
 """Runs kept for each start, end and length."""
 MIN_SCORE = -11.0
 MAX_SKIPPED = 3
-SKIP_SCORE = -5.5
+SKIP_SCORE = -8.0
 """Of leaving out a stroke one text height long."""
 DASH_SCORE = -2.5
 """Of a dash among the digits."""
@@ -28,7 +28,7 @@ DASH_HEIGHT, DASH_LEVEL, DASH_GAP = 0.35, 0.42, 0.3
 GAP = (0.8, 0.25)
 UNEVEN_GAP = (0.45, 0.2)
 OVERLAP = (0.25, 0.15)
-STEP = (0.25, 0.12)
+STEP = (0.32, 0.14)
 WIDTH = (1.25, 0.2)
 HEIGHT_RATIO = (0.42, 0.2)
 """Of the logarithm of a digit's height over the run's."""

@@ -27,7 +27,7 @@ CLEAR_CHANCE = 0.85
 CUT_ONE_SHARE = 0.08
 """Of its chance, that a 1 keeps if it had to be cut from other ink."""
 JOIN_SCORE = -0.3
-GAP_SCORE = -8.0
+GAP_SCORE = -4.0
 """Of a gap one text height wide inside a glyph."""
 
 # In text heights.
@@ -128,7 +128,8 @@ def _spans(primitives: list[Primitive], text: float) -> Iterator[tuple[int, int,
         parents = {first.parent}
         for stop, last in enumerate(primitives[start : start + MAX_UNION], start + 1):
             if last.parent not in parents:
-                gap = max(0.0, last.left - right) / text
+                box = last.piece.box
+                gap = max(0.0, last.left - right, box.top - bottom, top - box.bottom) / text
                 if gap > MAX_GAP:
                     break
                 score += JOIN_SCORE + GAP_SCORE * gap + last.cut_score

@@ -9,7 +9,7 @@ GRID_ROWS = 24
 """Paths are found on a grid with this many cells to the text height."""
 SIDESTEP = 0.28
 """The cost of moving a column, where crossing a cell of ink costs 1."""
-STROKE_SCORE = -1.1
+STROKE_SCORE = -0.9
 """Of cutting through one stroke."""
 MAX_STROKES = 3.5
 
