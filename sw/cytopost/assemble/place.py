@@ -9,7 +9,7 @@ from cytopost.records import Lattice
 
 LEAD_SCORES = ((0.3, 0.55, 0.85, 1.15), (0.0, -6.0, -6.0, 0.0))
 """By the length, in field widths, of the writing before it: "Box" is shorter than a city."""
-STREET_LEAD_SCORES = ((0.3, 0.5, 1.45, 1.9), (0.0, -7.0, -7.0, 0.0))
+STREET_LEAD_SCORES = ((0.3, 0.5, 1.6, 2.15), (0.0, -7.0, -7.0, 0.0))
 """The same on the first two lines, where "P.O. Box" is likelier than a short city and state."""
 TAIL_SCORE = -9.0
 TAIL_LENIENCE = 0.8
@@ -24,17 +24,22 @@ def place_score(lattice: Lattice, run: Run, fours: list[Run]) -> float:
 
 
 def _lead_score(lattice: Lattice, run: Run) -> float:
+    # Ink joined to the first glyph is part of the number, even if this run leaves it out.
     first = run.glyphs[0]
+    parent = lattice.primitives[first.start].parent
+    start = min(p.piece.box.left for p in lattice.primitives if p.parent == parent)
+    start = max(start, first.box.left - round(NUMBER_REACH * run.height))
+    width = run.width + max(0, first.box.left - start)
     lead = [
         piece.box
         for piece in lattice.zone.line.pieces
-        if piece.box.left < first.box.left and piece.box.height >= MIN_CHARACTER * run.height
+        if piece.box.left < start and piece.box.height >= MIN_CHARACTER * run.height
     ]
     if not lead:
         return 0.0
-    length = min(first.box.left, max(box.right for box in lead)) - min(box.left for box in lead)
+    length = min(start, max(box.right for box in lead)) - min(box.left for box in lead)
     scores = LEAD_SCORES if lattice.zone.lines_above >= 2 else STREET_LEAD_SCORES
-    return float(np.interp(length / run.width, *scores))
+    return float(np.interp(length / width, *scores))
 
 
 def _tail_score(run: Run, fours: list[Run]) -> float:
