@@ -33,6 +33,12 @@ def test_any_resolution_comes_to_one_working_scale(scale):
     assert working.metrics.text_height == pytest.approx(np.median(heights), rel=0.12)
 
 
+def test_wide_margins_do_not_lower_the_scale():
+    tight, wide = to_working(rings()), to_working(np.pad(rings(), 400, constant_values=255))
+    assert wide.metrics.text_height == pytest.approx(tight.metrics.text_height, rel=0.1)
+    assert wide.image.size < 3 * tight.image.size
+
+
 @pytest.mark.parametrize("degrees", [-9, 0, 4])
 def test_skew_is_undone_and_boxes_map_back(degrees):
     turn = cv2.getRotationMatrix2D((350, 150), degrees, 1)

@@ -20,6 +20,8 @@ MAX_MEASURED_PIXELS = 1_000_000
 MAX_MEASURED_SIDE = 4096
 MIN_CONTRAST = 24
 MIN_TEXT_HEIGHT = 4
+MARGIN = 2.0
+"""In text heights: the paper kept around the ink."""
 MAX_SKEW_DEGREES = 16.0
 MAX_SKEW_POINTS = 6000
 CHARACTER_STROKES = 2.5
@@ -30,7 +32,6 @@ RULE_STROKES = 20
 
 def to_working(page: Grey) -> Working | None:
     """Bring `page` to the working scale; None if it holds nothing like writing."""
-    height, width = page.shape
     reduction = min(
         1.0, math.sqrt(MAX_MEASURED_PIXELS / page.size), MAX_MEASURED_SIDE / max(page.shape)
     )
@@ -49,6 +50,12 @@ def to_working(page: Grey) -> Working | None:
         return None
     stroke, text = stroke / reduction, text / reduction
 
+    # Empty margins would use up the working image's limits, and the array's time.
+    inked = np.array(cv2.boundingRect(ink)) / reduction
+    start = np.maximum(inked[:2] - MARGIN * text, 0)
+    stop = np.minimum(inked[:2] + inked[2:] + MARGIN * text, page.shape[::-1])
+    width, height = map(float, stop - start)
+
     cos, sin = math.cos(skew), math.sin(skew)
     level_width, level_height = width * cos + height * abs(sin), height * cos + width * abs(sin)
     scale = min(
@@ -59,9 +66,9 @@ def to_working(page: Grey) -> Working | None:
     )
     size = max(1, int(level_width * scale)), max(1, int(level_height * scale))
     turn = np.array([[cos, -sin], [sin, cos]]) / scale
-    to_page = np.column_stack([turn, np.array([width, height]) / 2 - turn @ size / 2])
+    to_page = np.column_stack([turn, (start + stop) / 2 - turn @ size / 2])
     image = _resampled(page, to_page, size, scale)
-    return Working(image, Metrics(stroke * scale, text * scale), contrast, to_page, (height, width))
+    return Working(image, Metrics(stroke * scale, text * scale), contrast, to_page, page.shape)
 
 
 def _reduced(page: Grey, factor: float) -> Grey:
@@ -102,7 +109,7 @@ def _skew(ink: Grey) -> float:
     # Without the dither, the pixel grid itself would make 0 the sharpest angle.
     dither = np.arange(len(rows[::step])) * 0.618 % 1
     ys, xs = rows[::step] + dither, columns[::step]
-    bin_height = max(1.0, ink.shape[0] / 200)
+    bin_height = max(1.0, float(np.ptp(rows)) / 200)
 
     def sharpness(degrees: float) -> float:
         level = (ys - xs * math.tan(math.radians(degrees))) / bin_height
