@@ -23,11 +23,10 @@ import cytopost
 from cytopost.assemble import Directory, decide, find_fields
 from cytopost.batch import load_labels
 from cytopost.intake import grey_pages
-from cytopost.locate import find_lines, propose_zones
+from cytopost.pipeline.method import ZIP_LENGTHS
 from cytopost.pipeline.methods import load_method
 from cytopost.preprocess import preprocess, to_working
 from cytopost.records import MIN_CONFIDENCE, Preprocessed
-from cytopost.split import build_lattice
 
 Result = TypeVar("Result")
 
@@ -52,11 +51,11 @@ def time_phases(path: Path, timed: Stopwatch, directory: Directory) -> None:
     if working is None:
         return
     images = timed("preprocess", preprocess, working)
-    zones = timed("locate", lambda: propose_zones(find_lines(images), images))
     method = load_method()
+    zones = timed("locate", method.zones, images)
     lattices = timed(
         "split and classify",
-        lambda: [build_lattice(z, images, method.splitters, method.classifier) for z in zones],
+        lambda: [each for z in zones for each in method.lattices(z, images, ZIP_LENGTHS)],
     )
     fields = timed("find fields", lambda: [f for each in lattices for f in find_fields(each)])
     timed("decide", decide, fields, working, directory, MIN_CONFIDENCE)

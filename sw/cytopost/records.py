@@ -186,6 +186,10 @@ class Splitter(Protocol):
 class Classifier(Protocol):
     """Names digits."""
 
+    @property
+    def min_chance(self) -> float:
+        """On its own, it rejects a glyph unless one digit has at least this chance."""
+
     def classify(self, glyphs: Sequence[Grey]) -> Chances:
         """For each crop, ink bright, the chances of the ten digits and of `NOT_A_DIGIT`."""
 

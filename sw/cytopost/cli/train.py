@@ -22,7 +22,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("model", choices=MODELS, metavar="MODEL", help=f"one of: {', '.join(MODELS)}")
     add("--data", type=Path, required=True, metavar="DIR", help="laid out as in docs/models.md")
-    add("--out", type=Path, metavar="FILE", help="the model file (default: MODEL.onnx)")
+    add("--out", type=Path, metavar="FILE", help="the model file (default: named after MODEL)")
     add("--force", action="store_true", help="replace FILE if it exists")
     add("--seed", type=_whole(0, _LARGEST_SEED), default=0, metavar="N", help="default: 0")
     add("--samples", type=_whole(1, _MOST_SAMPLES), metavar="N", help="images to compose")
@@ -32,7 +32,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    out: Path = arguments.out or Path(f"{arguments.model}.onnx")
+    try:
+        trainer = importlib.import_module(MODELS[arguments.model])
+    except ModuleNotFoundError as error:
+        raise DeviceError(
+            f"training needs {error.name}, from the train extra: pip install '.[train]'"
+        ) from error
+    out: Path = arguments.out or Path(arguments.model + trainer.SUFFIX)
     if not arguments.data.is_dir():
         raise InputError(f"{arguments.data}: no such folder of training data")
     if out.is_dir():
@@ -41,12 +47,6 @@ def run(arguments: argparse.Namespace) -> int:
         raise UsageError(f"{out.parent}: no such folder to write {out.name} in")
     if out.exists() and not arguments.force:
         raise UsageError(f"{out} exists; pass --force to replace it, or name another with --out")
-    try:
-        trainer = importlib.import_module(MODELS[arguments.model])
-    except ModuleNotFoundError as error:
-        raise DeviceError(
-            f"training needs {error.name}, from the train extra: pip install '.[train]'"
-        ) from error
     job = Job(
         data=arguments.data,
         checkpoints=arguments.checkpoints or out.with_name(f"{out.name}.checkpoints"),

@@ -29,6 +29,8 @@ class DigitNetwork:
     The file is opened on first use, and runs on one thread.
     """
 
+    min_chance = 0.5
+
     def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
         self._path = SHIPPED_WEIGHTS if path is None else Path(path)
 

@@ -1,28 +1,24 @@
-"""A method is a choice of splitters and classifier."""
+"""The reading methods by name."""
 
 import functools
-from collections.abc import Callable
-from dataclasses import dataclass
+import importlib
 
-from cytopost.digits import CLASSIFIERS
-from cytopost.records import Classifier, Splitter
-from cytopost.split import SPLITTERS
+from cytopost.errors import UsageError
+from cytopost.pipeline.method import Method
 
-
-@dataclass(frozen=True)
-class Method:
-    """The parts that the phases are handed."""
-
-    splitters: tuple[Splitter, ...]
-    classifier: Classifier
-
-
-METHODS: dict[str, Callable[[], Method]] = {
-    "auto": lambda: Method((SPLITTERS["seam"](),), CLASSIFIERS["network"]()),
+# Named, not imported, so that a method's parts load only when it is asked for.
+METHODS = {
+    "auto": ("cytopost.pipeline.auto", "Auto"),
+    "erim": ("cytopost.pipeline.erim", "Erim"),
+    "siemens": ("cytopost.pipeline.siemens", "Siemens"),
 }
 
 
 @functools.cache
-def load_method(name: str = "auto") -> Method:
-    """The method of that name; its weights are loaded once a process."""
-    return METHODS[name]()
+def load_method(name: str = "auto", *switched: str) -> Method:
+    """The method of that name, made once a process; see `Method` for `switched`."""
+    if name not in METHODS:
+        raise UsageError(f"unknown method {name!r}; choose from {', '.join(METHODS)}")
+    module, class_name = METHODS[name]
+    method: Method = getattr(importlib.import_module(module), class_name)(switched)
+    return method

@@ -3,33 +3,45 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from cytopost.assemble import Directory, decide, find_fields
+from cytopost.assemble import Directory, decide
 from cytopost.devices import open_device
 from cytopost.errors import InputError, UsageError
 from cytopost.intake import Source, grey_pages, source_name
-from cytopost.locate import find_lines, propose_zones
+from cytopost.pipeline.method import Method
 from cytopost.pipeline.methods import load_method
 from cytopost.preprocess import preprocess, to_working
-from cytopost.records import MIN_CONFIDENCE, Field, Grey, Reading
-from cytopost.split import build_lattice
+from cytopost.records import Grey, Reading
 
 _DIRECTORY = Directory()
 
 
-def read(source: Source, *, device: str = "cpu", min_confidence: float = MIN_CONFIDENCE) -> Reading:
+def read(
+    source: Source,
+    *,
+    device: str = "cpu",
+    method: str = "auto",
+    min_confidence: float | None = None,
+) -> Reading:
     """Read the ZIP of an address block: a path, a file's bytes, a PIL image or an array.
 
     Of a file with several pages, this reads the first. A source that cannot be decoded gives a
     reading with status "error". A bad argument raises `UsageError`, and a device that cannot run
     the image `DeviceError`.
     """
-    return next(read_pages(source, device=device, min_confidence=min_confidence))
+    return next(read_pages(source, device=device, method=method, min_confidence=min_confidence))
 
 
 def read_pages(
-    source: Source, *, device: str = "cpu", min_confidence: float = MIN_CONFIDENCE
+    source: Source,
+    *,
+    device: str = "cpu",
+    method: str = "auto",
+    min_confidence: float | None = None,
 ) -> Iterator[Reading]:
     """One reading a page; a page that cannot be decoded is the last, with status "error"."""
+    chosen = load_method(method)
+    if min_confidence is None:
+        min_confidence = chosen.min_confidence
     if not 0 <= min_confidence <= 1:
         raise UsageError(f"the minimum confidence must be from 0 to 1, not {min_confidence}")
     open_device(device)  # a wrong name is an error even if no page needs the device
@@ -45,20 +57,18 @@ def read_pages(
             return
         if page is None:
             return
-        yield replace(_read_page(page, device, min_confidence), file=name, page=number)
+        yield replace(read_block(page, chosen, device, min_confidence), file=name, page=number)
         number += 1
 
 
-def _read_page(page: Grey, device: str, min_confidence: float) -> Reading:
+def read_block(page: Grey, method: Method, device: str, min_confidence: float) -> Reading:
+    """The reading of one decoded address block."""
     working = to_working(page)
     if working is None:
         return Reading(status="rejected", reason="no writing was found")
     images = preprocess(working, device)
-    zones = propose_zones(find_lines(images), images)
+    zones = method.zones(images)
     if not zones:
         return Reading(status="rejected", reason="no address line was found")
-    method = load_method()
-    fields: list[Field] = []
-    for zone in zones:
-        fields += find_fields(build_lattice(zone, images, method.splitters, method.classifier))
+    fields = [field for zone in zones for field in method.fields(zone, images)]
     return decide(fields, working, _DIRECTORY, min_confidence)

@@ -2,7 +2,12 @@
 
 __all__: list[str] = []
 
-# Each model's module, which has `train(job: Job) -> Trained` and loads only when asked for.
+# Each model's module, loaded only when asked for, has `train(job) -> Trained` and its files' SUFFIX.
 MODELS = {
     "digits": "cytopost.training.digit_network",
+    "cavity": "cytopost.training.cavity",
+    "kanungo": "cytopost.training.kanungo",
+    "tdnn": "cytopost.training.tdnn",
+    "structural": "cytopost.training.structural",
+    "cascade": "cytopost.training.cascade",
 }

@@ -17,6 +17,7 @@ from cytopost.training import datasets, digit_layers, fit, glyphs
 from cytopost.training.job import Job, Trained, write_whole
 from cytopost.training.shapes import Shapes
 
+SUFFIX = ".onnx"
 SAMPLES, EPOCHS = 400_000, 5
 _CHUNK = 50_000  # glyphs composed between checkpoints
 _VALIDATION_SAMPLES = 12_000
