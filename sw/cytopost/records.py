@@ -66,6 +66,8 @@ class Working:
     to_page: NDArray[np.float64]
     """The 2x3 affine map from pixel corners here to pixel corners of the page."""
     page_shape: tuple[int, int]
+    grain: int = 0
+    """Grey levels of the paper's own pattern, above which `contrast` counts."""
 
     def page_box(self, boxes: Sequence[Box]) -> Box:
         """The box on the page that holds all of `boxes`."""

@@ -12,7 +12,9 @@ from cytopost.records import Candidate, Reading
 
 def loaded(folder, data):
     (folder / "labels.csv").write_bytes(data)
-    return [(label.path.relative_to(folder).as_posix(), label.zip) for label in load_labels(folder)]
+    return [
+        (label.path.relative_to(folder).as_posix(), label.answer) for label in load_labels(folder)
+    ]
 
 
 @pytest.mark.parametrize(
@@ -54,7 +56,7 @@ def test_what_a_csv_writer_saves_is_read_back(tmp_path_factory, rows, delimiter,
     rows = [(f"x{name}.png", code) for name, code in rows]
     with (folder / "labels.csv").open("w", encoding=encoding, newline="") as stream:
         csv.writer(stream, delimiter=delimiter).writerows([("file", "zip"), *rows])
-    labels = [(label.path.name, label.zip) for label in load_labels(folder)]
+    labels = [(label.path.name, label.answer) for label in load_labels(folder)]
     assert labels == [(name, f"{code:05}") for name, code in rows]
 
 

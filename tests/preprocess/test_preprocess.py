@@ -84,7 +84,7 @@ def test_a_rule_goes_and_the_stroke_across_it_stays(turned):
     ink[140:143, 10:290] = True
     if turned:
         ink, stroke = ink.T, stroke.T
-    kept = morphology.run(lambda image: programs.remove_rules(image, image, 44), ink)
+    kept = morphology.run(lambda image: programs.remove_rules(image, image, 44, ink.shape), ink)
     assert np.array_equal(kept, stroke)
 
 
@@ -93,7 +93,7 @@ def test_a_dotted_rule_goes_but_a_dash_stays():
     ink[30:35, 100:120] = True
     dash = ink.copy()
     ink[70:74, np.arange(400) % 25 < 6] = True
-    kept = morphology.run(lambda image: programs.remove_rules(image, image, 44), ink)
+    kept = morphology.run(lambda image: programs.remove_rules(image, image, 44, ink.shape), ink)
     assert np.array_equal(kept, dash)
 
 
@@ -102,7 +102,7 @@ def test_close_set_characters_are_no_rule():
     for x in range(10, 370, 24):
         ink[20:60, x : x + 22] = True
         ink[25:55, x + 5 : x + 17] = False
-    kept = morphology.run(lambda image: programs.remove_rules(image, image, 40), ink)
+    kept = morphology.run(lambda image: programs.remove_rules(image, image, 40, ink.shape), ink)
     assert np.array_equal(kept, ink)
 
 

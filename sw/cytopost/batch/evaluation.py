@@ -25,18 +25,18 @@ class Outcome:
         reading = self.reading
         if reading.status == "error":
             return "errors"
-        code = reading.zip
+        code = (reading.zip or reading.digits) if reading.status == "accepted" else None
         if min_confidence is not None:
             code = reading.candidates[0].zip if reading.confidence >= min_confidence else None
         if code is None:
             return "rejected"
-        return "right" if code == self.label.zip else "wrong"
+        return "right" if code == self.label.answer else "wrong"
 
 
-def evaluate(labels: Iterable[Label], *, device: str, min_confidence: float) -> Iterator[Outcome]:
-    """Read the first page of each labelled file."""
+def evaluate(labels: Iterable[Label], **options: Any) -> Iterator[Outcome]:
+    """Read the first page of each labelled file, with the options of `read`."""
     for label in labels:
-        yield Outcome(label, read(label.path, device=device, min_confidence=min_confidence))
+        yield Outcome(label, read(label.path, **options))
 
 
 def summarise(outcomes: Sequence[Outcome]) -> dict[str, Any]:
@@ -46,7 +46,11 @@ def summarise(outcomes: Sequence[Outcome]) -> dict[str, Any]:
         **_tally(outcomes),
         "kinds": {kind: _tally([o for o in outcomes if o.label.kind == kind]) for kind in kinds},
         "misses": [
-            {"verdict": outcome.verdict(), "label": outcome.label.zip, **outcome.reading.as_dict()}
+            {
+                "verdict": outcome.verdict(),
+                "label": outcome.label.answer,
+                **outcome.reading.as_dict(),
+            }
             for outcome in outcomes
             if outcome.verdict() != "right"
         ],

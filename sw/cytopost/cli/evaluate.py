@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from cytopost.cli.read import add_reading_options, describe
+from cytopost.cli.read import add_reading_options, describe, reading_options
 from cytopost.errors import InputError
 
 SUMMARY = "Count right, wrong and rejected readings in a folder with labels.csv."
@@ -20,7 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "folder",
         type=Path,
         metavar="DIR",
-        help="holds labels.csv, with the columns file and zip, and optionally kind",
+        help="holds labels.csv: columns file, zip (or digits, for --field) and optionally kind",
     )
     add_reading_options(parser)
     parser.add_argument("--json", action="store_true", help="print the report as one JSON object")
@@ -28,12 +28,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from cytopost.batch import evaluate, load_labels, summarise
+    from cytopost.pipeline.methods import load_method
 
-    labels = load_labels(arguments.folder)
+    if arguments.min_confidence is None:
+        arguments.min_confidence = load_method(arguments.method).default_confidence(arguments.field)
+    labels = load_labels(arguments.folder, field=arguments.field)
     outcomes = []
-    for outcome in evaluate(
-        labels, device=arguments.device, min_confidence=arguments.min_confidence
-    ):
+    for outcome in evaluate(labels, **reading_options(arguments)):
         outcomes.append(outcome)
         if outcome.reading.status == "error":
             print(f"cytopost: {describe(outcome.reading)}", file=sys.stderr)
@@ -46,7 +47,7 @@ def run(arguments: argparse.Namespace) -> int:
         _print_tables(report)
         for outcome in outcomes:
             if outcome.verdict() == "wrong":
-                label = outcome.label.zip or "no ZIP"
+                label = outcome.label.answer or "nothing"
                 print(f"\nwrong, labelled {label}: {describe(outcome.reading)}")
     return InputError.exit_status if report["errors"] else 0
 

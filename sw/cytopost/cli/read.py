@@ -3,10 +3,11 @@
 import argparse
 import json
 import sys
+from typing import Any
 
 from cytopost.cli.options import add_device
 from cytopost.errors import InputError
-from cytopost.records import MIN_CONFIDENCE, Reading
+from cytopost.records import Reading
 
 SUMMARY = "Read the ZIP code of each address block."
 EXAMPLE = "cytopost read block.png scans/*.tif --json"
@@ -21,13 +22,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def add_reading_options(parser: argparse.ArgumentParser) -> None:
     """Add the options that `evaluate` has too."""
     add_device(parser)
-    parser.add_argument(
+    add = parser.add_argument
+    add("--method", default="auto", metavar="M", help="auto (the default), erim or siemens")
+    add("--field", action="store_true", help="each image is one cropped number of any length")
+    add(
         "--min-confidence",
         type=float,
-        default=MIN_CONFIDENCE,
         metavar="P",
-        help="reject a ZIP whose chance of being right is below this (default: %(default)s)",
+        help="reject a reading whose chance of being right is below this (default: by method)",
     )
+
+
+def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Those options, as arguments of `cytopost.read`."""
+    return {name: vars(arguments)[name] for name in ("device", "method", "field", "min_confidence")}
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -35,8 +43,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     status = 0
     for path in arguments.paths:
-        pages = read_pages(path, device=arguments.device, min_confidence=arguments.min_confidence)
-        for reading in pages:
+        for reading in read_pages(path, **reading_options(arguments)):
             if arguments.json:
                 print(json.dumps(reading.as_dict()), flush=True)
             elif reading.status == "error":
@@ -53,7 +60,8 @@ def describe(reading: Reading) -> str:
     place = reading.file if reading.page == 1 else f"{reading.file}, page {reading.page}"
     if reading.status == "accepted":
         code = f"{reading.zip}-{reading.plus4}" if reading.plus4 else reading.zip
-        result = f"{code} {reading.city}, {reading.state} (confidence {reading.confidence:.3f})"
+        answer = f"{code} {reading.city}, {reading.state}" if code else reading.digits
+        result = f"{answer} (confidence {reading.confidence:.3f})"
     else:
         result = (
             f"rejected: {reading.reason}" if reading.status == "rejected" else f"{reading.reason}"

@@ -25,13 +25,17 @@ class Method(ABC):
     min_confidence: ClassVar[float] = MIN_CONFIDENCE
     """The default confidence from which a ZIP is accepted."""
 
-    min_field_confidence: ClassVar[float] = MIN_CONFIDENCE
+    min_field_confidence: ClassVar[float] = 0.9
     """The same for a cropped number, which has no directory to check it."""
 
     def __init__(self, switched: Collection[str] = ()) -> None:
         if unknown := sorted(set(switched) - set(self.parts)):
             raise UsageError(f"this method has no part named {unknown[0]!r}")
         self.uses = {part for part, on in self.parts.items() if on != (part in switched)}
+
+    def default_confidence(self, field: bool) -> float:
+        """`min_field_confidence` or `min_confidence`."""
+        return self.min_field_confidence if field else self.min_confidence
 
     @abstractmethod
     def lattices(self, zone: Zone, images: Preprocessed, lengths: Collection[int]) -> list[Lattice]:

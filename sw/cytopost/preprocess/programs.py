@@ -37,13 +37,15 @@ def noise(normalised: Image, threshold: int) -> Image:
     return morphology.vanishing(normalised > threshold, NOISE_PASSES)
 
 
-def remove_rules(ink: Image, faint: Image, text_height: float) -> Image:
+def remove_rules(ink: Image, faint: Image, text_height: float, shape: tuple[int, ...]) -> Image:
     """Remove long straight runs, but not the strokes that cross or stand on them.
 
-    Runs are sought in `faint`, a lower threshold, where a thin rule is less broken.
+    Runs are sought in `faint`, a lower threshold, where a thin rule is less broken. In a tight
+    crop a stem or bar may run from edge to edge, so the image's `shape` must have room for a rule.
     """
-    for level in True, False:
-        ink = _remove_runs(ink, faint, text_height, level=level)
+    for level, room in (True, shape[1]), (False, shape[0]):
+        if room >= RULE_LENGTH * text_height:
+            ink = _remove_runs(ink, faint, text_height, level=level)
     return _remove_dotted_rules(ink, text_height)
 
 

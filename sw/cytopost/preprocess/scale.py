@@ -22,6 +22,10 @@ MIN_CONTRAST = 24
 MIN_TEXT_HEIGHT = 4
 MARGIN = 2.0
 """In text heights: the paper kept around the ink."""
+GRAIN_PERCENTILE = 60
+"""Of the darkness; writing covers too little of a page to reach down to it."""
+BLOCK_WINDOW, CROP_WINDOW = 1 / 8, 1 / 3
+"""Of the page's shorter side: wider than any stroke."""
 MAX_SKEW_DEGREES = 16.0
 MAX_SKEW_POINTS = 6000
 CHARACTER_STROKES = 2.5
@@ -30,12 +34,17 @@ RULE_STROKES = 20
 """A straight run this many stroke widths long is no part of a character."""
 
 
-def to_working(page: Grey) -> Working | None:
-    """Bring `page` to the working scale; None if it holds nothing like writing."""
+def to_working(page: Grey, *, cropped: bool = False) -> Working | None:
+    """Bring `page` to the working scale; None if it holds nothing like writing.
+
+    A `cropped` number is too short to show its skew.
+    """
     reduction = min(
         1.0, math.sqrt(MAX_MEASURED_PIXELS / page.size), MAX_MEASURED_SIDE / max(page.shape)
     )
-    darkness = _darkness(_reduced(page, reduction))
+    darkness = _darkness(_reduced(page, reduction), CROP_WINDOW if cropped else BLOCK_WINDOW)
+    grain = int(np.percentile(darkness[::2, ::2], GRAIN_PERCENTILE))
+    darkness = np.maximum(darkness, grain) - np.uint8(grain)
     level, ink = cv2.threshold(darkness, 0, 1, cv2.THRESH_OTSU)
     ink = np.asarray(ink, np.uint8)
     if not ink.any():
@@ -44,7 +53,7 @@ def to_working(page: Grey) -> Working | None:
     if contrast < MIN_CONTRAST:
         return None
     stroke = _stroke_width(ink)
-    skew = _skew(ink)
+    skew = 0.0 if cropped else _skew(ink)
     text = _text_height(ink, stroke, skew)
     if text < MIN_TEXT_HEIGHT:
         return None
@@ -68,7 +77,8 @@ def to_working(page: Grey) -> Working | None:
     turn = np.array([[cos, -sin], [sin, cos]]) / scale
     to_page = np.column_stack([turn, (start + stop) / 2 - turn @ size / 2])
     image = _resampled(page, to_page, size, scale)
-    return Working(image, Metrics(stroke * scale, text * scale), contrast, to_page, page.shape)
+    metrics = Metrics(stroke * scale, text * scale)
+    return Working(image, metrics, contrast, to_page, page.shape, grain)
 
 
 def _reduced(page: Grey, factor: float) -> Grey:
@@ -89,9 +99,9 @@ def _resampled(page: Grey, to_page: np.ndarray, size: tuple[int, int], scale: fl
     )
 
 
-def _darkness(page: Grey) -> Grey:
+def _darkness(page: Grey, window_share: float) -> Grey:
     """A rough, quick normalisation, good enough to measure on."""
-    side = max(15, min(page.shape) // 8) | 1
+    side = max(15, int(min(page.shape) * window_share)) | 1
     window = np.ones((side, side), np.uint8)
     return np.asarray(cv2.morphologyEx(page, cv2.MORPH_BLACKHAT, window), np.uint8)
 

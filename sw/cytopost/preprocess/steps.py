@@ -18,7 +18,7 @@ FAINT_SHARE = 0.6
 
 def preprocess(working: Working, device: str = "cpu") -> Preprocessed:
     """Every preprocessing image of `working`, computed on `device`."""
-    thresholds = [round(share * working.contrast) for share in THRESHOLD_SHARES]
+    thresholds = [working.grain + round(share * working.contrast) for share in THRESHOLD_SHARES]
 
     def measure(page: Image) -> list[object]:
         normalised = programs.normalise(page)
@@ -30,8 +30,10 @@ def preprocess(working: Working, device: str = "cpu") -> Preprocessed:
 
     def label(grey: Image) -> dict[str, Image]:
         thresholded = grey > threshold
-        faint = grey > int(FAINT_SHARE * threshold)
-        unruled = programs.remove_rules(thresholded, faint, working.metrics.text_height)
+        faint = grey > working.grain + int(FAINT_SHARE * (threshold - working.grain))
+        unruled = programs.remove_rules(
+            thresholded, faint, working.metrics.text_height, working.image.shape
+        )
         ink = programs.clean(unruled)
         return {
             "thresholded": thresholded,

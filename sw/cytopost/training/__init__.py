@@ -2,7 +2,7 @@
 
 __all__: list[str] = []
 
-# Each model's module, loaded only when asked for, has `train(job) -> Trained` and its files' SUFFIX.
+# Each model's module, loaded only when asked for, has `train(job) -> Trained` and a file SUFFIX.
 MODELS = {
     "digits": "cytopost.training.digit_network",
     "cavity": "cytopost.training.cavity",

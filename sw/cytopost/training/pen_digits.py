@@ -21,6 +21,11 @@ _FORMS = (
         "06 43 70 70 75 79",  # with a long upstroke
         "22 50 50 55 59 | 19 59 99",  # flagged, on a foot
         "31 50 50 55 59 | 29 59 89",
+        "40 64 59",  # bowed
+        "60 45 59",
+        "02 41 80 80 85 89",  # as in sans-serif print
+        "07 54 90 90 95 99",  # with an upstroke nearly as long as the stem
+        "04 42 70 70 66 69 98",  # flagged, with a hook
     ),
     (
         "12 40 72 66 29 07 26 58 99",  # looped
@@ -50,6 +55,7 @@ _FORMS = (
         "20 04 16 55 72 80 71 65 69",
         "40 23 05 05 55 95 | 62 66 69",
         "20 14 07 07 25 55 95 | 61 65 69",  # like an H
+        "50 23 07 07 36 75 | 74 77 79",  # with a short right stem
         "30 13 06 26 95 | 50 45 49",  # with the stems close together
     ),
     (
@@ -90,6 +96,8 @@ _FORMS = (
         "81 40 02 24 63 81 81 86 59 18",  # curled foot
         "82 60 21 04 34 72 72 66 69",
         "61 40 11 03 34 81 81 85 89",
+        "34 73 81 40 02 24 56 58 29",  # drawn on from the loop's left side
+        "44 83 81 50 11 14 46 49",
     ),
 )
 _JITTER = 0.03
