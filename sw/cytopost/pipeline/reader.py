@@ -11,7 +11,7 @@ from cytopost.locate import number_zones
 from cytopost.pipeline.method import Method
 from cytopost.pipeline.methods import load_method
 from cytopost.preprocess import preprocess, to_working
-from cytopost.records import Grey, Reading
+from cytopost.records import Grey, Preprocessed, Reading, Working
 
 _DIRECTORY = Directory()
 
@@ -53,7 +53,6 @@ def read_pages(
     if not 0 <= min_confidence <= 1:
         raise UsageError(f"the minimum confidence must be from 0 to 1, not {min_confidence}")
     open_device(device)  # a wrong name is an error even if no page needs the device
-    read_page = read_number if field else read_block
     name = source_name(source)
     number = 1
     pages = grey_pages(source)
@@ -66,28 +65,30 @@ def read_pages(
             return
         if page is None:
             return
-        yield replace(read_page(page, chosen, device, min_confidence), file=name, page=number)
+        reading = read_block(page, chosen, device, min_confidence, field=field)
+        yield replace(reading, file=name, page=number)
         number += 1
 
 
-def read_block(page: Grey, method: Method, device: str, min_confidence: float) -> Reading:
-    """The reading of one decoded address block."""
-    working = to_working(page)
+def read_block(
+    page: Grey, method: Method, device: str, min_confidence: float, *, field: bool = False
+) -> Reading:
+    """The reading of one decoded address block or, with `field`, cropped number."""
+    working = to_working(page, cropped=field)
     if working is None:
         return Reading(status="rejected", reason="no writing was found")
-    images = preprocess(working, device)
+    return interpret(working, preprocess(working, device), method, field, min_confidence)
+
+
+def interpret(
+    working: Working, images: Preprocessed, method: Method, field: bool, min_confidence: float
+) -> Reading:
+    """Everything after preprocessing."""
+    if field:
+        lattices = [method.lattices(zone, images, ()) for zone in number_zones(images)]
+        return decide_number(lattices, working, min_confidence)
     zones = method.zones(images)
     if not zones:
         return Reading(status="rejected", reason="no address line was found")
-    fields = [field for zone in zones for field in method.fields(zone, images)]
+    fields = [found for zone in zones for found in method.fields(zone, images)]
     return decide(fields, working, _DIRECTORY, min_confidence)
-
-
-def read_number(page: Grey, method: Method, device: str, min_confidence: float) -> Reading:
-    """The reading of one decoded, cropped number."""
-    working = to_working(page, cropped=True)
-    if working is None:
-        return Reading(status="rejected", reason="no writing was found")
-    images = preprocess(working, device)
-    lattices = [method.lattices(zone, images, ()) for zone in number_zones(images)]
-    return decide_number(lattices, working, min_confidence)
