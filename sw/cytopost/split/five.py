@@ -1,0 +1,121 @@
+"""Finds the words of a zone that may be a ZIP, and makes lattices of their five clusters."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from cytopost.records import (
+    NOT_A_DIGIT,
+    Chances,
+    Classifier,
+    Glyph,
+    Lattice,
+    Preprocessed,
+    Primitive,
+)
+from cytopost.split.clusters import Cluster, clusterings
+from cytopost.split.lattice import CUT_ONE_SHARE
+from cytopost.split.pictures import classify
+
+MAX_WORDS = 2
+MAX_LATTICES = 2
+"""For each word."""
+MIN_SCORE = -9.0
+NEIGHBOUR_CHANCE = 0.3
+"""Glyphs beside the word are kept from this chance of being a digit; the rest only cost time."""
+TRAILING_COST = 0.15
+"""Ranks a word lower for each text height of writing after it, as a narrower gap would."""
+
+# In text heights.
+MIN_CHARACTER = 0.45
+WORD_WIDTHS = (2.0, 8.0)
+CLEAR_GAP = 0.8
+
+
+def five_cluster_lattices(
+    free: Lattice, images: Preprocessed, classifier: Classifier
+) -> list[Lattice]:
+    """Copies of the `free` segmentation in which one word is exactly five glyphs.
+
+    The rest stays as it was, so that assembly can still judge where the number starts and ends.
+    """
+    lattices = []
+    for start, stop in _words(free):
+        pieces = [primitive.piece for primitive in free.primitives[start:stop]]
+        ways = clusterings(pieces, free.zone, images)
+        clusters = list(dict.fromkeys(cluster for way in ways for cluster in way))
+        answers = classify([cluster.piece for cluster in clusters], images, classifier)
+        chances = {c: _as_cut(c, answer) for c, answer in zip(clusters, answers, strict=True)}
+        scores = {
+            c: c.score + math.log(float(chances[c][:NOT_A_DIGIT].max()) + 1e-9) for c in clusters
+        }
+        ranked = sorted((-sum(scores[c] for c in way), index) for index, way in enumerate(ways))
+        lattices += [
+            _spliced(free, start, stop, [(cluster, chances[cluster]) for cluster in ways[index]])
+            for cost, index in ranked[:MAX_LATTICES]
+            if -cost > MIN_SCORE
+        ]
+    return lattices
+
+
+def _words(free: Lattice) -> list[tuple[int, int]]:
+    """The runs of primitives that have a ZIP's width and stand most clearly apart."""
+    text, primitives = free.zone.metrics.text_height, free.primitives
+    heights: dict[int, int] = {}
+    for primitive in primitives:
+        heights[primitive.parent] = max(
+            heights.get(primitive.parent, 0), primitive.piece.box.height
+        )
+    tall = [i for i, p in enumerate(primitives) if heights[p.parent] >= MIN_CHARACTER * text]
+    if not tall:
+        return []
+    reached = np.maximum.accumulate([primitives[i].right for i in tall]) / text
+    coming = np.minimum.accumulate([primitives[i].left for i in tall[::-1]])[::-1] / text
+    gaps = np.minimum([CLEAR_GAP, *(coming[1:] - reached[:-1]), CLEAR_GAP], CLEAR_GAP)
+    parents = [primitives[i].parent for i in tall]
+    breaks = [b for b in range(len(tall) + 1) if set(parents[:b]).isdisjoint(parents[b:])]
+    scored = []
+    for first in breaks:
+        for end in breaks:
+            if first < end and WORD_WIDTHS[0] < reached[end - 1] - coming[first] < WORD_WIDTHS[1]:
+                apart = min(gaps[first], gaps[end]) - gaps[first + 1 : end].max(initial=0)
+                trailing = TRAILING_COST * (reached[-1] - reached[end - 1])
+                scored.append((trailing - apart, tall[first], tall[end - 1] + 1))
+    return [(start, stop) for _, start, stop in sorted(scored)[:MAX_WORDS]]
+
+
+def _as_cut(cluster: Cluster, chances: Chances) -> Chances:
+    """As in the free lattice, a 1 that needs a cut is doubted."""
+    lost = chances[1] * (1 - CUT_ONE_SHARE) * cluster.is_cut
+    doubted = chances.copy()
+    doubted[[1, NOT_A_DIGIT]] += -lost, lost
+    return doubted
+
+
+def _spliced(
+    free: Lattice, start: int, stop: int, digits: Sequence[tuple[Cluster, Chances]]
+) -> Lattice:
+    primitives, glyphs = [], []
+    unused_parent = 1 + max(primitive.parent for primitive in free.primitives)
+    for index, (cluster, chances) in enumerate(digits, start):
+        upright = free.zone.upright_columns(cluster.piece)
+        left, right = float(upright.min()), float(upright.max()) + 1
+        # One parent for all: a field that leaves a cluster out is scored as leaving ink behind.
+        primitives.append(Primitive(cluster.piece, left, right, unused_parent, cluster.score))
+        box = cluster.piece.box
+        glyphs.append(Glyph(index, index + 1, box, left, right, cluster.score, chances))
+    shift = len(digits) - (stop - start)
+    likely = [glyph for glyph in free.glyphs if glyph.chances[NOT_A_DIGIT] < 1 - NEIGHBOUR_CHANCE]
+    before = [glyph for glyph in likely if glyph.stop <= start]
+    after = [
+        replace(glyph, start=glyph.start + shift, stop=glyph.stop + shift)
+        for glyph in likely
+        if glyph.start >= stop
+    ]
+    return Lattice(
+        free.zone,
+        (*free.primitives[:start], *primitives, *free.primitives[stop:]),
+        (*before, *glyphs, *after),
+    )
