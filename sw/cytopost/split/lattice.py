@@ -43,7 +43,7 @@ def build_lattice(
 ) -> Lattice:
     """Cut the zone's pieces with `splitters`, and ask `classifier` about the unions at once."""
     text = zone.metrics.text_height
-    pieces = _without_specks(zone)[-MAX_PRIMITIVES:]
+    pieces = without_specks(zone)[-MAX_PRIMITIVES:]
     whole = classify(pieces, images, classifier)
     primitives: list[Primitive] = []
     for parent, piece in reversed(list(enumerate(pieces))):
@@ -56,8 +56,8 @@ def build_lattice(
         primitives += _children(piece, parent, cuts, zone)
     primitives = sorted(primitives, key=lambda p: p.left + p.right)[-MAX_PRIMITIVES:]
 
-    spans = list(_spans(primitives, text))
-    unions = [Piece.union([p.piece for p in primitives[start:stop]]) for start, stop, _ in spans]
+    runs = list(spans(primitives, text))
+    unions = [Piece.union([p.piece for p in primitives[start:stop]]) for start, stop, _ in runs]
     known = {(piece.box, piece.area): answer for piece, answer in zip(pieces, whole, strict=True)}
     new = [union for union in unions if (union.box, union.area) not in known]
     answers = classify(new, images, classifier)
@@ -70,14 +70,14 @@ def build_lattice(
             min(p.left for p in primitives[start:stop]),
             max(p.right for p in primitives[start:stop]),
             score,
-            _as_cut(known[union.box, union.area], primitives, start, stop),
+            as_cut(known[union.box, union.area], primitives, start, stop),
         )
-        for (start, stop, score), union in zip(spans, unions, strict=True)
+        for (start, stop, score), union in zip(runs, unions, strict=True)
     )
     return Lattice(zone, tuple(primitives), glyphs)
 
 
-def _as_cut(chances: Chances, primitives: list[Primitive], start: int, stop: int) -> Chances:
+def as_cut(chances: Chances, primitives: list[Primitive], start: int, stop: int) -> Chances:
     """Any stroke cut from a digit looks like a 1, so a 1 that needs a cut is doubted."""
     inside = {primitive.parent for primitive in primitives[start:stop]}
     if not any(p.parent in inside for p in primitives[:start] + primitives[stop:]):
@@ -88,7 +88,7 @@ def _as_cut(chances: Chances, primitives: list[Primitive], start: int, stop: int
     return doubted
 
 
-def _without_specks(zone: Zone) -> list[Piece]:
+def without_specks(zone: Zone) -> list[Piece]:
     """Give each speck to the piece that it broke off from, if there is one; drop the others."""
     size = SPECK * zone.metrics.text_height
     reach = 1.2 * zone.metrics.stroke_width
@@ -120,7 +120,7 @@ def _children(piece: Piece, parent: int, cuts: list[Cut], zone: Zone) -> Iterato
             yield Primitive(piece.part(chosen), left, right, parent, score)
 
 
-def _spans(primitives: list[Primitive], text: float) -> Iterator[tuple[int, int, float]]:
+def spans(primitives: list[Primitive], text: float) -> Iterator[tuple[int, int, float]]:
     """The runs of primitives that have a digit's size, each with the score of forming it."""
     for start, first in enumerate(primitives):
         left, right, score = first.left, first.right, first.cut_score

@@ -1,0 +1,55 @@
+"""Each splitter's share of composed touching pairs with a correct cut among its best three.
+
+A cut is correct if it leaves each digit 90% of the ink that is its alone. The pairs are composed
+from MNIST's test writers. Underline removal is measured on underlined digits instead, where the
+digits and the underline must each keep 90%.
+"""
+
+import argparse
+from collections.abc import Iterable
+from pathlib import Path
+
+from cytopost.pipeline import erim
+from cytopost.records import Cut
+from cytopost.split import SPLITTERS
+from cytopost.split.confidence import best_cuts
+from cytopost.split.underline import UnderlineSplitter
+from cytopost.training import datasets
+from cytopost.training.pairs import Sample, touching_pairs, underlined_digits
+
+COUNT = 1000
+BEST = 3
+TOGETHER = "gillies"
+"""His four splitters of touching digits, their cuts pooled as the control module pools them."""
+
+
+def measure(data: Path, count: int = COUNT) -> dict[str, float]:
+    """The shares by splitter's name; `data` holds digits/mnist.npz."""
+    digits = datasets.mnist(data, "test")
+    splitters = {name: make() for name, make in (SPLITTERS | erim.SPLITTERS).items()}
+    splitters.pop("underline", None)
+    right = dict.fromkeys([*splitters, TOGETHER, "underline"], 0)
+    for pair in touching_pairs(digits, count):
+        cuts = {
+            name: one.cuts(pair.piece, pair.zone, pair.images) for name, one in splitters.items()
+        }
+        pooled = (cut for name in erim.SPLITTERS for cut in cuts[name])
+        cuts[TOGETHER] = best_cuts(pooled, pair.zone.metrics.stroke_width)
+        for name, found in cuts.items():
+            right[name] += _among_best(found, pair)
+    underline = UnderlineSplitter()
+    for one in underlined_digits(digits, count):
+        right["underline"] += _among_best(underline.cuts(one.piece, one.zone, one.images), one)
+    return {name: hits / count for name, hits in right.items()}
+
+
+def _among_best(cuts: Iterable[Cut], sample: Sample) -> bool:
+    best = sorted(cuts, key=lambda cut: -cut.score)[:BEST]
+    return any(sample.is_correct(cut.right) for cut in best)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder of training data")
+    for splitter, share in measure(parser.parse_args().data).items():
+        print(f"{splitter:12} {share:.1%}")

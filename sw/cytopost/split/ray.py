@@ -1,0 +1,83 @@
+"""Gillies' horizontal ray splitter: a level stroke of one digit runs into the next one's side."""
+
+import math
+
+import cv2
+import numpy as np
+
+from cytopost import morphology
+from cytopost.morphology import Image
+from cytopost.records import Cut, Piece, Preprocessed, Zone
+from cytopost.split.dissect import Break, dissect
+from cytopost.split.sketch import MAX_JUNCTIONS, Point, Sketch, bar, sketch_of
+
+# In stroke widths.
+STEM, RAY = 4, 3
+CORNER = 0.6
+"""The share of those lengths that must fit where the two make a corner."""
+STEPS = (0.7, 1.0, 1.4, 2.0)
+"""From the junction to the snip; the first that is short enough is taken."""
+MAX_SNIP = 2.2
+
+
+class RaySplitter:
+    """Snips the ray with an upright bar, a stroke's width from the junction."""
+
+    def __init__(self, device: str = "cpu") -> None:
+        self._device = device
+
+    def cuts(self, piece: Piece, zone: Zone, images: Preprocessed) -> list[Cut]:
+        """The cuts to either side of each junction, best first."""
+        sketch = sketch_of(piece, zone, images)
+        if sketch is None:
+            return []
+        stroke = sketch.stroke
+
+        def program(ink: Image) -> list[Image]:
+            footprints = bar(round(STEM * stroke), 90), bar(round(RAY * stroke), 0)
+            stems, rays = (morphology.opening(ink, footprint) for footprint in footprints)
+            arms = bar(round(CORNER * STEM * stroke), 90), bar(round(CORNER * RAY * stroke), 0)
+            corners = morphology.opening(ink, arms[0]) & morphology.opening(ink, arms[1])
+            return [stems, rays, corners]
+
+        stems, rays, meetings = morphology.run(program, sketch.ink, device=self._device)
+        # A ray that meets the very end of a stem makes a corner, and no junction.
+        *_, centres = cv2.connectedComponentsWithStats(meetings.astype(np.uint8))
+        corners = [
+            (x, y)
+            for x, y in centres[1 : MAX_JUNCTIONS + 1].tolist()
+            if all(math.dist((x, y), junction) > stroke for junction in sketch.junctions)
+        ]
+        breaks = []
+        for junction in (*sketch.junctions, *corners):
+            square = all(sketch.near(fit, junction, stroke / 2) for fit in (stems, rays))
+            for side in -1, 1:
+                for top, bottom in _snips(sketch, junction, side):
+                    along = junction[0] + side * 2 * stroke, (top[1] + bottom[1]) / 2
+                    evidence = {
+                        "ray": 1.0,
+                        "right angle": float(square),
+                        "ray runs on": float(sketch.near(rays, along, 1)),
+                    }
+                    breaks.append(Break(top, bottom, evidence))
+        breaks.sort(key=lambda one: -sum(one.evidence.values()))
+        return dissect(sketch, breaks)
+
+
+def _snips(sketch: Sketch, junction: Point, side: int) -> list[tuple[Point, Point]]:
+    """The ends of each short upright run of ink beside the junction."""
+    for step in STEPS:
+        x, reach = round(junction[0] + side * step * sketch.stroke), step * sketch.stroke
+        if not 0 <= x < sketch.ink.shape[1]:
+            break
+        column = sketch.ink[:, x]
+        edges = np.flatnonzero(column[1:] != column[:-1]).tolist()
+        snips: list[tuple[Point, Point]] = [
+            ((x, top), (x, bottom + 1))
+            for top, bottom in zip(edges[::2], edges[1::2], strict=True)
+            if top - reach < junction[1] < bottom + reach
+            and bottom - top <= MAX_SNIP * sketch.stroke
+        ]
+        if snips:
+            return snips
+    return []

@@ -1,0 +1,37 @@
+"""A zone as it would be without its underline."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+from cytopost.records import Piece, Preprocessed, Splitter, Zone
+from cytopost.split.lattice import without_specks
+
+VARIANTS = 2
+MAX_FRAGMENTS = 24
+
+
+def without_underlines(
+    zone: Zone, pieces: Sequence[Piece], images: Preprocessed, splitter: Splitter
+) -> list[Zone]:
+    """A zone for each of the splitter's best ways to free `pieces`; none if none is underlined."""
+    cuts = {piece: found for piece in pieces if (found := splitter.cuts(piece, zone, images))}
+    zones = []
+    for variant in range(min(VARIANTS, max(map(len, cuts.values()), default=0))):
+        freed = [piece for piece in zone.pieces if piece not in cuts]
+        for piece, found in cuts.items():
+            freed += _components(piece.part(~found[min(variant, len(found) - 1)].right))
+        freed.sort(key=lambda piece: piece.box.left + piece.box.right)
+        bare = replace(zone, pieces=tuple(freed))
+        zones.append(replace(bare, pieces=tuple(without_specks(bare))))
+    return zones
+
+
+def _components(piece: Piece) -> list[Piece]:
+    count, labels = cv2.connectedComponents(piece.mask().view(np.uint8))
+    if count > MAX_FRAGMENTS:
+        return [piece]
+    owners = labels[piece.rows - piece.box.top, piece.columns - piece.box.left]
+    return [piece.part(owners == number) for number in range(1, count)]
