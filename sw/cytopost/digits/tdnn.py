@@ -1,0 +1,172 @@
+"""The time-delay neural network of Pfister, Behnke and Rojas: it scans a digit's columns.
+
+Trained networks depend on `frame` and on the scan: a change needs a new format version.
+"""
+
+import io
+import os
+import zipfile
+import zlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import cv2
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from cytopost.digits.normalise import normalise
+from cytopost.errors import InputError
+from cytopost.records import NOT_A_DIGIT, Chances, Grey
+
+__all__ = ["Tdnn"]
+
+SHIPPED_WEIGHTS = Path(__file__).with_name("tdnn.npz")
+MODEL_NAME, FORMAT_VERSION = "tdnn", 1
+CLASS_COUNT = NOT_A_DIGIT + 1
+HEIGHT, WIDTH = 16, 12
+MARGIN = 1
+"""White columns on either side of a centred digit; the scan moves it as far each way."""
+_CENTRE_BONUS = 0.02
+"""Added to the confidence of the scan's middle step."""
+_WIDE, _FLAT = 0.75, 1.15
+"""A glyph fills the frame's width from the first aspect, and its height up to the second."""
+_BATCH = 256
+_MAX_MODEL_BYTES = 64 << 20
+
+Floats = NDArray[np.float32]
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """Nodes that share their weights over time."""
+
+    weights: Floats
+    """Of shape (inputs, window, nodes)."""
+    bias: Floats
+
+    def __call__(self, states: Floats) -> Floats:
+        """From (glyphs, times, inputs) to (glyphs, fewer times, nodes)."""
+        inputs, window, nodes = self.weights.shape
+        fields = sliding_window_view(states, window, axis=1).reshape(-1, inputs * window)
+        sums = fields @ self.weights.reshape(-1, nodes) + self.bias
+        return np.asarray(sums.reshape(len(states), -1, nodes), np.float32)
+
+
+class Tdnn:
+    """Classifies glyphs with the shipped weights, or with a file from `cytopost train tdnn`."""
+
+    min_chance = 0.5
+
+    def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
+        self._path = SHIPPED_WEIGHTS if path is None else Path(path)
+
+    def classify(self, glyphs: Sequence[Grey]) -> Chances:
+        """Probabilities of shape (n, 11): the digits 0 to 9, then "not a digit"."""
+        chances = np.empty((len(glyphs), CLASS_COUNT), np.float32)
+        for start in range(0, len(glyphs), _BATCH):
+            frames = np.stack([frame(normalise(g)) for g in glyphs[start : start + _BATCH]])
+            batch = softmax(scan(self._layers, frames))
+            batch[~frames.any(axis=(1, 2))] = np.arange(CLASS_COUNT) == NOT_A_DIGIT
+            chances[start : start + _BATCH] = batch
+        return chances
+
+    @cached_property
+    def _layers(self) -> list[Layer]:
+        return _load(self._path)
+
+
+def frame(upright: Grey) -> Grey:
+    """A deslanted glyph in 16 x 12 pseudo-grey pixels; only a stem or a bar does not fill them."""
+    framed = np.zeros((HEIGHT, WIDTH), np.uint8)
+    left, top, width, height = cv2.boundingRect(upright)
+    if width:
+        aspect = width / height
+        columns = 2 * max(1, round(WIDTH / 2 * min(1, aspect / _WIDE) ** 0.7))
+        rows = max(1, round(HEIGHT * min(1, _FLAT / aspect)))
+        ink = upright[top : top + height, left : left + width]
+        small = cv2.resize(ink, (columns, rows), interpolation=cv2.INTER_AREA)
+        top, left = (HEIGHT - rows) // 2, (WIDTH - columns) // 2
+        framed[top : top + rows, left : left + columns] = small
+    return framed
+
+
+def scan(layers: Sequence[Layer], frames: Grey) -> Floats:
+    """The logits of each frame at the most confident step of its way past the input window."""
+    padded = np.pad(frames, ((0, 0), (0, 0), (2 * MARGIN, 2 * MARGIN)))
+    states = np.asarray(padded.transpose(0, 2, 1) / np.float32(255), np.float32)
+    for layer in layers[:-1]:
+        states = np.maximum(layer(states), 0)
+    logits = layers[-1](states)
+    confidence = softmax(logits).max(axis=2)
+    confidence[:, MARGIN] += _CENTRE_BONUS
+    return np.asarray(logits[np.arange(len(frames)), confidence.argmax(axis=1)], np.float32)
+
+
+def softmax(logits: Floats) -> Floats:
+    """Chances along the last axis."""
+    odds = np.exp(logits - logits.max(axis=-1, keepdims=True))
+    return np.asarray(odds / odds.sum(axis=-1, keepdims=True), np.float32)
+
+
+def to_file(layers: Sequence[Layer], notes: Mapping[str, int]) -> bytes:
+    """The model file: the same bytes for the same weights."""
+    arrays = {"model": np.array(MODEL_NAME), "format": np.array(FORMAT_VERSION)}
+    arrays |= {name: np.array(value) for name, value in notes.items()}
+    for index, layer in enumerate(layers):
+        arrays[f"weights{index}"] = layer.weights.astype(np.float16)
+        arrays[f"bias{index}"] = layer.bias
+    buffer = io.BytesIO()
+    np.savez(buffer, allow_pickle=False, **arrays)
+    return buffer.getvalue()
+
+
+def _load(path: Path) -> list[Layer]:
+    try:
+        with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
+            entries = archive.zip.infolist() if archive.zip else []
+            if sum(entry.file_size for entry in entries) > _MAX_MODEL_BYTES:
+                raise InputError(f"{path}: too large for a TDNN model")
+            arrays = {name: np.asarray(archive[name]) for name in archive}
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror or error}") from error
+    except (
+        ValueError,
+        EOFError,
+        RuntimeError,
+        MemoryError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
+        raise InputError(f"{path}: not a readable .npz model") from error
+    if str(arrays.get("model")) != MODEL_NAME:
+        raise InputError(f"{path}: not a model from `cytopost train {MODEL_NAME}`")
+    if str(arrays.get("format")) != str(FORMAT_VERSION):
+        raise InputError(
+            f"{path}: model format {arrays.get('format')}, but this release reads "
+            f"format {FORMAT_VERSION}; upgrade Cytopost"
+        )
+    try:
+        layers = [
+            Layer(arrays[f"weights{i}"].astype(np.float32), arrays[f"bias{i}"].astype(np.float32))
+            for i in range(sum(name.startswith("weights") for name in arrays))
+        ]
+    except (KeyError, ValueError, TypeError):
+        layers = []
+    if not _fit_together(layers):
+        raise InputError(f"{path}: the model's layers are broken")
+    return layers
+
+
+def _fit_together(layers: Sequence[Layer]) -> bool:
+    inputs, times = HEIGHT, WIDTH + 2 * MARGIN
+    for layer in layers:
+        weights, bias = layer.weights, layer.bias
+        if weights.ndim != 3 or len(weights) != inputs or bias.shape != weights.shape[2:]:
+            return False
+        if not (weights.size and np.isfinite(weights).all() and np.isfinite(bias).all()):
+            return False
+        inputs, times = len(bias), times - weights.shape[1] + 1
+    return (inputs, times) == (CLASS_COUNT, 1)
