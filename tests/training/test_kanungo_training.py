@@ -1,0 +1,28 @@
+import numpy as np
+
+from cytopost.digits.kanungo import KanungoTree
+from cytopost.digits.kanungo_grove import Grove
+from cytopost.training import datasets, kanungo, tree_growing
+from cytopost.training.job import Job
+
+
+def test_trees_learn_a_rule_of_two_areas():
+    rng = np.random.default_rng(0)
+    areas = rng.integers(0, 40, (900, tree_growing.TRIED)).astype(np.uint8)
+    labels = np.where(areas[:, 3] > 20, 7, np.where(areas[:, 50] > 9, 2, 10))
+    trees = tree_growing.grow(areas[:600], labels[:600], 2, rng)
+    grove = Grove(*map(np.stack, zip(*trees, strict=True)), tree_growing.VOTE, 0.5)
+    assert np.array_equal(grove.chances(areas[600:]).argmax(axis=1), labels[600:])
+
+
+def test_a_seed_repeats_a_model_that_has_learnt(data, tmp_path):
+    first, second = (
+        kanungo.train(Job(data, tmp_path / name, 3, samples=250, epochs=4, report=len))
+        for name in "ab"
+    )
+    assert first.model == second.model
+    path = tmp_path / "trees.npz"
+    path.write_bytes(first.model)
+    digits = datasets.mnist(data, "test")
+    named = KanungoTree(path).classify(list(digits.pixels))[:, :10].argmax(axis=1)
+    assert np.mean(named == digits.labels) == first.figures["MNIST test, right"] >= 0.7
