@@ -1,0 +1,73 @@
+"""What region growing gains on composed blocks with broken strokes, and costs on clean ones.
+
+python benchmarks/broken.py DATA --method erim
+"""
+
+import argparse
+from pathlib import Path
+
+import cv2
+
+from cytopost.errors import CytopostError, UsageError
+from cytopost.pipeline.method import Method
+from cytopost.pipeline.methods import METHODS, load_method
+from cytopost.pipeline.reader import interpret
+from cytopost.preprocess import preprocess, to_working
+from cytopost.training.broken import blocks
+
+COUNT = 200
+SEED = 11
+"""The grower was tuned on seed 1."""
+
+
+def measure(data: Path, method: str, count: int = COUNT) -> dict[str, float]:
+    """The shares read right and wrong, of `count` blocks of each kind, with and without mending."""
+    return compare(data, _with_and_without(method), count)
+
+
+def compare(data: Path, methods: dict[str, Method], count: int) -> dict[str, float]:
+    """The same for any methods, which all read the same blocks."""
+    shares: dict[str, float] = {}
+    for kind in "broken", "clean":
+        counts = {(name, verdict): 0 for verdict in ("right", "wrong") for name in methods}
+        for page, code in blocks(data, count, SEED, broken=kind == "broken"):
+            if (working := to_working(page)) is None:
+                continue
+            images = preprocess(working)
+            for name, method in methods.items():
+                reading = interpret(working, images, method, False, method.min_confidence)
+                if reading.status == "accepted":
+                    counts[name, "right" if reading.zip == code else "wrong"] += 1
+        shares |= {f"{kind}, {verdict}, {name}": n / count for (name, verdict), n in counts.items()}
+    return shares
+
+
+def _with_and_without(name: str) -> dict[str, Method]:
+    usual = load_method(name)
+    part = next((part for part in usual.parts if part.endswith("growing")), None)
+    if part is None:
+        raise UsageError(f"method {name} has no region growing to switch")
+    switched = load_method(name, part)
+    off, on = (switched, usual) if part in usual.uses else (usual, switched)
+    return {"growing off": off, "growing on": on}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Measure region growing on composed blocks.")
+    parser.add_argument("data", type=Path, help="laid out as in docs/models.md")
+    parser.add_argument("--method", choices=METHODS, default="erim")
+    parser.add_argument("--count", type=int, default=COUNT, help="blocks of each kind")
+    arguments = parser.parse_args()
+    if arguments.count < 1:
+        parser.error("--count must be at least 1")
+    cv2.setNumThreads(1)
+    try:
+        shares = measure(arguments.data, arguments.method, arguments.count)
+    except CytopostError as error:
+        parser.exit(error.exit_status, f"{error}\n")
+    for name, share in shares.items():
+        print(f"{share:6.1%}  {name}")
+
+
+if __name__ == "__main__":
+    main()
