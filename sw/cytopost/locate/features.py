@@ -106,8 +106,11 @@ def _groups(
     inside = (b.left - a.right for a, b in itertools.pairwise(characters))
     gaps = [open_gap, *inside, open_gap]
     middles = [(mark.left + mark.right) / 2 for mark in characters]
-    dashed = {bisect.bisect(middles, (dash.left + dash.right) / 2) for dash in dashes}
-    dashed = {gap for gap in dashed if gaps[gap] > MIN_DASH * text}
+    dashed = [0.0] * len(gaps)  # the length of dash in each gap
+    for dash in dashes:
+        gap = bisect.bisect(middles, (dash.left + dash.right) / 2)
+        if gaps[gap] > MIN_DASH * text:
+            dashed[gap] = max(dashed[gap], dash.box.width / text)
     for first in range(len(characters)):
         for stop in range(first + 1, min(len(characters), first + MAX_PIECES) + 1):
             run = characters[first:stop]
@@ -128,8 +131,8 @@ def _groups(
                 "before": before,
                 "after": after,
                 "apart": min(before, after) - max(0.0, inner),
-                "dash_before": first in dashed,
-                "dashes": len(dashed.intersection(range(first + 1, stop))),
+                "dash_before": dashed[first],
+                "dashes": sum(map(bool, dashed[first + 1 : stop])),
                 "first": first,
                 "stop": stop,
                 "following": len(characters) - stop,

@@ -1,18 +1,31 @@
 """Method ``erim``: Gillies' locator, splitters and matcher, Kanungo's tree and Shi's mending."""
 
+import math
 from collections.abc import Callable, Collection
 from typing import ClassVar
 
+from cytopost.assemble import find_fields
 from cytopost.digits.cavity import CavityClassifier
 from cytopost.digits.jury import Jury
 from cytopost.digits.kanungo import KanungoTree
 from cytopost.errors import UsageError
 from cytopost.locate.matched import Location, locate_zip
-from cytopost.pipeline.method import Method
-from cytopost.records import Box, Classifier, Lattice, Preprocessed, Splitter, Zone
+from cytopost.pipeline.method import ZIP_LENGTHS, Method
+from cytopost.records import (
+    NOT_A_DIGIT,
+    Box,
+    Classifier,
+    Field,
+    Lattice,
+    Preprocessed,
+    Splitter,
+    Zone,
+)
 from cytopost.split.bar import BarSplitter
 from cytopost.split.control import Control, Sought
 from cytopost.split.cusp import CuspSplitter
+from cytopost.split.growing import RegionGrower
+from cytopost.split.memory import Memory
 from cytopost.split.ray import RaySplitter
 from cytopost.split.underline import UnderlineSplitter
 from cytopost.split.weak_touch import WeakTouchSplitter
@@ -34,6 +47,10 @@ LOCATION_MARGIN = 2.0
 """A location this far behind the zone's best is not followed up."""
 LINE_END = 6.0
 """In text heights: where the ZIP is sought if no model locates it."""
+CONFIDENT_SCORE = -1.5
+"""A field that scores this, its digits included, ends the search of its zone."""
+LEGIBLE_SCORE = -2.5
+"""With one that scores this the zone is not mended: that would only breed rivals."""
 
 
 class Erim(Method):
@@ -51,6 +68,7 @@ class Erim(Method):
         ),
         True,
     )
+    min_confidence: ClassVar[float] = 0.85
 
     def __init__(self, switched: Collection[str] = ()) -> None:
         super().__init__(switched)
@@ -58,13 +76,8 @@ class Erim(Method):
         members = [(make(), weight) for name, (make, weight) in CLASSIFIERS.items() if name in uses]
         if not members:
             raise UsageError(f"erim needs one of the parts {' and '.join(CLASSIFIERS)}")
-        self._control = Control(
-            [make() for name, make in SPLITTERS.items() if name in uses],
-            UnderlineSplitter() if "underline" in uses else None,
-            Jury(members) if members[1:] else members[0][0],
-            two_strokes="two-stroke" in uses,
-            many_children="many-children" in uses,
-        )
+        self._classifier = Jury(members) if members[1:] else members[0][0]
+        self._splitters = [make() for name, make in SPLITTERS.items() if name in uses]
 
     def locate(self, images: Preprocessed) -> Location | None:
         """The matcher's first choice in the block, before any digit is read."""
@@ -73,18 +86,56 @@ class Erim(Method):
 
     def lattices(self, zone: Zone, images: Preprocessed, lengths: Collection[int]) -> list[Lattice]:
         """The leaves of the control module's tree, for the zone as it is and as mended."""
-        if not zone.pieces:
-            return []
-        sought = self._sought(zone, lengths)
-        return self._control.lattices(zone, images, sought)
+        control = self._control()
+        sought = [number for place in self._places(zone, lengths) for number in place]
+        return control.lattices(zone, images, sought) + self._mended(control, zone, images, lengths)
 
-    def _sought(self, zone: Zone, lengths: Collection[int]) -> list[Sought]:
-        whole = Box.around([piece.box for piece in zone.pieces])
+    def fields(self, zone: Zone, images: Preprocessed) -> list[Field]:
+        """From the best location; while in doubt, from the runners-up, and then after mending."""
+        control = self._control()
+        best, *others = self._places(zone, ZIP_LENGTHS)
+        fields = _fields(control.lattices(zone, images, best))
+        if others and not _reaches(fields, CONFIDENT_SCORE):
+            sought = [number for place in others for number in place]
+            fields += _fields(control.lattices(zone, images, sought))
+        if not _reaches(fields, LEGIBLE_SCORE):
+            fields += _fields(self._mended(control, zone, images, ZIP_LENGTHS))
+        return fields
+
+    def _control(self) -> Control:
+        return Control(
+            Memory(self._classifier, self._splitters),
+            UnderlineSplitter() if "underline" in self.uses else None,
+            two_strokes="two-stroke" in self.uses,
+            many_children="many-children" in self.uses,
+        )
+
+    def _mended(
+        self, control: Control, zone: Zone, images: Preprocessed, lengths: Collection[int]
+    ) -> list[Lattice]:
+        mended = RegionGrower().mend(zone, images) if "growing" in self.uses else None
+        return control.lattices(*mended, self._places(mended[0], lengths)[0]) if mended else []
+
+    def _places(self, zone: Zone, lengths: Collection[int]) -> list[list[Sought]]:
+        """The numbers of each location that is worth following up, best first."""
+        whole = Box.around([piece.box for piece in zone.pieces] or [zone.line.box])
         if not lengths:
-            return [(whole, None)]
+            return [[(whole, None)]]
         locations = locate_zip(zone)[:MAX_LOCATIONS] if "locator" in self.uses else []
         if not locations:
             start = round(whole.right - LINE_END * zone.metrics.text_height)
-            return [(whole._replace(left=start), None)]
+            return [[(whole._replace(left=start), None)]]
         least = locations[0].score - LOCATION_MARGIN
-        return [number for one in locations if one.score >= least for number in one.numbers]
+        return [list(location.numbers) for location in locations if location.score >= least]
+
+
+def _fields(lattices: list[Lattice]) -> list[Field]:
+    return [field for lattice in lattices for field in find_fields(lattice)]
+
+
+def _reaches(fields: list[Field], score: float) -> bool:
+    return any(
+        math.prod(float(glyph.chances[:NOT_A_DIGIT].max()) for glyph in field.glyphs)
+        >= math.exp(min(score - field.score, 1.0))
+        for field in fields
+    )

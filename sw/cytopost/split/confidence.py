@@ -9,7 +9,7 @@ from cytopost.records import Cut, Mask
 from cytopost.split.sketch import Sketch
 
 MIN_SCORE = -5.0
-SAME_CUT = 1.2
+SAME_CUT = 1.0
 """In squares of the stroke width: cuts that differ by less ink are one."""
 FULL_INK, FULL_WIDTH = 2.0, 0.6
 """In text heights: the stroke length and the width from which a child could be any digit."""
@@ -20,25 +20,27 @@ PAIR_WIDTH = 2.2
 WEIGHTS = {
     # How it was found.
     "weak touch": 4.0,
-    "cusp pair": 5.1,
-    "sharp cusps": 0.4,
-    "cusps aside": -0.5,
-    "lone cusp": 3.6,
+    "cusp pair": 5.4,
+    "sharp cusps": 0.3,
+    "cusps aside": -0.6,
+    "lone cusp": 3.8,
     "sharp lone cusp": 0.9,
-    "break leans": 0.5,
-    "ray": 4.1,
-    "right angle": 0.2,
+    "break leans": 0.3,
+    "ray": 4.3,
+    "right angle": 0.1,
     "ray runs on": -0.7,
-    "bar": 4.0,
-    "bar leans": 1.3,
+    "ray halved": 3.4,
+    "outer bar": 4.9,
+    "bar": 4.4,
+    "bar leans": 0.9,
     "paired": -1.9,
-    "barrier": -2.2,
+    "barrier": -2.3,
     # What it leaves. A narrow child is forgiven some of its lightness: it may be a 1.
     "severed": -0.1,
-    "light": -7.9,
-    "narrow": 2.0,
-    "left short": 1.1,
-    "unequal heights": -4.6,
+    "light": -7.8,
+    "narrow": 1.6,
+    "left short": 0.9,
+    "unequal heights": -4.8,
     "overlap": -7.5,
     "lopsided": -1.7,
 }

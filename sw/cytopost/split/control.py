@@ -7,38 +7,26 @@ has its divisions; and a lattice takes one division of each piece.
 import heapq
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from cytopost.records import (
-    NOT_A_DIGIT,
-    Box,
-    Chances,
-    Classifier,
-    Glyph,
-    Lattice,
-    Piece,
-    Preprocessed,
-    Primitive,
-    Splitter,
-    Zone,
-)
-from cytopost.split.confidence import best_cuts
+from cytopost.records import Box, Glyph, Lattice, Piece, Preprocessed, Primitive, Splitter, Zone
 from cytopost.split.lattice import MAX_PRIMITIVES, as_cut, without_specks
-from cytopost.split.pictures import classify
+from cytopost.split.memory import Memory
 from cytopost.split.strokes import CAP_HEIGHT, groupings, in_writing_order
 from cytopost.split.targets import divisions, target_lists
 from cytopost.split.underlined import without_underlines
 
+MAX_PIECES = 4 * MAX_PRIMITIVES
 MAX_CUT_PIECES = 4
-MAX_CUTS = 24
 MAX_LATTICES = 8
-"""For a root. With the two above and `MAX_PRIMITIVES` it bounds the work on any image."""
+"""For a root. With the two above it bounds the work on any image."""
 MARGIN = 7.0
 """A hypothesis this far behind the best is dropped."""
 CLEAR_CHANCE = 0.8
-CUT_SCORE = -0.5
-CUT_WEIGHT = 0.6
+LEAST_CHANCE = 1e-4
+CUT_SCORE = -0.3
+CUT_WEIGHT = 0.5
 """Of a splitter's own score, since recognition judges the cut again."""
 CAP_MERIT = -2.0
 """Of a child too low to be a digit, which may yet complete its neighbour."""
@@ -55,107 +43,77 @@ Family = list[Primitive]
 """The children of one piece."""
 
 
-class _Recogniser:
-    """Asks the classifier once about each piece, and about many at a time."""
-
-    def __init__(self, classifier: Classifier, images: Preprocessed) -> None:
-        self._classifier, self._images = classifier, images
-        self._known: dict[tuple[Box, int], Chances] = {}
-
-    def learn(self, pieces: Iterable[Piece]) -> None:
-        new = {key: p for p in pieces if (key := (p.box, p.area)) not in self._known}
-        if new:
-            answers = classify(list(new.values()), self._images, self._classifier)
-            self._known.update(zip(new, answers, strict=True))
-
-    def chances(self, piece: Piece) -> Chances | None:
-        return self._known.get((piece.box, piece.area))
-
-    def digit_chance(self, piece: Piece) -> float:
-        chances = self.chances(piece)
-        return 0.0 if chances is None else float(chances[:NOT_A_DIGIT].max())
-
-
 @dataclass(frozen=True)
 class Control:
-    """The parts that the control module drives."""
+    """Reads one zone; `memory` holds its classifier and its splitters of touching digits."""
 
-    splitters: Sequence[Splitter]
-    underline: Splitter | None
-    classifier: Classifier
+    memory: Memory
+    underline: Splitter | None = None
     two_strokes: bool = True
     many_children: bool = True
 
     def lattices(self, zone: Zone, images: Preprocessed, sought: Sequence[Sought]) -> list[Lattice]:
         """The rival ways to read the zone, with ink cut only where a number is sought."""
-        if not sought:
-            return []
-        recogniser = _Recogniser(self.classifier, images)
-        zone = replace(zone, pieces=zone.pieces[-4 * MAX_PRIMITIVES :])
-        zone = replace(zone, pieces=tuple(without_specks(zone)[-MAX_PRIMITIVES:]))
-        roots = [zone]
+        pieces = without_specks(replace(zone, pieces=zone.pieces[-MAX_PIECES:]))[-MAX_PRIMITIVES:]
+        # The lattices keep all of the zone's ink in `zone`, so that what they drop can be missed.
+        roots = [(zone, pieces)]
         if self.underline:
-            inside = [p for p in zone.pieces if any(_within(p, box) for box, _ in sought)]
-            roots += without_underlines(zone, inside[-MAX_CUT_PIECES:], images, self.underline)
+            inside = [piece for piece in pieces if _is_sought(piece, sought)]
+            bare = without_underlines(zone, pieces, inside, images, self.underline)
+            roots += [(one, list(one.pieces[-MAX_PRIMITIVES:])) for one in bare]
         lattices: list[Lattice] = []
-        for root in roots:
-            options = self._options(root, images, sought, recogniser)
-            rivals = _rivals(options, root.metrics.text_height, recogniser)
-            lattices += self._recognised(root, rivals, sought, recogniser)
+        for root, pieces in roots:
+            options = self._options(pieces, root, images, sought)
+            rivals = _rivals(options, root.metrics.text_height, self.memory)
+            lattices += self._recognised(rivals, root, images, sought)
         return lattices
 
     def _options(
-        self, zone: Zone, images: Preprocessed, sought: Sequence[Sought], recogniser: _Recogniser
+        self, pieces: list[Piece], zone: Zone, images: Preprocessed, sought: Sequence[Sought]
     ) -> list[list[Family]]:
         """For each piece, the ways to divide it; the first leaves it whole."""
         text, stroke = zone.metrics.text_height, zone.metrics.stroke_width
-        wholes = [_primitive(piece, parent, 0.0, zone) for parent, piece in enumerate(zone.pieces)]
-        recogniser.learn(
-            p for p in zone.pieces if any(_within(p, box, CONTEXT * text) for box, _ in sought)
-        )
+        wholes = [_primitive(piece, parent, 0.0, zone) for parent, piece in enumerate(pieces)]
+        self.memory.learn((p for p in pieces if _is_sought(p, sought, CONTEXT * text)), images)
         options = [[[whole]] for whole in wholes]
-        for parent, targets in _targets(wholes, sought, text, recogniser).items():
-            piece = zone.pieces[parent]
-            found = (cut for one in self.splitters for cut in one.cuts(piece, zone, images))
+        for parent, targets in _targets(wholes, sought, text, self.memory).items():
+            piece = pieces[parent]
             wanted = targets if self.many_children else [2] * len(targets)
-            for child, scores in divisions(
-                best_cuts(found, stroke)[:MAX_CUTS], wanted, stroke, text
-            ):
-                costs = [0.0, *(CUT_SCORE + CUT_WEIGHT * score for score in scores)]
-                options[parent].append(
-                    [
-                        _primitive(piece.part(child == number), parent, cost, zone)
-                        for number, cost in enumerate(costs)
-                    ]
-                )
-        recogniser.learn(one.piece for ways in options for family in ways[1:] for one in family)
+            cuts = self.memory.cuts(piece, zone, images)
+            for child, scores in divisions(cuts, wanted, stroke, text):
+                costs = enumerate([0.0, *(CUT_SCORE + CUT_WEIGHT * score for score in scores)])
+                family = [_primitive(piece.part(child == n), parent, c, zone) for n, c in costs]
+                options[parent].append(family)
+        children = (one.piece for ways in options for family in ways[1:] for one in family)
+        self.memory.learn(children, images)
         return options
 
     def _recognised(
-        self, zone: Zone, rivals: list[Family], sought: Sequence[Sought], recogniser: _Recogniser
+        self, rivals: list[Family], zone: Zone, images: Preprocessed, sought: Sequence[Sought]
     ) -> Iterator[Lattice]:
         text = zone.metrics.text_height
         ordered = [in_writing_order(rival, text)[-MAX_PRIMITIVES:] for rival in rivals]
         groups = [list(groupings(rival, text, joins=self.two_strokes)) for rival in ordered]
-        inks = {tuple(r[a:b]) for r, runs in zip(ordered, groups, strict=True) for a, b, _ in runs}
-        unions = {
-            ink: Piece.union([p.piece for p in ink]) if ink[1:] else ink[0].piece for ink in inks
-        }
-        joined = [u for u in unions.values() if any(_within(u, box) for box, _ in sought)]
-        recogniser.learn(sorted(joined, key=lambda union: (union.box, union.area)))
+        unions: dict[tuple[Primitive, ...], Piece] = {}
+        for primitives, runs in zip(ordered, groups, strict=True):
+            for ink in (tuple(primitives[start:stop]) for start, stop, _ in runs):
+                if ink not in unions:
+                    unions[ink] = Piece.union([p.piece for p in ink]) if ink[1:] else ink[0].piece
+        self.memory.learn((u for u in unions.values() if _is_sought(u, sought)), images)
         for primitives, runs in zip(ordered, groups, strict=True):
             glyphs = []
             for start, stop, score in runs:
                 ink = tuple(primitives[start:stop])
-                if (chances := recogniser.chances(unions[ink])) is not None:
+                if (chances := self.memory.chances(unions[ink])) is not None:
                     left, right = min(p.left for p in ink), max(p.right for p in ink)
                     chances = as_cut(chances, primitives, start, stop)
                     glyphs.append(Glyph(start, stop, unions[ink].box, left, right, score, chances))
             yield Lattice(zone, tuple(primitives), tuple(glyphs))
 
 
-def _within(piece: Piece, box: Box, reach: float = 0.0) -> bool:
-    return box.left - reach <= (piece.box.left + piece.box.right) / 2 <= box.right + reach
+def _is_sought(piece: Piece, sought: Sequence[Sought], reach: float = 0.0) -> bool:
+    middle = (piece.box.left + piece.box.right) / 2
+    return any(box.left - reach <= middle <= box.right + reach for box, _ in sought)
 
 
 def _primitive(piece: Piece, parent: int, cut_score: float, zone: Zone) -> Primitive:
@@ -164,24 +122,22 @@ def _primitive(piece: Piece, parent: int, cut_score: float, zone: Zone) -> Primi
 
 
 def _targets(
-    wholes: Family, sought: Sequence[Sought], text: float, recogniser: _Recogniser
+    wholes: Family, sought: Sequence[Sought], text: float, memory: Memory
 ) -> dict[int, list[int]]:
     """The target list of each piece to cut; the likeliest number's pieces come first."""
     targets: defaultdict[int, Counter[int]] = defaultdict(Counter)
+    tall = [whole for whole in wholes if whole.piece.box.height >= MIN_CUT_HEIGHT * text]
+    tall.sort(key=lambda whole: whole.left - whole.right)
     for box, length in sought:
-        inside = [
-            whole
-            for whole in reversed(wholes)
-            if _within(whole.piece, box) and whole.piece.box.height >= MIN_CUT_HEIGHT * text
-        ]
+        inside = [whole for whole in tall if _is_sought(whole.piece, [(box, length)])]
         unread = [
             whole
             for whole in inside
             if whole.right - whole.left > ONE_DIGIT * text
-            or recogniser.digit_chance(whole.piece) < CLEAR_CHANCE
+            or memory.digit_chance(whole.piece) < CLEAR_CHANCE
         ]
-        if length and len(inside) < length and not unread:  # so one of them reads too well
-            unread = heapq.nlargest(2, inside, lambda whole: whole.right - whole.left)
+        if length and len(inside) < length and not unread:  # so one of the widest reads too well
+            unread = inside[:2]
         missing = length and length - (len(inside) - len(unread))
         widths = [(whole.right - whole.left) / text for whole in unread]
         for whole, wanted in zip(unread, target_lists(widths, missing), strict=True):
@@ -190,13 +146,13 @@ def _targets(
     return {parent: list(counts.elements()) for parent, counts in targets.items()}
 
 
-def _rivals(options: list[list[Family]], text: float, recogniser: _Recogniser) -> list[Family]:
+def _rivals(options: list[list[Family]], text: float, memory: Memory) -> list[Family]:
     """The best few ways to take one family of each piece."""
 
     def merit(one: Primitive) -> float:
-        chance = math.log(recogniser.digit_chance(one.piece) + 1e-4)
-        is_cap = one.piece.box.height < CAP_HEIGHT * text
-        return one.cut_score + (CAP_MERIT if is_cap else chance)
+        if one.piece.box.height < CAP_HEIGHT * text:
+            return one.cut_score + CAP_MERIT
+        return one.cut_score + math.log(memory.digit_chance(one.piece) + LEAST_CHANCE)
 
     beam: list[tuple[float, Family]] = [(0.0, [])]
     for ways in options:

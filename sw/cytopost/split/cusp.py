@@ -2,16 +2,14 @@
 
 import math
 
-import cv2
 import numpy as np
 
 from cytopost import morphology
 from cytopost.morphology import Image, span
 from cytopost.records import Cut, Mask, Piece, Preprocessed, Zone
 from cytopost.split.dissect import Break, dissect
-from cytopost.split.sketch import Point, Sketch, sketch_of
+from cytopost.split.sketch import Point, Sketch, centres_of, sketch_of
 
-MAX_CUSPS = 24
 LEANS = (0.0, -0.7, 0.7)
 """Columns to a row, of the breaks tried from a cusp with no partner."""
 
@@ -70,9 +68,7 @@ def _tips(ink: Image, arm: int, *, top: bool) -> tuple[Image, Image]:
 
 
 def _cusps(tips: Mask, sharp: Mask) -> list[Cusp]:
-    *_, centres = cv2.connectedComponentsWithStats(tips.astype(np.uint8))
-    points = centres[1 : MAX_CUSPS + 1].tolist()
-    return [((x, y), bool(sharp[round(y), round(x)])) for x, y in points]
+    return [((x, y), bool(sharp[round(y), round(x)])) for x, y in centres_of(tips)]
 
 
 def _pair(top: Cusp, bottom: Cusp, sketch: Sketch) -> Break | None:

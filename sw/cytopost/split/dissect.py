@@ -77,7 +77,7 @@ def _parted(sketch: Sketch, segments: list[Segment], column: float) -> tuple[Mas
     count, labels = cv2.connectedComponents(image)
     if count < 3:
         return None
-    owners = labels[sketch.rows, sketch.columns]
+    owners = labels[sketch.rows, sketch.columns].astype(np.intp)
     areas = np.bincount(owners, minlength=count)
     large = np.flatnonzero(areas[1:] >= MIN_CHILD_INK * sketch.text * sketch.stroke) + 1
     if len(large) < 2 or not areas[0]:
@@ -85,4 +85,6 @@ def _parted(sketch: Sketch, segments: list[Segment], column: float) -> tuple[Mas
     centres = np.bincount(owners, sketch.columns, count) / np.maximum(areas, 1)
     right = centres > column
     right[large[centres[large].argmin()]], right[large[centres[large].argmax()]] = False, True
+    right[0] = False
+    right[0] = 2 * areas[right].sum() < len(owners)  # the lighter child would miss the break more
     return right[owners], owners == 0

@@ -2,14 +2,13 @@
 
 import math
 
-import cv2
 import numpy as np
 
 from cytopost import morphology
 from cytopost.morphology import Image
 from cytopost.records import Cut, Piece, Preprocessed, Zone
 from cytopost.split.dissect import Break, dissect
-from cytopost.split.sketch import MAX_JUNCTIONS, Point, Sketch, bar, sketch_of
+from cytopost.split.sketch import Point, Sketch, bar, centres_of, sketch_of
 
 # In stroke widths.
 STEM, RAY = 4, 3
@@ -42,11 +41,10 @@ class RaySplitter:
 
         stems, rays, meetings = morphology.run(program, sketch.ink, device=self._device)
         # A ray that meets the very end of a stem makes a corner, and no junction.
-        *_, centres = cv2.connectedComponentsWithStats(meetings.astype(np.uint8))
         corners = [
-            (x, y)
-            for x, y in centres[1 : MAX_JUNCTIONS + 1].tolist()
-            if all(math.dist((x, y), junction) > stroke for junction in sketch.junctions)
+            centre
+            for centre in centres_of(meetings)
+            if all(math.dist(centre, junction) > stroke for junction in sketch.junctions)
         ]
         breaks = []
         for junction in (*sketch.junctions, *corners):
@@ -61,6 +59,9 @@ class RaySplitter:
                     }
                     breaks.append(Break(top, bottom, evidence))
         breaks.sort(key=lambda one: -sum(one.evidence.values()))
+        # Two level strokes that meet end to end show neither, so rays are halved too.
+        for middle in centres_of(rays):
+            breaks += (Break(*ends, {"ray halved": 1.0}) for ends in _snips(sketch, middle, 0))
         return dissect(sketch, breaks)
 
 

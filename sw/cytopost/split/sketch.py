@@ -11,8 +11,8 @@ from cytopost.morphology import StrokeState
 from cytopost.records import Indices, Mask, Piece, Preprocessed, Zone
 
 MARGIN = 3
-MAX_JUNCTIONS = 24
-"""More is a scribble; the rest are not tried."""
+MAX_POINTS = 24
+"""Of one kind, such as junctions. More is a scribble; the rest are not tried."""
 
 # In text heights.
 MIN_WIDTH, MIN_HEIGHT = 0.35, 0.5
@@ -55,9 +55,15 @@ def sketch_of(piece: Piece, zone: Zone, images: Preprocessed) -> Sketch | None:
     forks = images.states[piece.rows, piece.columns] == StrokeState.JUNCTION
     junctions: list[Point] = []
     for point in zip(columns[forks].tolist(), rows[forks].tolist(), strict=True):
-        if len(junctions) < MAX_JUNCTIONS and all(math.dist(point, p) > 2 for p in junctions):
+        if len(junctions) < MAX_POINTS and all(math.dist(point, p) > 2 for p in junctions):
             junctions.append(point)
     return Sketch(ink, rows, columns, tuple(junctions), stroke, text)
+
+
+def centres_of(mask: Mask) -> list[Point]:
+    """The centres of its first few components."""
+    *_, centres = cv2.connectedComponentsWithStats(mask.astype(np.uint8))
+    return [(x, y) for x, y in centres[1 : MAX_POINTS + 1].tolist()]
 
 
 @functools.cache

@@ -13,14 +13,16 @@ ANCILLARY_WIDTH = 0.3
 """A stroke lower or narrower than these may belong to its neighbour."""
 MAX_WIDTH = 1.4
 CAP_HEIGHT = 0.45
+CAP_LEAD = 0.2
+"""A cap starts about this far before its body's middle."""
 
 
 def in_writing_order(primitives: Iterable[Primitive], text: float) -> list[Primitive]:
-    """From the left. A cap reaches over the next digit, so it stands where it starts."""
+    """From the left. A cap reaches over the next digit, so its start decides its place."""
 
     def place(one: Primitive) -> float:
         is_cap = one.piece.box.height < CAP_HEIGHT * text
-        return one.left if is_cap else (one.left + one.right) / 2
+        return one.left + CAP_LEAD * text if is_cap else (one.left + one.right) / 2
 
     return sorted(primitives, key=place)
 

@@ -10,17 +10,23 @@ from cytopost.records import Piece, Preprocessed, Splitter, Zone
 from cytopost.split.lattice import without_specks
 
 VARIANTS = 2
+MAX_SUSPECTS = 4
 MAX_FRAGMENTS = 24
 
 
 def without_underlines(
-    zone: Zone, pieces: Sequence[Piece], images: Preprocessed, splitter: Splitter
+    zone: Zone,
+    pieces: Sequence[Piece],
+    suspects: Sequence[Piece],
+    images: Preprocessed,
+    splitter: Splitter,
 ) -> list[Zone]:
-    """A zone for each of the splitter's best ways to free `pieces`; none if none is underlined."""
-    cuts = {piece: found for piece in pieces if (found := splitter.cuts(piece, zone, images))}
+    """A zone of `pieces` for each of the best ways to free `suspects`, if any is underlined."""
+    widest = sorted(suspects, key=lambda piece: -piece.box.width)[:MAX_SUSPECTS]
+    cuts = {piece: found for piece in widest if (found := splitter.cuts(piece, zone, images))}
     zones = []
     for variant in range(min(VARIANTS, max(map(len, cuts.values()), default=0))):
-        freed = [piece for piece in zone.pieces if piece not in cuts]
+        freed = [piece for piece in pieces if piece not in cuts]
         for piece, found in cuts.items():
             freed += _components(piece.part(~found[min(variant, len(found) - 1)].right))
         freed.sort(key=lambda piece: piece.box.left + piece.box.right)

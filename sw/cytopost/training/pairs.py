@@ -70,8 +70,8 @@ def _sample(digits: Images, rng: np.random.Generator, underlined: bool) -> Sampl
         both = ink.join(left, damage.beside(left, right, rng.uniform(0.2, 0.4), drop / 3))
         level = both[:, 1].max() + pen * rng.uniform(-1.5, 0.8)
         ends = -rng.uniform(0.1, 0.4), ink.width(both) + rng.uniform(0.1, 0.4)
-        line = np.linspace(*((x, level + rng.normal(0, 0.015)) for x in ends), 4 * HEIGHT)
-        strokes = [both, line]
+        start, end = (np.array([x, level + rng.normal(0, 0.015)]) for x in ends)
+        strokes = [both, np.linspace(start, end, 4 * HEIGHT)]
     elif rng.random() < _LIGATURES:
         right = damage.beside(left, right, rng.uniform(0.2, 0.35), drop)
         start = left[np.argmax(left @ (1, rng.uniform(-1, 1)))]
