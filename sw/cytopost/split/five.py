@@ -23,6 +23,8 @@ MAX_WORDS = 2
 MAX_LATTICES = 2
 """For each word."""
 MIN_SCORE = -9.0
+FORCED_SCORE = -1.5
+"""Of assuming that a word has five digits: any scribble can be cut into five."""
 NEIGHBOUR_CHANCE = 0.3
 """Glyphs beside the word are kept from this chance of being a digit; the rest only cost time."""
 TRAILING_COST = 0.15
@@ -104,8 +106,8 @@ def _spliced(
         left, right = float(upright.min()), float(upright.max()) + 1
         # One parent for all: a field that leaves a cluster out is scored as leaving ink behind.
         primitives.append(Primitive(cluster.piece, left, right, unused_parent, cluster.score))
-        box = cluster.piece.box
-        glyphs.append(Glyph(index, index + 1, box, left, right, cluster.score, chances))
+        score = cluster.score + FORCED_SCORE / len(digits)
+        glyphs.append(Glyph(index, index + 1, cluster.piece.box, left, right, score, chances))
     shift = len(digits) - (stop - start)
     likely = [glyph for glyph in free.glyphs if glyph.chances[NOT_A_DIGIT] < 1 - NEIGHBOUR_CHANCE]
     before = [glyph for glyph in likely if glyph.stop <= start]
