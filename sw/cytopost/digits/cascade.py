@@ -1,0 +1,110 @@
+"""The sequential combination of Pfister, Behnke and Rojas: structure first, the TDNN in doubt."""
+
+import json
+import os
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, fields
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from cytopost.digits.structural import StructuralClassifier
+from cytopost.digits.structural_file import check_origin
+from cytopost.digits.structural_network import softmax
+from cytopost.digits.tdnn import Tdnn
+from cytopost.errors import InputError
+from cytopost.records import NOT_A_DIGIT, Chances, Classifier, Grey, Mask
+
+__all__ = ["CascadeClassifier"]
+
+SHIPPED_MODEL = Path(__file__).with_name("cascade.json")
+MODEL_NAME, FORMAT_VERSION = "cascade", 1
+_MAX_BYTES = 1 << 16
+_MAX_WEIGHT = 10
+_FLOOR = 1e-6  # so that neither classifier can rule a class out
+
+
+@dataclass(frozen=True)
+class Handover:
+    """When the second classifier is asked, and how the two answers are merged."""
+
+    sure: float
+    """From this chance of one digit, the first classifier's answer stands."""
+    far: float
+    """And from this chance of no digit."""
+    first_weight: float
+    second_weight: float
+    """The merged chances go as the product of both answers, each raised to its weight."""
+    min_chance: float
+
+    def in_doubt(self, first: Chances) -> Mask:
+        """Which of the first classifier's answers need the second's."""
+        unsure = first[:, :NOT_A_DIGIT].max(axis=1) < self.sure
+        return np.asarray(unsure & (first[:, NOT_A_DIGIT] < self.far))
+
+    def merged(self, first: Chances, second: Chances) -> Chances:
+        """One answer from two."""
+        scores = self.first_weight * np.log(first + _FLOOR)
+        scores += self.second_weight * np.log(second + _FLOOR)
+        return softmax(np.asarray(scores, np.float32))
+
+    def to_bytes(self) -> bytes:
+        """The model's file."""
+        content = {"model": MODEL_NAME, "format": FORMAT_VERSION, **asdict(self)}
+        return json.dumps(content, indent=2).encode() + b"\n"
+
+
+class CascadeClassifier:
+    """Combines two classifiers by the shipped rules, or a file from `cytopost train cascade`.
+
+    The rules are fitted to the shipped structural classifier and TDNN, which are the defaults of
+    `first` and `second`.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        device: str = "cpu",
+        *,
+        first: Classifier | None = None,
+        second: Classifier | None = None,
+    ) -> None:
+        self._path = SHIPPED_MODEL if path is None else Path(path)
+        self._first = first or StructuralClassifier(device=device)
+        self._second = second or Tdnn()
+
+    @property
+    def min_chance(self) -> float:
+        """On its own, it rejects a glyph unless one digit has at least this chance."""
+        return self._handover.min_chance
+
+    def classify(self, glyphs: Sequence[Grey]) -> Chances:
+        """Chances of shape (n, 11): the digits 0 to 9, then "not a digit"."""
+        chances = self._first.classify(glyphs)
+        doubted = np.flatnonzero(self._handover.in_doubt(chances))
+        if doubted.size:
+            second = self._second.classify([glyphs[index] for index in doubted.tolist()])
+            chances[doubted] = self._handover.merged(chances[doubted], second)
+        return chances
+
+    @cached_property
+    def _handover(self) -> Handover:
+        return _load(self._path)
+
+
+def _load(path: Path) -> Handover:
+    try:
+        with path.open("rb") as file:
+            content = json.loads(file.read(_MAX_BYTES))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror or error}") from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not a readable JSON model") from error
+    check_origin(path, MODEL_NAME, FORMAT_VERSION, content if isinstance(content, dict) else {})
+    names = [field.name for field in fields(Handover)]
+    for name in names:
+        value, most = content.get(name), _MAX_WEIGHT if name.endswith("weight") else 1
+        if type(value) not in (int, float) or not 0 <= value <= most:
+            raise InputError(f"{path}: {name} must be a number from 0 to {most}")
+    return Handover(*(content[name] for name in names))
