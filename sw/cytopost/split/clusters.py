@@ -23,7 +23,7 @@ MAX_PIECES = 30
 MAX_LINES = 400
 MAX_BORDERS = 18
 """The places tried between clusters."""
-MAX_CLUSTERINGS = 40
+MAX_CLUSTERINGS = 14
 BEND_SCORE, FORK_SCORE = -1.0, -0.6
 """Of parting lines where two meet, and where more do, as they do when digits touch."""
 OVERLAP_SCORE = -3.0

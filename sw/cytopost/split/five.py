@@ -1,4 +1,4 @@
-"""Finds the words of a zone that may be a ZIP, and makes lattices of their five clusters."""
+"""Finds the word of a zone that is likeliest the ZIP, and makes lattices of its five clusters."""
 
 import math
 from collections.abc import Sequence
@@ -19,9 +19,7 @@ from cytopost.split.clusters import Cluster, clusterings
 from cytopost.split.lattice import CUT_ONE_SHARE
 from cytopost.split.pictures import classify
 
-MAX_WORDS = 2
 MAX_LATTICES = 2
-"""For each word."""
 MIN_SCORE = -9.0
 FORCED_SCORE = -1.5
 """Of assuming that a word has five digits: any scribble can be cut into five."""
@@ -43,27 +41,26 @@ def five_cluster_lattices(
 
     The rest stays as it was, so that assembly can still judge where the number starts and ends.
     """
-    lattices = []
-    for start, stop in _words(free):
-        pieces = [primitive.piece for primitive in free.primitives[start:stop]]
-        ways = clusterings(pieces, free.zone, images)
-        clusters = list(dict.fromkeys(cluster for way in ways for cluster in way))
-        answers = classify([cluster.piece for cluster in clusters], images, classifier)
-        chances = {c: _as_cut(c, answer) for c, answer in zip(clusters, answers, strict=True)}
-        scores = {
-            c: c.score + math.log(float(chances[c][:NOT_A_DIGIT].max()) + 1e-9) for c in clusters
-        }
-        ranked = sorted((-sum(scores[c] for c in way), index) for index, way in enumerate(ways))
-        lattices += [
-            _spliced(free, start, stop, [(cluster, chances[cluster]) for cluster in ways[index]])
-            for cost, index in ranked[:MAX_LATTICES]
-            if -cost > MIN_SCORE
-        ]
-    return lattices
+    word = _word(free)
+    if word is None:
+        return []
+    start, stop = word
+    pieces = [primitive.piece for primitive in free.primitives[start:stop]]
+    ways = clusterings(pieces, free.zone, images)
+    clusters = list(dict.fromkeys(cluster for way in ways for cluster in way))
+    answers = classify([cluster.piece for cluster in clusters], images, classifier)
+    chances = {c: _as_cut(c, answer) for c, answer in zip(clusters, answers, strict=True)}
+    scores = {c: c.score + math.log(float(chances[c][:NOT_A_DIGIT].max()) + 1e-9) for c in clusters}
+    totals = {way: sum(scores[cluster] for cluster in way) for way in ways}
+    return [
+        _spliced(free, start, stop, [(cluster, chances[cluster]) for cluster in way])
+        for way in sorted(ways, key=lambda way: -totals[way])[:MAX_LATTICES]
+        if totals[way] > MIN_SCORE
+    ]
 
 
-def _words(free: Lattice) -> list[tuple[int, int]]:
-    """The runs of primitives that have a ZIP's width and stand most clearly apart."""
+def _word(free: Lattice) -> tuple[int, int] | None:
+    """The run of primitives that has a ZIP's width and stands most clearly apart."""
     text, primitives = free.zone.metrics.text_height, free.primitives
     heights: dict[int, int] = {}
     for primitive in primitives:
@@ -72,7 +69,7 @@ def _words(free: Lattice) -> list[tuple[int, int]]:
         )
     tall = [i for i, p in enumerate(primitives) if heights[p.parent] >= MIN_CHARACTER * text]
     if not tall:
-        return []
+        return None
     reached = np.maximum.accumulate([primitives[i].right for i in tall]) / text
     coming = np.minimum.accumulate([primitives[i].left for i in tall[::-1]])[::-1] / text
     gaps = np.minimum([CLEAR_GAP, *(coming[1:] - reached[:-1]), CLEAR_GAP], CLEAR_GAP)
@@ -85,7 +82,7 @@ def _words(free: Lattice) -> list[tuple[int, int]]:
                 apart = min(gaps[first], gaps[end]) - gaps[first + 1 : end].max(initial=0)
                 trailing = TRAILING_COST * (reached[-1] - reached[end - 1])
                 scored.append((trailing - apart, tall[first], tall[end - 1] + 1))
-    return [(start, stop) for _, start, stop in sorted(scored)[:MAX_WORDS]]
+    return min(scored)[1:] if scored else None
 
 
 def _as_cut(cluster: Cluster, chances: Chances) -> Chances:

@@ -27,13 +27,13 @@ SHORT_SCORE = -3.0
 """Of a child that is one text height short of `FULL_HEIGHT`."""
 DRIFT_SCORE = -1.0
 """Of one text height between the columns of two chords of a cut."""
-MIN_SCORE = -3.5
+MIN_SCORE = -2.7
 FLAT, SHARP = 0.5, 0.72
 """The share of ink around a point of a straight outline, and of a full dent."""
 TURNS = np.radians([0, -20, 20, -40, 40])
 """The directions tried for a chord, from straight into the ink."""
 MAX_DENTS = 96
-MAX_TRIALS = 160
+MAX_TRIALS = 90
 TRIALS_PER_HEIGHT = 30
 """Cuts that are drawn and measured, for each text height of a piece's width."""
 
