@@ -113,7 +113,9 @@ class Erim(Method):
     def _mended(
         self, control: Control, zone: Zone, images: Preprocessed, lengths: Collection[int]
     ) -> list[Lattice]:
-        mended = RegionGrower().mend(zone, images) if "growing" in self.uses else None
+        if "growing" not in self.uses or control.memory.spent:
+            return []
+        mended = RegionGrower().mend(zone, images)
         return control.lattices(*mended, self._places(mended[0], lengths)[0]) if mended else []
 
     def _places(self, zone: Zone, lengths: Collection[int]) -> list[list[Sought]]:

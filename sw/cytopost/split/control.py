@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 from cytopost.records import Box, Glyph, Lattice, Piece, Preprocessed, Primitive, Splitter, Zone
 from cytopost.split.lattice import MAX_PRIMITIVES, as_cut, without_specks
-from cytopost.split.memory import Memory
+from cytopost.split.memory import BUDGET, Memory
 from cytopost.split.strokes import CAP_HEIGHT, groupings, in_writing_order
 from cytopost.split.targets import divisions, target_lists
 from cytopost.split.underlined import without_underlines
@@ -63,6 +63,8 @@ class Control:
             roots += [(one, list(one.pieces[-MAX_PRIMITIVES:])) for one in bare]
         lattices: list[Lattice] = []
         for root, pieces in roots:
+            if self.memory.spent:
+                break
             options = self._options(pieces, root, images, sought)
             rivals = _rivals(options, root.metrics.text_height, self.memory)
             lattices += self._recognised(rivals, root, images, sought)
@@ -76,9 +78,13 @@ class Control:
         wholes = [_primitive(piece, parent, 0.0, zone) for parent, piece in enumerate(pieces)]
         self.memory.learn((p for p in pieces if _is_sought(p, sought, CONTEXT * text)), images)
         options = [[[whole]] for whole in wholes]
+        allowed = BUDGET
         for parent, targets in _targets(wholes, sought, text, self.memory).items():
+            if allowed <= 0:
+                break
             piece = pieces[parent]
             wanted = targets if self.many_children else [2] * len(targets)
+            allowed -= sum(wanted)
             cuts = self.memory.cuts(piece, zone, images)
             for child, scores in divisions(cuts, wanted, stroke, text):
                 costs = enumerate([0.0, *(CUT_SCORE + CUT_WEIGHT * score for score in scores)])

@@ -17,6 +17,8 @@ from cytopost.split.confidence import best_cuts
 from cytopost.split.pictures import classify
 
 MAX_CUTS = 24
+BUDGET = 70
+"""Glyphs: with this many classified no new root is tried, and with this many asked for no piece."""
 
 
 class Memory:
@@ -26,6 +28,11 @@ class Memory:
         self._classifier, self._splitters = classifier, splitters
         self._chances: dict[tuple[Box, int], Chances] = {}
         self._cuts: dict[bytes, list[Cut]] = {}
+
+    @property
+    def spent(self) -> bool:
+        """Whether the zone has had its share of work."""
+        return len(self._chances) >= BUDGET
 
     def learn(self, pieces: Iterable[Piece], images: Preprocessed) -> None:
         """Classify those of `pieces` that are new, all at once."""
