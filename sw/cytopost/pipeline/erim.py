@@ -69,6 +69,7 @@ class Erim(Method):
         True,
     )
     min_confidence: ClassVar[float] = 0.85
+    min_field_confidence: ClassVar[float] = 0.97
 
     def __init__(self, switched: Collection[str] = ()) -> None:
         super().__init__(switched)

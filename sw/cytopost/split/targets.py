@@ -42,7 +42,7 @@ def target_lists(widths: Sequence[float], missing: int | None) -> list[list[int]
     known, each one's width alone decides.
     """
     pitch = PITCH if missing is None or missing < 1 else sum(widths) / missing
-    lists = []
+    lists: list[list[int]] = []
     for width in widths:
         most = min(MAX_CHILDREN, int(width / NARROWEST_PITCH))
         counts = range(max(2, int(width / WIDEST_PITCH)), most + 1)
