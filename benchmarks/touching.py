@@ -26,7 +26,7 @@ TOGETHER = "gillies"
 def measure(data: Path, count: int = COUNT) -> dict[str, float]:
     """The shares by splitter's name; `data` holds digits/mnist.npz."""
     digits = datasets.mnist(data, "test")
-    splitters = {name: make() for name, make in (SPLITTERS | erim.SPLITTERS).items()}
+    splitters = {name: make() for name, make in SPLITTERS.items()}
     splitters.pop("underline", None)
     right = dict.fromkeys([*splitters, TOGETHER, "underline"], 0)
     for pair in touching_pairs(digits, count):

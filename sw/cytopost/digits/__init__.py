@@ -2,11 +2,21 @@
 
 from collections.abc import Callable
 
+from cytopost.digits.cascade import CascadeClassifier
+from cytopost.digits.cavity import CavityClassifier
+from cytopost.digits.kanungo import KanungoTree
 from cytopost.digits.network import DigitNetwork
+from cytopost.digits.structural import StructuralClassifier
+from cytopost.digits.tdnn import Tdnn
 from cytopost.records import Classifier
 
 __all__ = ["CLASSIFIERS", "DigitNetwork"]
 
 CLASSIFIERS: dict[str, Callable[[], Classifier]] = {
     "network": DigitNetwork,
+    "cavity": CavityClassifier,
+    "kanungo": KanungoTree,
+    "tdnn": Tdnn,
+    "structural": StructuralClassifier,
+    "cascade": CascadeClassifier,
 }

@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
+from cytopost.digits.model_file import check_origin
 from cytopost.digits.structural import StructuralClassifier
-from cytopost.digits.structural_file import check_origin
 from cytopost.digits.structural_network import softmax
 from cytopost.digits.tdnn import Tdnn
 from cytopost.errors import InputError
@@ -101,7 +101,8 @@ def _load(path: Path) -> Handover:
         raise InputError(f"{path}: {error.strerror or error}") from error
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not a readable JSON model") from error
-    check_origin(path, MODEL_NAME, FORMAT_VERSION, content if isinstance(content, dict) else {})
+    content = content if isinstance(content, dict) else {}
+    check_origin(path, (MODEL_NAME, FORMAT_VERSION), (content.get("model"), content.get("format")))
     names = [field.name for field in fields(Handover)]
     for name in names:
         value, most = content.get(name), _MAX_WEIGHT if name.endswith("weight") else 1

@@ -1,8 +1,6 @@
 """Decision trees grown from data, and their file."""
 
 import io
-import zipfile
-import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cytopost.digits.kanungo_survey import WINDOWS, shape_names
+from cytopost.digits.model_file import load_arrays
 from cytopost.errors import InputError
 from cytopost.records import NOT_A_DIGIT, Chances, Indices
 
@@ -17,7 +16,6 @@ MODEL_NAME, FORMAT_VERSION = "kanungo", 1
 CLASS_COUNT = NOT_A_DIGIT + 1
 NEVER = 255
 """A limit that no area passes: the node asks nothing."""
-_MAX_UNPACKED_BYTES = 64 << 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,14 +52,7 @@ class Grove:
     @classmethod
     def load(cls, path: Path) -> "Grove":
         """Open a model file, or raise `InputError`."""
-        arrays = _arrays(path)
-        if str(arrays.get("model")) != MODEL_NAME:
-            raise InputError(f"{path}: not a model from `cytopost train {MODEL_NAME}`")
-        if str(arrays.get("format")) != str(FORMAT_VERSION):
-            raise InputError(
-                f"{path}: model format {arrays.get('format')}, but this release reads "
-                f"format {FORMAT_VERSION}; upgrade Cytopost"
-            )
+        arrays = load_arrays(path, MODEL_NAME, FORMAT_VERSION)
         try:
             trees = arrays["questions"], arrays["limits"], arrays["votes"]
             grove = cls(*trees, float(arrays["vote_weight"]), float(arrays["min_chance"]))
@@ -105,16 +96,3 @@ def softmax(scores: NDArray[np.floating]) -> Chances:
     """Rows of logarithms of odds, as chances."""
     odds = np.exp(scores - scores.max(axis=1, keepdims=True))
     return np.asarray(odds / odds.sum(axis=1, keepdims=True), np.float32)
-
-
-def _arrays(path: Path) -> dict[str, np.ndarray]:
-    try:
-        with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
-            assert archive.zip is not None
-            if sum(entry.file_size for entry in archive.zip.infolist()) > _MAX_UNPACKED_BYTES:
-                raise InputError(f"{path}: too large for a model of decision trees")
-            return {key: np.asarray(archive[key]) for key in archive}
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}") from error
-    except (ValueError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(f"{path}: not a readable .npz file") from error

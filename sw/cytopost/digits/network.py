@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cytopost.digits.model_file import check_origin
 from cytopost.digits.normalise import normalise
 from cytopost.errors import InputError
 from cytopost.records import NOT_A_DIGIT
@@ -64,11 +65,6 @@ class DigitNetwork:
         except Exception as error:  # ONNX Runtime's errors share no narrower base
             raise InputError(f"{self._path}: not a readable ONNX model") from error
         metadata = session.get_modelmeta().custom_metadata_map
-        if metadata.get(MODEL_KEY) != MODEL_NAME:
-            raise InputError(f"{self._path}: not a model from `cytopost train {MODEL_NAME}`")
-        if metadata.get(FORMAT_KEY) != FORMAT_VERSION:
-            raise InputError(
-                f"{self._path}: model format {metadata.get(FORMAT_KEY)}, but this release reads "
-                f"format {FORMAT_VERSION}; upgrade Cytopost"
-            )
+        found = metadata.get(MODEL_KEY), metadata.get(FORMAT_KEY)
+        check_origin(self._path, (MODEL_NAME, FORMAT_VERSION), found)
         return session

@@ -1,20 +1,18 @@
 """The structural classifier's prototypes, and the file that holds them."""
 
 import io
-import zipfile
-import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
+from cytopost.digits.model_file import load_arrays
 from cytopost.digits.structural_graph import feature_count
 from cytopost.digits.structural_network import CLASS_COUNT, Network
 from cytopost.errors import InputError
 
 MODEL_NAME, FORMAT_VERSION = "structural", 1
-_MAX_BYTES = 64 << 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,32 +42,11 @@ def to_bytes(model: Model) -> bytes:
 
 def load(path: Path) -> Model:
     """The model in a file from `cytopost train structural`."""
-    try:
-        with zipfile.ZipFile(path) as packed:
-            if sum(entry.file_size for entry in packed.infolist()) > _MAX_BYTES:
-                raise InputError(f"{path}: too large for a structural model")
-        with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
-            arrays = {name: np.asarray(archive[name]) for name in archive}
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}") from error
-    except (ValueError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error) as error:
-        raise InputError(f"{path}: not a readable .npz model") from error
-    check_origin(path, MODEL_NAME, FORMAT_VERSION, arrays)
+    arrays = load_arrays(path, MODEL_NAME, FORMAT_VERSION)
     try:
         return _unpacked(arrays)
     except (KeyError, ValueError, TypeError, AttributeError) as error:
         raise InputError(f"{path}: the model's prototypes are broken") from error
-
-
-def check_origin(path: Path, name: str, version: int, content: Mapping[str, object]) -> None:
-    """Refuse a file that holds another model, or a format that this release cannot read."""
-    if str(content.get("model")) != name:
-        raise InputError(f"{path}: not a model from `cytopost train {name}`")
-    if str(content.get("format")) != str(version):
-        raise InputError(
-            f"{path}: model format {content.get('format')}, but this release reads "
-            f"format {version}; upgrade Cytopost"
-        )
 
 
 def _unpacked(arrays: Mapping[str, np.ndarray]) -> Model:

@@ -5,8 +5,6 @@ Trained networks depend on `frame` and on the scan: a change needs a new format 
 
 import io
 import os
-import zipfile
-import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,6 +15,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from cytopost.digits.model_file import load_arrays
 from cytopost.digits.normalise import normalise
 from cytopost.errors import InputError
 from cytopost.records import NOT_A_DIGIT, Chances, Grey
@@ -34,7 +33,7 @@ _CENTRE_BONUS = 0.02
 _WIDE, _FLAT = 0.75, 1.15
 """A glyph fills the frame's width from the first aspect, and its height up to the second."""
 _BATCH = 256
-_MAX_MODEL_BYTES = 64 << 20
+
 
 Floats = NDArray[np.float32]
 
@@ -124,30 +123,7 @@ def to_file(layers: Sequence[Layer], notes: Mapping[str, int]) -> bytes:
 
 
 def _load(path: Path) -> list[Layer]:
-    try:
-        with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
-            entries = archive.zip.infolist() if archive.zip else []
-            if sum(entry.file_size for entry in entries) > _MAX_MODEL_BYTES:
-                raise InputError(f"{path}: too large for a TDNN model")
-            arrays = {name: np.asarray(archive[name]) for name in archive}
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}") from error
-    except (
-        ValueError,
-        EOFError,
-        RuntimeError,
-        MemoryError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
-        raise InputError(f"{path}: not a readable .npz model") from error
-    if str(arrays.get("model")) != MODEL_NAME:
-        raise InputError(f"{path}: not a model from `cytopost train {MODEL_NAME}`")
-    if str(arrays.get("format")) != str(FORMAT_VERSION):
-        raise InputError(
-            f"{path}: model format {arrays.get('format')}, but this release reads "
-            f"format {FORMAT_VERSION}; upgrade Cytopost"
-        )
+    arrays = load_arrays(path, MODEL_NAME, FORMAT_VERSION)
     try:
         layers = [
             Layer(arrays[f"weights{i}"].astype(np.float32), arrays[f"bias{i}"].astype(np.float32))

@@ -1,18 +1,15 @@
 """Method ``erim``: Gillies' locator, splitters and matcher, Kanungo's tree and Shi's mending."""
 
-import math
 from collections.abc import Callable, Collection
 from typing import ClassVar
 
-from cytopost.assemble import find_fields
 from cytopost.digits.cavity import CavityClassifier
 from cytopost.digits.jury import Jury
 from cytopost.digits.kanungo import KanungoTree
 from cytopost.errors import UsageError
 from cytopost.locate.matched import Location, locate_zip
-from cytopost.pipeline.method import ZIP_LENGTHS, Method
+from cytopost.pipeline.method import ZIP_LENGTHS, Method, fields_of, legibility
 from cytopost.records import (
-    NOT_A_DIGIT,
     Box,
     Classifier,
     Field,
@@ -95,13 +92,14 @@ class Erim(Method):
         """From the best location; while in doubt, from the runners-up, and then after mending."""
         control = self._control()
         best, *others = self._places(zone, ZIP_LENGTHS)
-        fields = _fields(control.lattices(zone, images, best))
-        if others and not _reaches(fields, CONFIDENT_SCORE):
+        fields = fields_of(control.lattices(zone, images, best))
+        if others and legibility(fields) < CONFIDENT_SCORE:
             sought = [number for place in others for number in place]
-            fields += _fields(control.lattices(zone, images, sought))
-        if not _reaches(fields, LEGIBLE_SCORE):
-            fields += _fields(self._mended(control, zone, images, ZIP_LENGTHS))
-        return fields
+            fields += fields_of(control.lattices(zone, images, sought))
+        if legibility(fields) >= LEGIBLE_SCORE:
+            return fields
+        mended = fields_of(self._mended(control, zone, images, ZIP_LENGTHS))
+        return max(fields, mended, key=legibility)
 
     def _control(self) -> Control:
         return Control(
@@ -130,15 +128,3 @@ class Erim(Method):
             return [[(whole._replace(left=start), None)]]
         least = locations[0].score - LOCATION_MARGIN
         return [list(location.numbers) for location in locations if location.score >= least]
-
-
-def _fields(lattices: list[Lattice]) -> list[Field]:
-    return [field for lattice in lattices for field in find_fields(lattice)]
-
-
-def _reaches(fields: list[Field], score: float) -> bool:
-    return any(
-        math.prod(float(glyph.chances[:NOT_A_DIGIT].max()) for glyph in field.glyphs)
-        >= math.exp(min(score - field.score, 1.0))
-        for field in fields
-    )

@@ -1,15 +1,32 @@
 """What the reading methods have in common."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from typing import ClassVar
 
 from cytopost.assemble import find_fields
 from cytopost.errors import UsageError
 from cytopost.locate import find_lines, propose_zones
-from cytopost.records import MIN_CONFIDENCE, Field, Lattice, Preprocessed, Zone
+from cytopost.records import MIN_CONFIDENCE, NOT_A_DIGIT, Field, Lattice, Preprocessed, Zone
 
 ZIP_LENGTHS = (5, 9)
+LEAST_CHANCE = 1e-9
+
+
+def fields_of(lattices: Iterable[Lattice]) -> list[Field]:
+    """The likeliest ZIP fields of each lattice."""
+    return [field for lattice in lattices for field in find_fields(lattice)]
+
+
+def legibility(fields: Iterable[Field]) -> float:
+    """The best score of any field, with each of its glyphs read as its likeliest digit."""
+
+    def score(field: Field) -> float:
+        chances = (float(glyph.chances[:NOT_A_DIGIT].max()) for glyph in field.glyphs)
+        return field.score + sum(math.log(chance + LEAST_CHANCE) for chance in chances)
+
+    return max(map(score, fields), default=-math.inf)
 
 
 class Method(ABC):
@@ -51,5 +68,4 @@ class Method(ABC):
 
     def fields(self, zone: Zone, images: Preprocessed) -> list[Field]:
         """The zone's likeliest ZIP fields."""
-        lattices = self.lattices(zone, images, ZIP_LENGTHS)
-        return [field for lattice in lattices for field in find_fields(lattice)]
+        return fields_of(self.lattices(zone, images, ZIP_LENGTHS))

@@ -1,6 +1,5 @@
 """Method ``siemens``: the segmenters and classifiers of Pfister, Behnke and Rojas."""
 
-import math
 from collections.abc import Collection
 from typing import ClassVar
 
@@ -9,8 +8,8 @@ from cytopost.digits.cascade import CascadeClassifier
 from cytopost.digits.structural import StructuralClassifier
 from cytopost.digits.tdnn import Tdnn
 from cytopost.errors import UsageError
-from cytopost.pipeline.method import Method
-from cytopost.records import NOT_A_DIGIT, Classifier, Field, Lattice, Preprocessed, Zone
+from cytopost.pipeline.method import Method, fields_of, legibility
+from cytopost.records import Classifier, Field, Lattice, Preprocessed, Zone
 from cytopost.split import build_lattice
 from cytopost.split.clusters import ZIP_DIGITS
 from cytopost.split.five import five_cluster_lattices
@@ -47,11 +46,10 @@ class Siemens(Method):
         """The fields of `lattices`, with the free one searched only once."""
         (free,) = self.lattices(zone, images, ())
         fields = find_fields(free)
-        others = self._fallback(free, fields, images)
-        return fields + [field for lattice in others for field in find_fields(lattice)]
+        return fields + fields_of(self._fallback(free, fields, images))
 
     def _fallback(self, free: Lattice, fields: list[Field], images: Preprocessed) -> list[Lattice]:
-        if "clusters" not in self.uses or any(map(_is_confident, fields)):
+        if "clusters" not in self.uses or legibility(fields) >= CONFIDENT_SCORE:
             return []
         return five_cluster_lattices(free, images, self._classifier)
 
@@ -62,8 +60,3 @@ def _classifier(uses: Collection[str]) -> Classifier:
     if "tdnn" in uses:
         return Tdnn()
     raise UsageError("the method needs one of its classifiers, structural or tdnn")
-
-
-def _is_confident(field: Field) -> bool:
-    chance = math.prod(float(glyph.chances[:NOT_A_DIGIT].max()) for glyph in field.glyphs)
-    return chance * math.exp(field.score) >= math.exp(CONFIDENT_SCORE)

@@ -14,8 +14,9 @@ from cytopost.digits import tdnn
 from cytopost.digits.normalise import normalise
 from cytopost.records import NOT_A_DIGIT, Grey
 from cytopost.training import datasets, fit, glyphs
-from cytopost.training.digit_network import _composed_figures, _digit_figures, _training_glyphs
+from cytopost.training.glyph_store import training_glyphs
 from cytopost.training.job import Job, Trained, write_whole
+from cytopost.training.network_figures import composed_figures, digit_figures
 from cytopost.training.shapes import Shapes
 
 SUFFIX = ".npz"
@@ -43,7 +44,7 @@ def train(job: Job) -> Trained:
         "USPS test": datasets.usps(job.data, "test"),
     }
     job.open_checkpoints(model=tdnn.MODEL_NAME, samples=samples, epochs=epochs)
-    squares, labels = _training_glyphs(shapes, samples, job)
+    squares, labels = training_glyphs(shapes, samples, job)
     frames = [tdnn.frame(square) for square in squares]
     for plain in shapes.mnist, shapes.usps:
         frames += [tdnn.frame(normalise(image)) for image in plain.pixels[:samples]]
@@ -61,9 +62,9 @@ def train(job: Job) -> Trained:
     # Measured through the file, as a reader will run it.
     write_whole(job.checkpoints / "model.npz", model)
     classifier = tdnn.Tdnn(job.checkpoints / "model.npz")
-    figures = _composed_figures(classifier.classify(images), truth)
+    figures = composed_figures(classifier.classify(images), truth)
     for name, digits in sets.items():
-        figures |= _digit_figures(classifier, name, digits)
+        figures |= digit_figures(classifier, name, digits)
     return Trained(model, figures)
 
 
