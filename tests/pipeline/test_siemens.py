@@ -16,7 +16,7 @@ SAMPLES = Path(__file__).parents[2] / "samples"
 FONT = ImageFont.load_default(40)
 
 
-def written(code, gap, lines=("Nora Whitlock", "18 Orchard Lane", "Los Gatos, CA")):
+def written(code, gap, lines=("Current Resident", "18 Orchard Lane", "Los Gatos, CA")):
     """The digits' ink stands `gap` pixels apart."""
     page = Image.new("L", (620, 100 + 70 * len(lines)), 255)
     draw = ImageDraw.Draw(page)

@@ -10,7 +10,14 @@ from cytopost.digits.structural import StructuralClassifier
 from cytopost.digits.tdnn import Tdnn
 from cytopost.records import Classifier
 
-__all__ = ["CLASSIFIERS", "DigitNetwork"]
+__all__ = [
+    "CascadeClassifier",
+    "CavityClassifier",
+    "DigitNetwork",
+    "KanungoTree",
+    "StructuralClassifier",
+    "Tdnn",
+]
 
 CLASSIFIERS: dict[str, Callable[[], Classifier]] = {
     "network": DigitNetwork,

@@ -16,8 +16,6 @@ from cytopost.digits.tdnn import Tdnn
 from cytopost.errors import InputError
 from cytopost.records import NOT_A_DIGIT, Chances, Classifier, Grey, Mask
 
-__all__ = ["CascadeClassifier"]
-
 SHIPPED_MODEL = Path(__file__).with_name("cascade.json")
 MODEL_NAME, FORMAT_VERSION = "cascade", 1
 _MAX_BYTES = 1 << 16
@@ -105,7 +103,7 @@ def _load(path: Path) -> Handover:
     check_origin(path, (MODEL_NAME, FORMAT_VERSION), (content.get("model"), content.get("format")))
     names = [field.name for field in fields(Handover)]
     for name in names:
-        value, most = content.get(name), _MAX_WEIGHT if name.endswith("weight") else 1
+        value, most = content.get(name, ""), _MAX_WEIGHT if name.endswith("weight") else 1
         if type(value) not in (int, float) or not 0 <= value <= most:
             raise InputError(f"{path}: {name} must be a number from 0 to {most}")
     return Handover(*(content[name] for name in names))

@@ -15,8 +15,6 @@ from cytopost.digits.cavity_features import ABSENT, Table, features_of, measure
 from cytopost.records import NOT_A_DIGIT, Chances, Grey
 from cytopost.shapes.matcher import Bindings, Model, match
 
-__all__ = ["CavityClassifier", "Recognition"]
-
 SHIPPED_MODELS = Path(__file__).with_name("cavity.txt")
 _BATCH = 256  # keeps memory bounded
 

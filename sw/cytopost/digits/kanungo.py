@@ -12,8 +12,6 @@ from cytopost.digits.kanungo_survey import Survey, survey
 from cytopost.errors import UsageError
 from cytopost.records import NOT_A_DIGIT, Chances, Classifier, Grey, Indices
 
-__all__ = ["KanungoTree"]
-
 SHIPPED_TREES = Path(__file__).with_name("kanungo.npz")
 VETO_CHANCE = 0.5
 """Of "not a digit" in the grown trees, from which a published tree gives no answer."""

@@ -14,8 +14,6 @@ from cytopost.digits.normalise import normalise
 from cytopost.errors import InputError
 from cytopost.records import NOT_A_DIGIT
 
-__all__ = ["DigitNetwork"]
-
 SHIPPED_WEIGHTS = Path(__file__).with_name("network.onnx")
 MODEL_KEY, MODEL_NAME = "cytopost.model", "digits"
 FORMAT_KEY, FORMAT_VERSION = "cytopost.format", "1"

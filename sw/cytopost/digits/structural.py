@@ -13,8 +13,6 @@ from cytopost.digits.structural_graph import Graph, Version, graphs_of
 from cytopost.digits.structural_network import CLASS_COUNT, Floats, Network, softmax
 from cytopost.records import NOT_A_DIGIT, Chances, Grey
 
-__all__ = ["StructuralClassifier"]
-
 SHIPPED_MODEL = Path(__file__).with_name("structural.npz")
 _REFUSAL = 1000.0  # a score that leaves the other classes no chance at all
 

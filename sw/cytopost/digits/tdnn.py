@@ -20,8 +20,6 @@ from cytopost.digits.normalise import normalise
 from cytopost.errors import InputError
 from cytopost.records import NOT_A_DIGIT, Chances, Grey
 
-__all__ = ["Tdnn"]
-
 SHIPPED_WEIGHTS = Path(__file__).with_name("tdnn.npz")
 MODEL_NAME, FORMAT_VERSION = "tdnn", 1
 CLASS_COUNT = NOT_A_DIGIT + 1

@@ -1,5 +1,9 @@
 """Decodes files and images to grey pages, as a viewer would show them."""
 
-from cytopost.intake.decode import MAX_PAGES, MAX_PIXELS, Source, grey_pages, source_name
+from cytopost.intake.decode import MAX_PAGES as MAX_PAGES
+from cytopost.intake.decode import MAX_PIXELS as MAX_PIXELS
+from cytopost.intake.decode import Source as Source
+from cytopost.intake.decode import grey_pages as grey_pages
+from cytopost.intake.decode import source_name as source_name
 
-__all__ = ["MAX_PAGES", "MAX_PIXELS", "Source", "grey_pages", "source_name"]
+__all__: list[str] = []

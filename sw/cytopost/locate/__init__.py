@@ -1,7 +1,7 @@
 """Groups ink into address lines, and proposes where the ZIP may stand."""
 
-from cytopost.locate.lines import find_lines
-from cytopost.locate.number import number_zones
-from cytopost.locate.zones import propose_zones
+from cytopost.locate.lines import find_lines as find_lines
+from cytopost.locate.number import number_zones as number_zones
+from cytopost.locate.zones import propose_zones as propose_zones
 
-__all__ = ["find_lines", "number_zones", "propose_zones"]
+__all__: list[str] = []

@@ -1,5 +1,6 @@
 """Joins the phases into a reader."""
 
-from cytopost.pipeline.reader import read, read_pages
+from cytopost.pipeline.reader import read as read
+from cytopost.pipeline.reader import read_pages as read_pages
 
-__all__ = ["read", "read_pages"]
+__all__: list[str] = []

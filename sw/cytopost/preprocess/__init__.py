@@ -1,6 +1,6 @@
 """From a grey page to clean ink and its skeleton, on the chosen device."""
 
-from cytopost.preprocess.scale import to_working
-from cytopost.preprocess.steps import preprocess
+from cytopost.preprocess.scale import to_working as to_working
+from cytopost.preprocess.steps import preprocess as preprocess
 
-__all__ = ["preprocess", "to_working"]
+__all__: list[str] = []

@@ -9,8 +9,6 @@ from dataclasses import dataclass, field
 
 from cytopost.errors import UsageError
 
-__all__ = ["Bindings", "Feature", "Model", "Pattern", "Relation", "Slot", "match", "matches"]
-
 ANY_KIND = "any"
 MAX_STEPS = 20_000
 """Bindings tried before a search gives up, and refuses."""

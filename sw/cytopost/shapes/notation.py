@@ -15,8 +15,6 @@ from dataclasses import replace
 from cytopost.errors import InputError, UsageError
 from cytopost.shapes.matcher import Model, Pattern, Range, Relation, Slot
 
-__all__ = ["format_model", "parse_models"]
-
 
 def parse_models(text: str) -> tuple[Model, ...]:
     """The models in `text`. A relation follows its slots; a mistake is an `InputError`."""

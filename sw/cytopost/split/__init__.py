@@ -5,14 +5,14 @@ from collections.abc import Callable
 from cytopost.records import Splitter
 from cytopost.split.bar import BarSplitter
 from cytopost.split.cusp import CuspSplitter
-from cytopost.split.lattice import build_lattice
+from cytopost.split.lattice import build_lattice as build_lattice
 from cytopost.split.outline import OutlineSplitter
 from cytopost.split.ray import RaySplitter
 from cytopost.split.seam import SeamSplitter
 from cytopost.split.underline import UnderlineSplitter
 from cytopost.split.weak_touch import WeakTouchSplitter
 
-__all__ = ["SPLITTERS", "build_lattice"]
+__all__: list[str] = []
 
 SPLITTERS: dict[str, Callable[[], Splitter]] = {
     "seam": SeamSplitter,

@@ -11,8 +11,6 @@ from cytopost.records import Box, Grey, Mask, Piece, Preprocessed, Zone
 from cytopost.split import gaps
 from cytopost.split.gaps import Gap, Labels
 
-__all__ = ["RegionGrower"]
-
 MAX_PIECES = 250
 """Crumbs included; more is noise, which growing would make into strokes."""
 BRIDGE_WIDTH = 0.8
