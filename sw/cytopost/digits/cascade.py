@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
+from cytopost.digits.chances import softmax
 from cytopost.digits.model_file import check_origin
 from cytopost.digits.structural import StructuralClassifier
-from cytopost.digits.structural_network import softmax
 from cytopost.digits.tdnn import Tdnn
 from cytopost.errors import InputError
 from cytopost.records import NOT_A_DIGIT, Chances, Classifier, Grey, Mask

@@ -7,11 +7,11 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cytopost.digits import cavity_file
 from cytopost.digits.cavity_bank import Bank
 from cytopost.digits.cavity_features import ABSENT, Table, features_of, measure
+from cytopost.digits.chances import softmax
 from cytopost.records import NOT_A_DIGIT, Chances, Grey
 from cytopost.shapes.matcher import Bindings, Model, match
 
@@ -44,15 +44,11 @@ class Evidence:
         chances = np.empty((table.shape[-1], NOT_A_DIGIT + 1), np.float32)
         for start in range(0, len(chances), _BATCH):
             matched = self._bank.matched(table[..., start : start + _BATCH])
-            chances[start : start + _BATCH] = softmax(self._weights @ matched.astype(np.float32)).T
+            chances[start : start + _BATCH] = softmax(
+                (self._weights @ matched.astype(np.float32)).T
+            )
         chances[table[-1, 0, 0] == ABSENT] = np.arange(NOT_A_DIGIT + 1) == NOT_A_DIGIT
         return chances
-
-
-def softmax(scores: NDArray[np.float32]) -> Chances:
-    """Chances from scores, which have a row for each class."""
-    odds = np.exp(scores - scores.max(axis=0))
-    return np.asarray(odds / odds.sum(axis=0), np.float32)
 
 
 class CavityClassifier:

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from cytopost.digits.kanungo_grove import CLASS_COUNT, Grove
+from cytopost.digits.chances import CLASS_COUNT
+from cytopost.digits.kanungo_grove import Grove
 from cytopost.digits.kanungo_survey import Survey, survey
 from cytopost.errors import UsageError
 from cytopost.records import NOT_A_DIGIT, Chances, Classifier, Grey, Indices

@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from cytopost.digits.chances import CLASS_COUNT, softmax
 from cytopost.digits.kanungo_survey import WINDOWS, shape_names
 from cytopost.digits.model_file import load_arrays
 from cytopost.errors import InputError
-from cytopost.records import NOT_A_DIGIT, Chances, Indices
+from cytopost.records import Chances, Indices
 
 MODEL_NAME, FORMAT_VERSION = "kanungo", 1
-CLASS_COUNT = NOT_A_DIGIT + 1
 NEVER = 255
 """A limit that no area passes: the node asks nothing."""
 
@@ -90,9 +90,3 @@ def descend(
         asked = roots + nodes
         nodes = 2 * nodes + 1 + (areas.take(rows + questions.take(asked)) > limits.take(asked))
     return np.asarray(nodes - forks)
-
-
-def softmax(scores: NDArray[np.floating]) -> Chances:
-    """Rows of logarithms of odds, as chances."""
-    odds = np.exp(scores - scores.max(axis=1, keepdims=True))
-    return np.asarray(odds / odds.sum(axis=1, keepdims=True), np.float32)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from cytopost.digits.chances import CLASS_COUNT
 from cytopost.digits.model_file import check_origin
 from cytopost.digits.normalise import normalise
 from cytopost.errors import InputError
@@ -18,7 +19,6 @@ SHIPPED_WEIGHTS = Path(__file__).with_name("network.onnx")
 MODEL_KEY, MODEL_NAME = "cytopost.model", "digits"
 FORMAT_KEY, FORMAT_VERSION = "cytopost.format", "1"
 INPUT_NAME = "glyphs"
-CLASS_COUNT = NOT_A_DIGIT + 1
 _BATCH = 32  # keeps the activations in cache, and memory bounded
 
 

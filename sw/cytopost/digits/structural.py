@@ -8,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from cytopost.digits.chances import CLASS_COUNT, softmax
 from cytopost.digits.structural_file import Model, load
 from cytopost.digits.structural_graph import Graph, Version, graphs_of
-from cytopost.digits.structural_network import CLASS_COUNT, Floats, Network, softmax
+from cytopost.digits.structural_network import Floats, Network
 from cytopost.records import NOT_A_DIGIT, Chances, Grey
 
 SHIPPED_MODEL = Path(__file__).with_name("structural.npz")

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from cytopost.records import NOT_A_DIGIT
+from cytopost.digits.chances import CLASS_COUNT
 
 Floats = NDArray[np.float32]
-CLASS_COUNT = NOT_A_DIGIT + 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,10 +29,3 @@ class Network:
         for unit, onward in enumerate(self.weights[known:]):
             sums += np.tanh(sums[:, unit, None]) * onward
         return sums[:, -CLASS_COUNT:]
-
-
-def softmax(scores: Floats, axis: int = 1) -> Floats:
-    """Chances from their logarithms."""
-    chances: Floats = np.exp(scores - scores.max(axis=axis, keepdims=True))
-    chances /= chances.sum(axis=axis, keepdims=True)
-    return chances

@@ -15,6 +15,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from cytopost.digits.chances import CLASS_COUNT, softmax
 from cytopost.digits.model_file import load_arrays
 from cytopost.digits.normalise import normalise
 from cytopost.errors import InputError
@@ -22,7 +23,6 @@ from cytopost.records import NOT_A_DIGIT, Chances, Grey
 
 SHIPPED_WEIGHTS = Path(__file__).with_name("tdnn.npz")
 MODEL_NAME, FORMAT_VERSION = "tdnn", 1
-CLASS_COUNT = NOT_A_DIGIT + 1
 HEIGHT, WIDTH = 16, 12
 MARGIN = 1
 """White columns on either side of a centred digit; the scan moves it as far each way."""
@@ -100,12 +100,6 @@ def scan(layers: Sequence[Layer], frames: Grey) -> Floats:
     confidence = softmax(logits).max(axis=2)
     confidence[:, MARGIN] += _CENTRE_BONUS
     return np.asarray(logits[np.arange(len(frames)), confidence.argmax(axis=1)], np.float32)
-
-
-def softmax(logits: Floats) -> Floats:
-    """Chances along the last axis."""
-    odds = np.exp(logits - logits.max(axis=-1, keepdims=True))
-    return np.asarray(odds / odds.sum(axis=-1, keepdims=True), np.float32)
 
 
 def to_file(layers: Sequence[Layer], notes: Mapping[str, int]) -> bytes:

@@ -7,7 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cytopost.digits.structural_network import CLASS_COUNT, Floats, Network, softmax
+from cytopost.digits.chances import CLASS_COUNT, softmax
+from cytopost.digits.structural_network import Floats, Network
 from cytopost.records import Indices
 
 _CANDIDATES = 4

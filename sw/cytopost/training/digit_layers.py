@@ -9,6 +9,7 @@ from torch import nn
 from torch.nn.utils.fusion import fuse_conv_bn_eval
 
 from cytopost.digits import network
+from cytopost.digits.chances import CLASS_COUNT
 from cytopost.digits.normalise import SIDE
 
 _OPSET, _IR_VERSION = 17, 8  # old enough for every ONNX Runtime that the package accepts
@@ -31,7 +32,7 @@ def build() -> nn.Sequential:
         nn.Flatten(),
         nn.Linear(64 * 4 * 4, 128),
         nn.ReLU(inplace=True),
-        nn.Linear(128, network.CLASS_COUNT),
+        nn.Linear(128, CLASS_COUNT),
     )
 
 
@@ -71,7 +72,7 @@ def to_onnx(layers: nn.Sequential, temperature: float, notes: Mapping[str, str])
         nodes,
         network.MODEL_NAME,
         [helper.make_tensor_value_info(network.INPUT_NAME, real, ["n", 1, SIDE, SIDE])],
-        [helper.make_tensor_value_info(nodes[-1].output[0], real, ["n", network.CLASS_COUNT])],
+        [helper.make_tensor_value_info(nodes[-1].output[0], real, ["n", CLASS_COUNT])],
         weights,
     )
     model = helper.make_model(

@@ -6,8 +6,9 @@ from dataclasses import replace
 import cv2
 import numpy as np
 
+from cytopost.digits.chances import softmax
 from cytopost.digits.kanungo import KanungoTree
-from cytopost.digits.kanungo_grove import Grove, softmax
+from cytopost.digits.kanungo_grove import Grove
 from cytopost.digits.kanungo_survey import survey
 from cytopost.records import NOT_A_DIGIT, Chances, Grey, Indices
 from cytopost.training import datasets, glyphs, tree_growing

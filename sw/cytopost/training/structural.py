@@ -5,10 +5,11 @@ from collections.abc import Container, Sequence
 
 import numpy as np
 
+from cytopost.digits.chances import softmax
 from cytopost.digits.structural import scores_of
 from cytopost.digits.structural_file import MODEL_NAME, Model, to_bytes
 from cytopost.digits.structural_graph import Graph, feature_count, graphs_of
-from cytopost.digits.structural_network import Floats, Network, softmax
+from cytopost.digits.structural_network import Floats, Network
 from cytopost.errors import InputError
 from cytopost.records import Indices
 from cytopost.training.cascade_correlation import grow

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from cytopost.digits.kanungo_grove import CLASS_COUNT, NEVER, descend, softmax
+from cytopost.digits.chances import CLASS_COUNT, softmax
+from cytopost.digits.kanungo_grove import NEVER, descend
 from cytopost.records import Chances, Indices
 
 Areas = NDArray[np.uint8]

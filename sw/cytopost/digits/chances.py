@@ -1,0 +1,14 @@
+"""The form of every classifier's answer."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cytopost.records import NOT_A_DIGIT, Chances
+
+CLASS_COUNT = NOT_A_DIGIT + 1
+
+
+def softmax(scores: NDArray[np.floating], axis: int = -1) -> Chances:
+    """Chances from the logarithms of their odds."""
+    odds = np.exp(scores - scores.max(axis=axis, keepdims=True))
+    return np.asarray(odds / odds.sum(axis=axis, keepdims=True), np.float32)
