@@ -14,15 +14,28 @@ from cytopost.training.addresses import Address
 from cytopost.training.composer import Composer, Style
 
 
-def block(data, style):
+def block(data, style, code="48207"):
     composer = Composer(datasets.mnist(data, "train"), fonts.load(data / "fonts"))
-    address = Address("Occupant", "12 Main St.", "Detroit", "MI", "48207", "")
+    address = Address("Occupant", "12 Main St.", "Detroit", "MI", code, "")
     return composer.block(address, style, np.random.default_rng(0))
 
 
-@pytest.mark.parametrize("own_line", [False, True])
-def test_the_last_five_marks_are_the_zip(data, own_line):
-    ink = block(data, Style(height=40, spacing=0.5, zip_on_own_line=own_line)) < 128
+FLAGGED_ONE = pytest.mark.xfail(
+    reason="known fault: the network takes this slanted, flagged 1 for a 7", strict=True
+)
+
+
+@pytest.mark.parametrize(
+    ("code", "own_line"),
+    [
+        ("48207", False),
+        ("48207", True),
+        ("48217", False),
+        pytest.param("48217", True, marks=FLAGGED_ONE),
+    ],
+)
+def test_the_last_five_marks_are_the_zip(data, code, own_line):
+    ink = block(data, Style(height=40, spacing=0.5, zip_on_own_line=own_line), code) < 128
     _, marks, boxes, centres = cv2.connectedComponentsWithStats(ink.astype(np.uint8))
     last_line = [
         n for n in range(1, len(boxes)) if boxes[n, 3] > 20 and centres[n, 1] > len(ink) - 85
@@ -30,7 +43,7 @@ def test_the_last_five_marks_are_the_zip(data, own_line):
     assert (len(last_line) == 5) == own_line
     last_line.sort(key=lambda n: centres[n, 0])
     chances = DigitNetwork().classify([(marks == n) * np.uint8(255) for n in last_line[-5:]])
-    assert chances.argmax(axis=1).tolist() == [4, 8, 2, 0, 7]
+    assert chances.argmax(axis=1).tolist() == list(map(int, code))
 
 
 def test_rules_cross_the_whole_block(data):

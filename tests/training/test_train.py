@@ -47,7 +47,7 @@ def test_an_interrupted_run_resumes_to_the_same_file(data, tmp_path, monkeypatch
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(digit_network, "write_whole", write_then_interrupt)
+        patch.setattr(glyph_store, "write_whole", write_then_interrupt)
         assert train(data, resumed, epochs=2) == 130
     with monkeypatch.context() as patch:
         patch.setattr(fit, "write_whole", write_then_interrupt)

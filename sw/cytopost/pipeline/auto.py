@@ -10,20 +10,18 @@ from cytopost.records import Field, Lattice, Preprocessed, Zone
 from cytopost.split import SPLITTERS, build_lattice
 from cytopost.split.growing import RegionGrower
 
-USUAL_PARTS = ("seam", "network", "growing")
 SECOND_OPINION = 0.3
 """The weight of any other classifier beside the network, which has what is left of 1."""
-LEGIBLE_SCORE = -1.0
-"""A zone with a field this legible is not mended."""
 
 
 class Auto(Method):
-    """Cuts at too many places, and lets the digit network choose."""
+    """Cuts at too many places, and lets the digit network choose.
+
+    Every other part can be switched on, to measure whether it would help.
+    """
 
     parts: ClassVar[dict[str, bool]] = {
-        part: part in USUAL_PARTS
-        for part in (*SPLITTERS, *CLASSIFIERS, "growing")
-        if part != "network"
+        part: part == "seam" for part in (*SPLITTERS, *CLASSIFIERS, "growing") if part != "network"
     }
 
     def __init__(self, switched: Collection[str] = ()) -> None:
@@ -41,7 +39,5 @@ class Auto(Method):
     def fields(self, zone: Zone, images: Preprocessed) -> list[Field]:
         """Of the zone as it is or as mended, whichever reads better."""
         plain = super().fields(zone, images)
-        if "growing" not in self.uses or legibility(plain) >= LEGIBLE_SCORE:
-            return plain
-        mended = RegionGrower().mend(zone, images)
+        mended = RegionGrower().mend(zone, images) if "growing" in self.uses else None
         return max(plain, super().fields(*mended), key=legibility) if mended else plain

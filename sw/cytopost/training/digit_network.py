@@ -13,7 +13,7 @@ from cytopost.training.network_figures import composed_figures, digit_figures
 from cytopost.training.shapes import Shapes
 
 SUFFIX = ".onnx"
-SAMPLES, EPOCHS = 400_000, 5
+SAMPLES, EPOCHS = 400_000, 7
 _VALIDATION_SAMPLES = 12_000
 _VALIDATION_STREAM = 2  # 1 is the training glyphs'
 
