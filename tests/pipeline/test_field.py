@@ -6,6 +6,9 @@ from PIL import Image, ImageDraw, ImageFont
 
 import cytopost
 from cytopost.cli.main import main
+from cytopost.locate import number_zones
+from cytopost.pipeline.methods import load_method
+from cytopost.preprocess import preprocess, to_working
 
 METHODS = pytest.mark.parametrize("method", ["auto", "erim", "siemens"])
 
@@ -78,3 +81,14 @@ def test_the_command_line(tmp_path, capsys):
     assert (report["right"], report["wrong"], report["rejected"]) == (1, 1, 0)
     assert main(["read", "--method", "guess", str(tmp_path / "a.png")]) == 2
     assert "unknown method 'guess'" in capsys.readouterr().err
+
+
+def test_a_hopeless_start_ends_the_work(monkeypatch):
+    method, cut = load_method("erim"), []
+    lattices = method.lattices
+    monkeypatch.setattr(method, "lattices", lambda *given: cut.append(1) or lattices(*given))
+    page = cropped("KWXM" * 12)
+    reading = cytopost.read(page, field=True, method="erim")
+    assert (reading.status, reading.digits) == ("rejected", None)
+    zones = number_zones(preprocess(to_working(np.asarray(page), cropped=True)))
+    assert 0 < len(cut) < len(zones) / 2

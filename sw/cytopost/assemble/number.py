@@ -30,6 +30,8 @@ MIN_DIGIT_CHANCE = 1e-4
 NO_NUMBER_SCORE = -4.0
 NO_NUMBER_DIGIT_SCORE = -0.6
 """What is no number at all reads this well, and this much worse for each digit."""
+HOPELESS_SCORE = -10.0
+"""Against no number; the zones after a start this poor are not worth cutting."""
 LOST_SCORE = -8.0
 """Of each text height of stroke that no lattice holds."""
 MARK_SCORE = -0.3
@@ -65,17 +67,21 @@ class Spelling(NamedTuple):
 
 
 def decide_number(
-    zones: Sequence[Sequence[Lattice]], working: Working, min_confidence: float
+    zones: Iterable[Sequence[Lattice]], working: Working, min_confidence: float
 ) -> Reading:
     """Accept the likeliest number, or reject with the reason; each zone has rival lattices."""
     spellings = [Spelling(0.0)]
     for rivals in zones:
         endings = _best(spelling for lattice in rivals for spelling in _spell(lattice))
+        if not endings:
+            return Reading(status="rejected", reason="part of the writing could not be cut")
         spellings = _best(start.then(end) for start in spellings for end in endings)
-    if not spellings or not spellings[0].digits:
+        if spellings[0].score - _no_number_score(spellings[0]) < HOPELESS_SCORE:
+            return Reading(status="rejected", reason="the writing does not read as a number")
+    if not spellings[0].digits:
         return Reading(status="rejected", reason="no digits were found")
     best = spellings[0]
-    no_number = NO_NUMBER_SCORE + NO_NUMBER_DIGIT_SCORE * len(best.digits)
+    no_number = _no_number_score(best)
     top = max(best.score, no_number)
     total = math.exp(no_number - top) + sum(math.exp(s.score - top) for s in spellings)
     ranked = [Candidate(s.digits, round(math.exp(s.score - top) / total, 4)) for s in spellings]
@@ -92,6 +98,10 @@ def decide_number(
         return reading
     reason = f"unsure: may be {best.digits} (confidence {confidence:g}, below {min_confidence:g})"
     return replace(reading, status="rejected", reason=reason)
+
+
+def _no_number_score(rival: Spelling) -> float:
+    return NO_NUMBER_SCORE + NO_NUMBER_DIGIT_SCORE * len(rival.digits)
 
 
 def _best(spellings: Iterable[Spelling]) -> list[Spelling]:

@@ -23,6 +23,7 @@ class Auto(Method):
     parts: ClassVar[dict[str, bool]] = {
         part: part == "seam" for part in (*SPLITTERS, *CLASSIFIERS, "growing") if part != "network"
     }
+    min_field_confidence: ClassVar[float] = 0.95
 
     def __init__(self, switched: Collection[str] = ()) -> None:
         super().__init__(switched)

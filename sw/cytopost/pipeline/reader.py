@@ -85,7 +85,7 @@ def interpret(
 ) -> Reading:
     """Everything after preprocessing."""
     if field:
-        lattices = [method.lattices(zone, images, ()) for zone in number_zones(images)]
+        lattices = (method.lattices(zone, images, ()) for zone in number_zones(images))
         return decide_number(lattices, working, min_confidence)
     zones = method.zones(images)
     if not zones:
