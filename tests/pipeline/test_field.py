@@ -74,9 +74,9 @@ def test_the_command_line(tmp_path, capsys):
     for name, text in {"a.png": "0.428", "b.png": "96"}.items():
         cropped(text).save(tmp_path / name)
     (tmp_path / "labels.csv").write_text("file,digits\na.png,0428\nb.png,95\n")
-    assert main(["read", "--field", str(tmp_path / "a.png")]) == 0
+    assert main(["read", "--field", "--min-confidence", "0.9", str(tmp_path / "a.png")]) == 0
     assert "a.png: 0428 (confidence" in capsys.readouterr().out
-    assert main(["evaluate", "--field", "--json", str(tmp_path)]) == 0
+    assert main(["evaluate", "--field", "--min-confidence", "0.9", "--json", str(tmp_path)]) == 0
     report = json.loads(capsys.readouterr().out)
     assert (report["right"], report["wrong"], report["rejected"]) == (1, 1, 0)
     assert main(["read", "--method", "guess", str(tmp_path / "a.png")]) == 2
