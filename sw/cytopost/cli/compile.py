@@ -8,7 +8,7 @@ from cytopost.cli.program import add_program, choose
 from cytopost.errors import UsageError
 from cytopost.morphology.programs import trace
 
-SUMMARY = "list a program's passes, stages and cycles on an array"
+SUMMARY = "List a program's passes, stages and cycles on an array."
 EXAMPLE = "cytopost compile black-tophat --footprint disk:20 --stages 16 --lanes 4"
 
 

@@ -15,7 +15,7 @@ from cytopost.errors import InputError, UsageError
 from cytopost.expression.graph import Pixels
 from cytopost.morphology.programs import outputs_of
 
-SUMMARY = "run a morphological program on an image file"
+SUMMARY = "Run a morphological program on an image file."
 EXAMPLE = "cytopost morph closing in.png out.png --footprint disk:20 --device sim"
 
 # Lossless only: a format that alters pixels would hide what the device computed.
