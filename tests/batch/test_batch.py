@@ -90,3 +90,11 @@ def test_counts_by_kind_and_along_the_curve():
     curve = {point["min_confidence"]: counts(point) for point in report["curve"]}
     assert (curve[0.5], curve[0.95]) == ((2, 2, 0, 1), (1, 0, 3, 1))
     assert [miss["verdict"] for miss in report["misses"]] == ["wrong", *["rejected"] * 2, "errors"]
+
+
+def test_numbers_keep_their_zeros_and_refuse_punctuation(tmp_path):
+    (tmp_path / "labels.csv").write_text("file,digits\na.png,007\nb.png,\n")
+    assert [label.answer for label in load_labels(tmp_path, field=True)] == ["007", None]
+    (tmp_path / "labels.csv").write_text("file,digits\na.png,2.250\n")
+    with pytest.raises(InputError, match=r"line 2: '2\.250' is not a string of digits alone"):
+        load_labels(tmp_path, field=True)

@@ -26,7 +26,9 @@ def load_labels(folder: Path, *, field: bool = False) -> list[Label]:
     if not folder.is_dir():
         raise InputError(f"{folder}: {'not a folder' if folder.exists() else 'no such folder'}")
     path = folder / "labels.csv"
-    column, parse, kind = ("digits", _number, "number") if field else ("zip", _zip, "ZIP code")
+    column, parse, kind = (
+        ("digits", _number, "string of digits alone") if field else ("zip", _zip, "ZIP code")
+    )
     labels = []
     for line, row in read_table(path, ("file", column)):
         if not row["file"]:
