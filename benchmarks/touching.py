@@ -33,7 +33,7 @@ def measure(data: Path, count: int = COUNT) -> dict[str, float]:
         cuts = {
             name: one.cuts(pair.piece, pair.zone, pair.images) for name, one in splitters.items()
         }
-        pooled = (cut for name in erim.SPLITTERS for cut in cuts[name])
+        pooled = (cut for name in erim.TOUCH_SPLITTERS for cut in cuts[name])
         cuts[TOGETHER] = best_cuts(pooled, pair.zone.metrics.stroke_width)
         for name, found in cuts.items():
             right[name] += _among_best(found, pair)

@@ -1,6 +1,6 @@
 """Brings a glyph of any size and slant to the network's square.
 
-Trained networks depend on every step here: a change needs a new model format version.
+Trained models depend on every step here: a change needs a new model format version.
 """
 
 import cv2
@@ -22,8 +22,8 @@ def normalise(glyph: NDArray[np.uint8]) -> NDArray[np.uint8]:
     peak = int(glyph.max(initial=0))
     if peak == 0:
         return square
-    ink = _crop(cv2.convertScaleAbs(np.ascontiguousarray(glyph, np.uint8), alpha=255 / peak))
-    ink = _crop(_upright(_fit(ink, _SHEAR_SIDE)))
+    ink = crop(cv2.convertScaleAbs(np.ascontiguousarray(glyph, np.uint8), alpha=255 / peak))
+    ink = crop(upright(_fit(ink, _SHEAR_SIDE)))
     ink = _fit(ink, _LONG_SIDE, _ASPECT_POWER)
     height, width = ink.shape
     top, left = (SIDE - height) // 2, (SIDE - width) // 2
@@ -31,7 +31,8 @@ def normalise(glyph: NDArray[np.uint8]) -> NDArray[np.uint8]:
     return square
 
 
-def _crop(ink: MatLike) -> MatLike:
+def crop(ink: MatLike) -> MatLike:
+    """To the box of its strong ink."""
     _, strong = cv2.threshold(ink, _INK_SHARE * float(ink.max()), 255, cv2.THRESH_BINARY)
     left, top, width, height = cv2.boundingRect(strong)
     return ink[top : top + height, left : left + width] if width else ink
@@ -44,11 +45,12 @@ def _fit(ink: MatLike, side: int, aspect_power: float = 1.0) -> MatLike:
     return cv2.resize(ink, (width, height), interpolation=method)
 
 
-def _upright(ink: MatLike) -> MatLike:
+def upright(ink: MatLike, max_shear: float = _MAX_SHEAR) -> MatLike:
+    """Sheared so that its principal axis is vertical."""
     moments = cv2.moments(ink)
     if moments["mu02"] < 1:
         return ink
-    shear = max(-_MAX_SHEAR, min(_MAX_SHEAR, -moments["mu11"] / moments["mu02"]))
+    shear = max(-max_shear, min(max_shear, -moments["mu11"] / moments["mu02"]))
     height, width = ink.shape
     matrix = np.array([[1, shear, max(0, -shear * height)], [0, 1, 0]])
     return cv2.warpAffine(ink, matrix, (width + int(abs(shear) * height) + 1, height))

@@ -10,6 +10,7 @@ import numpy as np
 from cv2.typing import MatLike
 
 from cytopost import morphology
+from cytopost.digits.normalise import crop, upright
 from cytopost.records import Grey, Mask
 
 SIDE = 40
@@ -17,7 +18,7 @@ _LONG_SIDE = 36  # the margin keeps neighbours on the mosaic apart
 _MAX_SHEAR = 1.2
 _ASPECT_POWER = 0.6  # evens out narrow and wide hands, yet a stem stays a stem
 _SMOOTHING = 0.9
-_CROP_SHARE, _INK_SHARE = 0.3, 0.38  # of the brightest pixel
+_INK_SHARE = 0.38  # of the brightest pixel
 _MIN_PIXELS = 5  # a side; anything smaller is a dot
 
 
@@ -27,10 +28,10 @@ def upright_inks(glyphs: Sequence[Grey]) -> Mask:
     for ink, glyph in zip(inks, glyphs, strict=True):
         if not glyph.any():
             continue
-        grey = _cropped(cv2.convertScaleAbs(np.ascontiguousarray(glyph), alpha=255 / glyph.max()))
+        grey = crop(cv2.convertScaleAbs(np.ascontiguousarray(glyph), alpha=255 / glyph.max()))
         if max(grey.shape) < _MIN_PIXELS:
             continue
-        grey = _fitted(_cropped(_sheared(_fitted(grey, 1.0))), _ASPECT_POWER)
+        grey = _fitted(crop(upright(_fitted(grey, 1.0), _MAX_SHEAR)), _ASPECT_POWER)
         height, width = grey.shape
         top, left = (SIDE - height) // 2, (SIDE - width) // 2
         square = np.zeros((SIDE, SIDE), np.uint8)
@@ -47,24 +48,8 @@ def skeletons_of(inks: Mask, device: str) -> Mask:
     return thinned.reshape(SIDE, -1, SIDE).transpose(1, 0, 2)
 
 
-def _cropped(grey: MatLike) -> MatLike:
-    _, strong = cv2.threshold(grey, _CROP_SHARE * float(grey.max()), 255, cv2.THRESH_BINARY)
-    left, top, width, height = cv2.boundingRect(strong)
-    return grey[top : top + height, left : left + width] if width else grey
-
-
 def _fitted(grey: MatLike, aspect_power: float) -> MatLike:
     longest = max(grey.shape)
     height, width = (max(1, round(_LONG_SIDE * (n / longest) ** aspect_power)) for n in grey.shape)
     method = cv2.INTER_AREA if longest > 2 * _LONG_SIDE else cv2.INTER_LINEAR
     return cv2.resize(grey, (width, height), interpolation=method)
-
-
-def _sheared(grey: MatLike) -> MatLike:
-    moments = cv2.moments(grey)
-    if moments["mu02"] < 1:
-        return grey
-    shear = max(-_MAX_SHEAR, min(_MAX_SHEAR, -moments["mu11"] / moments["mu02"]))
-    height, width = grey.shape
-    matrix = np.array([[1, shear, max(0, -shear * height)], [0, 1, 0]])
-    return cv2.warpAffine(grey, matrix, (width + int(abs(shear) * height) + 1, height))

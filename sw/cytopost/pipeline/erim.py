@@ -1,43 +1,29 @@
 """Method ``erim``: Gillies' locator, splitters and matcher, Kanungo's tree and Shi's mending."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from typing import ClassVar
 
-from cytopost.digits.cavity import CavityClassifier
+from cytopost.digits import CLASSIFIERS
 from cytopost.digits.jury import Jury
-from cytopost.digits.kanungo import KanungoTree
 from cytopost.errors import UsageError
 from cytopost.locate.matched import Location, locate_zip
 from cytopost.pipeline.method import ZIP_LENGTHS, Method, fields_of, legibility
 from cytopost.records import (
     Box,
-    Classifier,
     Field,
     Lattice,
     Preprocessed,
-    Splitter,
     Zone,
 )
-from cytopost.split.bar import BarSplitter
+from cytopost.split import SPLITTERS
 from cytopost.split.control import Control, Sought
-from cytopost.split.cusp import CuspSplitter
 from cytopost.split.growing import RegionGrower
 from cytopost.split.memory import Memory
-from cytopost.split.ray import RaySplitter
 from cytopost.split.underline import UnderlineSplitter
-from cytopost.split.weak_touch import WeakTouchSplitter
 
-SPLITTERS: dict[str, Callable[[], Splitter]] = {
-    "weak-touch": WeakTouchSplitter,
-    "cusp": CuspSplitter,
-    "ray": RaySplitter,
-    "bar": BarSplitter,
-}
-CLASSIFIERS: dict[str, tuple[Callable[[], Classifier], float]] = {
-    "cavity": (CavityClassifier, 0.6),
-    "kanungo": (KanungoTree, 0.6),
-}
-"""Each with its weight in the jury."""
+TOUCH_SPLITTERS = ("weak-touch", "cusp", "ray", "bar")
+JURY = {"cavity": 0.6, "kanungo": 0.6}
+"""Each classifier, with its weight."""
 
 MAX_LOCATIONS = 3
 LOCATION_MARGIN = 2.0
@@ -57,11 +43,11 @@ class Erim(Method):
         (
             "locator",
             "underline",
-            *SPLITTERS,
+            *TOUCH_SPLITTERS,
             "many-children",
             "two-stroke",
             "growing",
-            *CLASSIFIERS,
+            *JURY,
         ),
         True,
     )
@@ -71,11 +57,11 @@ class Erim(Method):
     def __init__(self, switched: Collection[str] = ()) -> None:
         super().__init__(switched)
         uses = self.uses
-        members = [(make(), weight) for name, (make, weight) in CLASSIFIERS.items() if name in uses]
+        members = [(CLASSIFIERS[name](), weight) for name, weight in JURY.items() if name in uses]
         if not members:
-            raise UsageError(f"erim needs one of the parts {' and '.join(CLASSIFIERS)}")
+            raise UsageError(f"erim needs one of the parts {' and '.join(JURY)}")
         self._classifier = Jury(members) if members[1:] else members[0][0]
-        self._splitters = [make() for name, make in SPLITTERS.items() if name in uses]
+        self._splitters = [SPLITTERS[name]() for name in TOUCH_SPLITTERS if name in uses]
 
     def locate(self, images: Preprocessed) -> Location | None:
         """The matcher's first choice in the block, before any digit is read."""

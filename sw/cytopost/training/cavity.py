@@ -1,8 +1,5 @@
 """Induces the digit models of the cavity classifier: compose, boost, calibrate, measure."""
 
-import io
-import zipfile
-import zlib
 from dataclasses import replace
 
 import cv2
@@ -11,11 +8,11 @@ import numpy as np
 from cytopost.digits import cavity_file
 from cytopost.digits.cavity import CavityClassifier, Evidence
 from cytopost.digits.cavity_features import Table, measure
-from cytopost.errors import InputError
 from cytopost.records import NOT_A_DIGIT, Chances, Indices
 from cytopost.shapes.matcher import Model
-from cytopost.training import datasets, glyphs
+from cytopost.training import datasets
 from cytopost.training.cavity_boost import induce
+from cytopost.training.glyph_store import in_chunks
 from cytopost.training.job import Job, Trained, write_whole
 from cytopost.training.shapes import Shapes
 
@@ -63,24 +60,10 @@ def train(job: Job) -> Trained:
 
 
 def _composed(shapes: Shapes, samples: int, stream: int, job: Job) -> tuple[Table, Indices]:
-    tables, labels = [], []
-    for chunk, start in enumerate(range(0, samples, _CHUNK)):
-        path = job.checkpoints / f"features-{stream}-{chunk:03}.npz"
-        if not path.exists():
-            job.report(f"composing glyphs: {start:,} of {samples:,}")
-            rng = np.random.default_rng([job.seed, stream, chunk, 1])
-            composed = (glyphs.compose(shapes, rng) for _ in range(min(_CHUNK, samples - start)))
-            images, classes = zip(*composed, strict=True)
-            buffer = io.BytesIO()
-            np.savez(buffer, x=measure(images), y=np.array(classes, np.intp))
-            write_whole(path, buffer.getvalue())
-        try:
-            with np.load(path) as saved:
-                tables.append(saved["x"])
-                labels.append(saved["y"])
-        except (ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
-            raise InputError(f"{path}: broken checkpoint; delete it to compose it again") from error
-    return np.concatenate(tables, axis=-1), np.concatenate(labels)
+    tables, labels = in_chunks(
+        shapes, samples, job, measure, name=f"features-{stream}", stream=stream, size=_CHUNK
+    )
+    return np.concatenate(tables, axis=-1), labels
 
 
 def _calibrated(models: list[Model], table: Table, labels: Indices) -> list[Model]:

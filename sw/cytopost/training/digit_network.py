@@ -38,9 +38,8 @@ def train(job: Job) -> Trained:
     fit.fit(layers, squares, labels, epochs, job)
 
     job.report("calibrating and measuring")
-    rng = np.random.default_rng([job.seed, _VALIDATION_STREAM])
-    composed = [glyphs.compose(held_back, rng) for _ in range(min(samples, _VALIDATION_SAMPLES))]
-    images, truth = [glyph for glyph, _ in composed], np.array([label for _, label in composed])
+    count = min(samples, _VALIDATION_SAMPLES)
+    images, truth = glyphs.compose_many(held_back, count, [job.seed, _VALIDATION_STREAM])
     temperature = fit.calibrate(layers, np.stack([normalise(image) for image in images]), truth)
     settings = {"seed": job.seed, "samples": samples, "epochs": epochs}
     notes = {f"cytopost.{name}": str(value) for name, value in settings.items()}

@@ -1,14 +1,17 @@
-"""Composed glyphs, normalised and kept as checkpoints."""
+"""Composed glyphs, prepared for a model and kept as checkpoints."""
 
 import io
 import zipfile
 import zlib
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from cytopost.digits.normalise import normalise
 from cytopost.errors import InputError
+from cytopost.records import Grey, Indices
 from cytopost.training import glyphs
 from cytopost.training.job import Job, write_whole
 from cytopost.training.shapes import Shapes
@@ -17,24 +20,43 @@ _CHUNK = 50_000  # glyphs composed between checkpoints
 _TRAINING_STREAM = 1
 
 
-def training_glyphs(
-    shapes: Shapes, samples: int, job: Job
-) -> tuple[NDArray[np.uint8], NDArray[np.int64]]:
-    squares, labels = [], []
-    for chunk, start in enumerate(range(0, samples, _CHUNK)):
-        path = job.checkpoints / f"glyphs-{chunk:03}.npz"
+def training_glyphs(shapes: Shapes, samples: int, job: Job) -> tuple[Grey, Indices]:
+    """The networks' normalised squares, and their classes."""
+
+    def prepare(images: list[Grey]) -> Grey:
+        return np.stack([normalise(image) for image in images])
+
+    squares, labels = in_chunks(
+        shapes, samples, job, prepare, name="glyphs", stream=_TRAINING_STREAM, size=_CHUNK
+    )
+    return np.concatenate(squares), labels
+
+
+def in_chunks(
+    shapes: Shapes,
+    samples: int,
+    job: Job,
+    prepare: Callable[[list[Grey]], NDArray[Any]],
+    *,
+    name: str,
+    stream: int,
+    size: int,
+) -> tuple[list[NDArray[Any]], Indices]:
+    """What `prepare` makes of each `size` glyphs, and all their classes; a rerun reuses them."""
+    prepared, labels = [], []
+    for chunk, start in enumerate(range(0, samples, size)):
+        path = job.checkpoints / f"{name}-{chunk:03}.npz"
         if not path.exists():
             job.report(f"composing glyphs: {start:,} of {samples:,}")
-            rng = np.random.default_rng([job.seed, _TRAINING_STREAM, chunk, 1])
-            composed = (glyphs.compose(shapes, rng) for _ in range(min(_CHUNK, samples - start)))
-            x, y = zip(*((normalise(glyph), label) for glyph, label in composed), strict=True)
+            seed = [job.seed, stream, chunk, 1]
+            images, classes = glyphs.compose_many(shapes, min(size, samples - start), seed)
             buffer = io.BytesIO()
-            np.savez(buffer, x=np.stack(x), y=np.array(y, np.int64))
+            np.savez(buffer, x=prepare(images), y=classes)
             write_whole(path, buffer.getvalue())
         try:
             with np.load(path) as saved:
-                squares.append(saved["x"])
+                prepared.append(saved["x"])
                 labels.append(saved["y"])
         except (ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
             raise InputError(f"{path}: broken checkpoint; delete it to compose it again") from error
-    return np.concatenate(squares), np.concatenate(labels)
+    return prepared, np.concatenate(labels)

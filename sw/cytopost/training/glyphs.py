@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from cytopost.records import NOT_A_DIGIT
+from cytopost.records import NOT_A_DIGIT, Indices
 from cytopost.training import damage, ink
 from cytopost.training.non_digits import non_digit
 from cytopost.training.shapes import UNLIKE_DIGITS, Shapes
@@ -39,6 +39,13 @@ def compose(shapes: Shapes, rng: np.random.Generator) -> tuple[Glyph, int]:
     else:
         points, label = non_digit(shapes, rng, centre_line=redrawn), NOT_A_DIGIT
     return _written(points, redrawn, rng), label
+
+
+def compose_many(shapes: Shapes, count: int, seed: list[int]) -> tuple[list[Glyph], Indices]:
+    """`count` glyphs from one seed, and their classes."""
+    rng = np.random.default_rng(seed)
+    pairs = [compose(shapes, rng) for _ in range(count)]
+    return [image for image, _ in pairs], np.array([label for _, label in pairs], np.intp)
 
 
 def _log_uniform(bounds: tuple[float, float], rng: np.random.Generator) -> float:

@@ -42,7 +42,7 @@ def train(job: Job) -> Trained:
     job.open_checkpoints(model="kanungo", samples=samples, epochs=count)
 
     job.report(f"composing and surveying {samples:,} glyphs")
-    images, labels = _composed(shapes, samples, [job.seed, _TRAINING_STREAM])
+    images, labels = glyphs.compose_many(shapes, samples, [job.seed, _TRAINING_STREAM])
     rng = np.random.default_rng([job.seed, _GROWING_STREAM])
     for plain in shapes.mnist, shapes.usps:
         chosen = rng.permutation(len(plain))[: int(PLAIN_SHARE * samples)]
@@ -56,7 +56,7 @@ def train(job: Job) -> Trained:
     questions, limits, votes = map(np.stack, zip(*trees, strict=True))
 
     job.report("calibrating and measuring")
-    images, labels = _composed(
+    images, labels = glyphs.compose_many(
         held_back, min(samples, _VALIDATION_SAMPLES), [job.seed, _VALIDATION_STREAM]
     )
     grove = _calibrated(Grove(questions, limits, votes, tree_growing.VOTE, 0), images, labels)
@@ -71,12 +71,6 @@ def train(job: Job) -> Trained:
         named = classifier.classify(list(digits.pixels))[:, :NOT_A_DIGIT].argmax(axis=1)
         figures[f"{name}, right"] = float(np.mean(named == digits.labels))
     return Trained(model, figures)
-
-
-def _composed(shapes: Shapes, count: int, seed: list[int]) -> tuple[list[Grey], Indices]:
-    rng = np.random.default_rng(seed)
-    pairs = [glyphs.compose(shapes, rng) for _ in range(count)]
-    return [image for image, _ in pairs], np.array([label for _, label in pairs], np.intp)
 
 
 def _calibrated(grove: Grove, images: Sequence[Grey], labels: Indices) -> Grove:

@@ -53,9 +53,8 @@ def train(job: Job) -> Trained:
     fit.fit(network, _in_window(np.stack(frames), job.seed), labels, epochs, job)
 
     job.report("calibrating and measuring")
-    rng = np.random.default_rng([job.seed, _VALIDATION_STREAM])
-    composed = [glyphs.compose(held_back, rng) for _ in range(min(samples, _VALIDATION_SAMPLES))]
-    images, truth = [glyph for glyph, _ in composed], np.array([label for _, label in composed])
+    count = min(samples, _VALIDATION_SAMPLES)
+    images, truth = glyphs.compose_many(held_back, count, [job.seed, _VALIDATION_STREAM])
     layers = _calibrated(_layers(network), images, truth)
     model = tdnn.to_file(layers, {"seed": job.seed, "samples": samples, "epochs": epochs})
 
