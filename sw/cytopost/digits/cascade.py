@@ -10,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 from cytopost.digits.chances import softmax
-from cytopost.digits.model_file import check_origin
 from cytopost.digits.structural import StructuralClassifier
 from cytopost.digits.tdnn import Tdnn
 from cytopost.errors import InputError
+from cytopost.model_file import check_origin
 from cytopost.records import NOT_A_DIGIT, Chances, Classifier, Grey, Mask
 
 SHIPPED_MODEL = Path(__file__).with_name("cascade.json")

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from cytopost.digits.chances import CLASS_COUNT, softmax
 from cytopost.digits.kanungo_survey import WINDOWS, shape_names
-from cytopost.digits.model_file import load_arrays
 from cytopost.errors import InputError
+from cytopost.model_file import load_arrays
 from cytopost.records import Chances, Indices
 
 MODEL_NAME, FORMAT_VERSION = "kanungo", 1

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cytopost.digits.chances import CLASS_COUNT
-from cytopost.digits.model_file import check_origin
 from cytopost.digits.normalise import normalise
 from cytopost.errors import InputError
+from cytopost.model_file import check_origin
 from cytopost.records import NOT_A_DIGIT
 
 SHIPPED_WEIGHTS = Path(__file__).with_name("network.onnx")

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from cytopost.digits.chances import CLASS_COUNT
-from cytopost.digits.model_file import load_arrays
 from cytopost.digits.structural_graph import feature_count
 from cytopost.digits.structural_network import Network
 from cytopost.errors import InputError
+from cytopost.model_file import load_arrays
 
 MODEL_NAME, FORMAT_VERSION = "structural", 1
 

@@ -16,9 +16,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from cytopost.digits.chances import CLASS_COUNT, softmax
-from cytopost.digits.model_file import load_arrays
 from cytopost.digits.normalise import normalise
 from cytopost.errors import InputError
+from cytopost.model_file import load_arrays
 from cytopost.records import NOT_A_DIGIT, Chances, Grey
 
 SHIPPED_WEIGHTS = Path(__file__).with_name("tdnn.npz")
