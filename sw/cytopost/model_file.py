@@ -1,12 +1,14 @@
 """What every model file has in common: a model's name, a format number, and no pickle."""
 
+import io
 import zipfile
 import zlib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from cytopost.errors import InputError
 
@@ -41,3 +43,10 @@ def load_arrays(path: Path, name: str, version: int) -> dict[str, NDArray[Any]]:
         raise InputError(f"{path}: too large for a model, past {MAX_UNPACKED_BYTES >> 20} MB")
     check_origin(path, (name, version), (arrays.get("model"), arrays.get("format")))
     return arrays
+
+
+def pack_arrays(name: str, version: int, arrays: Mapping[str, ArrayLike]) -> bytes:
+    """What `load_arrays` opens: the same bytes for the same arrays."""
+    buffer = io.BytesIO()
+    np.savez(buffer, allow_pickle=False, model=name, format=version, **arrays)
+    return buffer.getvalue()

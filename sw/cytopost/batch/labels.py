@@ -1,14 +1,12 @@
-"""A folder's labels.csv: the columns `file` and `zip` (or `digits`), and optionally `kind`."""
+"""A folder's labels.csv: `file` and `zip` (or `digits`), and optionally `kind` and `zip_box`."""
 
 import re
 from dataclasses import dataclass
 from pathlib import Path
 
-from cytopost.batch.tables import read_table
 from cytopost.errors import InputError
-
-# A spreadsheet takes a ZIP for a number: it drops leading zeros, and may add a decimal.
-_ZIP = re.compile(r"'?(?:(\d{3,5})(?:[.,]0+|[- ]\d{4})?|(\d{5})\d{4})", re.ASCII)
+from cytopost.records import Box
+from cytopost.tables import read_table, zip_in_cell
 
 
 @dataclass(frozen=True)
@@ -19,6 +17,8 @@ class Label:
     answer: str | None
     """None if the image has no ZIP or number, so that accepting any is wrong."""
     kind: str | None
+    box: Box | None = None
+    """Where the ZIP stands, if that is known."""
 
 
 def load_labels(folder: Path, *, field: bool = False) -> list[Label]:
@@ -27,7 +27,7 @@ def load_labels(folder: Path, *, field: bool = False) -> list[Label]:
         raise InputError(f"{folder}: {'not a folder' if folder.exists() else 'no such folder'}")
     path = folder / "labels.csv"
     column, parse, kind = (
-        ("digits", _number, "string of digits alone") if field else ("zip", _zip, "ZIP code")
+        ("digits", _number, "string of digits alone") if field else ("zip", zip_in_cell, "ZIP code")
     )
     labels = []
     for line, row in read_table(path, ("file", column)):
@@ -37,15 +37,17 @@ def load_labels(folder: Path, *, field: bool = False) -> list[Label]:
         if row[column] and not answer:
             raise InputError(f"{path}, line {line}: {row[column]!r} is not a {kind}")
         image = folder / row["file"].replace("\\", "/")
-        labels.append(Label(image, answer, row.get("kind", "").lower() or None))
+        box = _box(row.get("zip_box", ""))
+        labels.append(Label(image, answer, row.get("kind", "").lower() or None, box))
     if not labels:
         raise InputError(f"{path}: no image is listed")
     return labels
 
 
-def _zip(text: str) -> str | None:
-    match = _ZIP.fullmatch(text)
-    return (match[1] or match[2]).zfill(5) if match else None
+def _box(text: str) -> Box | None:
+    """The box only explains misses, so one that cannot be read is left out."""
+    match = re.fullmatch(r"[ ,;]+".join([r"([0-9]{1,9})"] * 4), text)
+    return Box(*map(int, match.groups())) if match else None
 
 
 def _number(text: str) -> str | None:

@@ -11,13 +11,11 @@ from numpy.typing import NDArray
 
 from cytopost.digits.chances import CLASS_COUNT
 from cytopost.digits.normalise import normalise
-from cytopost.errors import InputError
-from cytopost.model_file import check_origin
+from cytopost.onnx_file import open_session
 from cytopost.records import NOT_A_DIGIT
 
 SHIPPED_WEIGHTS = Path(__file__).with_name("network.onnx")
-MODEL_KEY, MODEL_NAME = "cytopost.model", "digits"
-FORMAT_KEY, FORMAT_VERSION = "cytopost.format", "1"
+MODEL_NAME, FORMAT_VERSION = "digits", "1"
 INPUT_NAME = "glyphs"
 _BATCH = 32  # keeps the activations in cache, and memory bounded
 
@@ -49,20 +47,4 @@ class DigitNetwork:
 
     @cached_property
     def _session(self) -> Any:
-        import onnxruntime
-
-        try:
-            model = self._path.read_bytes()
-        except OSError as error:
-            raise InputError(f"{self._path}: {error.strerror}") from error
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads = options.inter_op_num_threads = 1
-        options.log_severity_level = 4
-        try:
-            session = onnxruntime.InferenceSession(model, options, ["CPUExecutionProvider"])
-        except Exception as error:  # ONNX Runtime's errors share no narrower base
-            raise InputError(f"{self._path}: not a readable ONNX model") from error
-        metadata = session.get_modelmeta().custom_metadata_map
-        found = metadata.get(MODEL_KEY), metadata.get(FORMAT_KEY)
-        check_origin(self._path, (MODEL_NAME, FORMAT_VERSION), found)
-        return session
+        return open_session(self._path, MODEL_NAME, FORMAT_VERSION)

@@ -3,7 +3,8 @@
 import codecs
 import csv
 import io
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from cytopost.errors import InputError
@@ -11,10 +12,18 @@ from cytopost.errors import InputError
 MAX_BYTES = 64 << 20
 HEADER_WITHIN = 20
 """Rows of titles and notes that may come before the header."""
+# A spreadsheet takes a ZIP for a number: it drops leading zeros, and may add a decimal.
+_ZIP = re.compile(r"'?(?:(\d{3,5})(?:[.,]0+|[- ]\d{4})?|(\d{5})\d{4})", re.ASCII)
 
 
-def read_table(path: Path, required: Sequence[str]) -> list[tuple[int, dict[str, str]]]:
-    """The rows that are not empty, each with its line number, keyed by lower-case header."""
+def read_table(
+    path: Path, required: Sequence[str], synonyms: Mapping[str, str] | None = None
+) -> list[tuple[int, dict[str, str]]]:
+    """The rows that are not empty, each with its line number, keyed by lower-case header.
+
+    `synonyms` gives the usual header for each other one that means the same.
+    """
+    synonyms = synonyms or {}
     text = _text(path)
     for delimiter in ",;\t|":
         reader = csv.reader(
@@ -27,7 +36,7 @@ def read_table(path: Path, required: Sequence[str]) -> list[tuple[int, dict[str,
                 cells = [cell.strip() for cell in raw]
                 if not any(cells):
                     continue
-                names = [cell.lower() for cell in cells]
+                names = [synonyms.get(cell.lower(), cell.lower()) for cell in cells]
                 if set(required) <= set(names):
                     header = names
                 elif header:
@@ -43,6 +52,12 @@ def read_table(path: Path, required: Sequence[str]) -> list[tuple[int, dict[str,
         if header:
             return rows
     raise InputError(f"{path}: no header row with the columns {' and '.join(required)}")
+
+
+def zip_in_cell(text: str) -> str | None:
+    """The five digits, if the cell holds a ZIP."""
+    match = _ZIP.fullmatch(text)
+    return (match[1] or match[2]).zfill(5) if match else None
 
 
 def _text(path: Path) -> str:
