@@ -3,7 +3,7 @@ import pytest
 import torch
 
 from cytopost.digits import tdnn
-from cytopost.training import fit
+from cytopost.training import descent
 from cytopost.training import tdnn as trainer
 from cytopost.training.job import Job
 
@@ -13,7 +13,7 @@ def job(data, folder, seed=0, report=lambda message: None):
 
 
 def test_an_interrupted_run_resumes_to_the_same_file(data, tmp_path, monkeypatch):
-    monkeypatch.setattr(fit, "CHECKPOINT_STEPS", 2)
+    monkeypatch.setattr(descent, "CHECKPOINT_STEPS", 2)
     whole = trainer.train(job(data, tmp_path / "whole"))
 
     def interrupt(message):

@@ -9,7 +9,7 @@ import torch
 from cytopost.cli.main import main
 from cytopost.digits import DigitNetwork
 from cytopost.digits.network import SHIPPED_WEIGHTS
-from cytopost.training import datasets, digit_layers, digit_network, fit, glyph_store
+from cytopost.training import datasets, descent, digit_layers, digit_network, fit, glyph_store
 
 
 def train(data, out, *more, samples=96, epochs=1):
@@ -36,7 +36,7 @@ def test_a_short_run_learns_digits(data, tmp_path, capsys):
 
 
 def test_an_interrupted_run_resumes_to_the_same_file(data, tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr(fit, "CHECKPOINT_STEPS", 2)
+    monkeypatch.setattr(descent, "CHECKPOINT_STEPS", 2)
     monkeypatch.setattr(glyph_store, "_CHUNK", 40)
     whole, resumed, other = (tmp_path / name for name in ("whole", "resumed", "other"))
     assert train(data, whole, epochs=2) == 0
@@ -50,7 +50,7 @@ def test_an_interrupted_run_resumes_to_the_same_file(data, tmp_path, monkeypatch
         patch.setattr(glyph_store, "write_whole", write_then_interrupt)
         assert train(data, resumed, epochs=2) == 130
     with monkeypatch.context() as patch:
-        patch.setattr(fit, "write_whole", write_then_interrupt)
+        patch.setattr(descent, "write_whole", write_then_interrupt)
         assert train(data, resumed, epochs=2) == 130
     assert not resumed.exists()
     assert train(data, resumed, epochs=2) == 0

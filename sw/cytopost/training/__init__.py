@@ -10,4 +10,8 @@ MODELS = {
     "tdnn": "cytopost.training.tdnn",
     "structural": "cytopost.training.structural",
     "cascade": "cytopost.training.cascade",
+    "hmm": "cytopost.training.hmm",
+    "letters": "cytopost.training.letters",
+    "lines": "cytopost.training.lines.address_network",
+    "numbers": "cytopost.training.lines.number_network",
 }

@@ -59,14 +59,20 @@ class Composer:
 
     def block(self, address: Address, style: Style, rng: np.random.Generator) -> NDArray[np.uint8]:
         """The address in dark ink on paper."""
-        hand = self._hands[rng.integers(len(self._hands))]
-        face = self._faces[rng.integers(len(self._faces))]
         place = f"{address.city}, {address.state}"
         code = f"{address.zip}-{address.plus4}" if address.plus4 else address.zip
         last = [place, code] if style.zip_on_own_line else [f"{place}  {code}"]
+        return self.page([address.addressee, address.street, *last], style, rng)
+
+    def page(
+        self, texts: Sequence[str], style: Style, rng: np.random.Generator
+    ) -> NDArray[np.uint8]:
+        """Any lines in dark ink on paper."""
+        hand = self._hands[rng.integers(len(self._hands))]
+        face = self._faces[rng.integers(len(self._faces))]
         lines = []
-        for row, text in enumerate([address.addressee, address.street, *last]):
-            indent = rng.uniform(0, 6 if text == code else 0.6)
+        for row, text in enumerate(texts):
+            indent = rng.uniform(0, 6 if text.replace("-", "").isdigit() else 0.6)
             line = ink.lean(_line(text, hand, face, style, rng), style.slant)
             lines.append(line + np.array([indent, row * _LINE_PITCH]))
         writing = ink.lean(ink.join(*lines), 0, tilt=style.tilt)

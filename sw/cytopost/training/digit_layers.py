@@ -11,6 +11,7 @@ from torch.nn.utils.fusion import fuse_conv_bn_eval
 from cytopost.digits import network
 from cytopost.digits.chances import CLASS_COUNT
 from cytopost.digits.normalise import SIDE
+from cytopost.onnx_file import FORMAT_KEY, MODEL_KEY
 
 _OPSET, _IR_VERSION = 17, 8  # old enough for every ONNX Runtime that the package accepts
 
@@ -78,6 +79,6 @@ def to_onnx(layers: nn.Sequential, temperature: float, notes: Mapping[str, str])
     model = helper.make_model(
         graph, opset_imports=[helper.make_opsetid("", _OPSET)], ir_version=_IR_VERSION
     )
-    identity = {network.MODEL_KEY: network.MODEL_NAME, network.FORMAT_KEY: network.FORMAT_VERSION}
+    identity = {MODEL_KEY: network.MODEL_NAME, FORMAT_KEY: network.FORMAT_VERSION}
     helper.set_model_props(model, {**identity, **notes})
     return bytes(model.SerializeToString())

@@ -108,7 +108,11 @@ _WIDTHS_OF_ONE = 0.3, 0.55
 def pen_digit(digit: int, rng: np.random.Generator) -> ink.Points:
     """The centre line of one random form of `digit`."""
     form = _FORMS[digit][rng.integers(len(_FORMS[digit]))]
-    width = rng.uniform(*(_WIDTHS_OF_ONE if digit == 1 else _WIDTHS))
+    return pen_path(form, rng.uniform(*(_WIDTHS_OF_ONE if digit == 1 else _WIDTHS)), rng)
+
+
+def pen_path(form: str, width: float, rng: np.random.Generator) -> ink.Points:
+    """The points of a form in the order of writing, with its knots shaken."""
     knots = {
         knot: (np.array([int(knot[0]), int(knot[1])]) / 9 + rng.normal(0, _JITTER, 2)) * (width, 1)
         for knot in dict.fromkeys(form.replace("|", "").split())

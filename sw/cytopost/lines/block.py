@@ -1,0 +1,198 @@
+"""Reads an address block's lines, and finds the numbers in them that may be the ZIP."""
+
+import math
+import re
+from collections import Counter
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from cytopost.lines.frames import Frames
+from cytopost.lines.pattern import ZIP_LENGTH, Parse, parse
+from cytopost.lines.sheet import Sheet, View, ink_box, line_course, pooled_scores
+from cytopost.lines.sighting import Sighting
+from cytopost.lines.strip import Course
+from cytopost.lines.wording import LineWording, Wordings
+from cytopost.records import Line, Spot
+
+LINE_VIEWS = View(), View(alone=True)
+CLOSE_VIEWS = View(zoom=1.05), View(alone=True, zoom=1.15), View(zoom=0.92, stretch=1.25)
+"""Of the number, at its own size and level."""
+TEMPERATURE = 1.15
+MAX_LINES = 8
+"""Counted from the foot of the block."""
+MAX_SPOTS = 3
+MIN_WEIGHT = 1e-4
+"""Of five digits, with their place; less cannot win whatever city stands before them."""
+MIN_ODDS = 1e-3
+"""Against the best spot."""
+LIKELY_WEIGHT = 0.03
+SUPPORTABLE_SCORE = -3.0
+"""Whatever stands below it, a number is worth a look, since its city may vouch for it."""
+LINES_OF_WORDING = 3
+WHOLE_WORDING = 16
+"""So many characters hold a city and not only a state."""
+
+CITY_LINE_SCORE = -6.0
+"""Of a line below that could be the city's: the number above it is a box's, however clear."""
+FOOTNOTE_SCORE = -0.5
+STREET_LINE_SCORE = -2.5
+"""Of a number after words on the first two lines, where a box number is likelier than a ZIP."""
+_FOOTNOTE = re.compile(r"(usa|unitedstates|att|co|apt|unit|suite|ph|tel|fax).*|.{0,3}|[^a-z]*")
+
+PLUS4_SEEN, PLUS4_SURE = 0.05, 0.8
+
+# In heights of the line.
+START_LEEWAY = 1.2
+LEAD, TAIL = 2.5, 7.0
+MIN_LINE_LENGTH = 1.2
+
+
+class _LineReading:
+    """A line, read in each of `LINE_VIEWS` when first asked."""
+
+    def __init__(self, sheet: Sheet, line: Line) -> None:
+        self._sheet, self.line = sheet, line
+
+    @cached_property
+    def course(self) -> Course:
+        return line_course(self.line)
+
+    @cached_property
+    def views(self) -> list[Frames]:
+        return [self._sheet.read(self.line, self.course, view) for view in LINE_VIEWS]
+
+    @cached_property
+    def parses(self) -> list[Parse]:
+        return [parse(frames.softened(TEMPERATURE)) for frames in self.views]
+
+    @cached_property
+    def text(self) -> str:
+        return self.views[0].text.replace(" ", "")
+
+    @cached_property
+    def starts(self) -> list[tuple[float, float]]:
+        """The weight and first column of the likeliest two ZIPs that stand apart."""
+        weights = np.concatenate([view.starts for view in self.parses]) / len(self.parses)
+        columns = np.concatenate([view.columns for view in self.views])
+        starts = []
+        for _ in range(2):
+            column = float(columns[weights.argmax()])
+            near = np.abs(columns - column) <= START_LEEWAY * self.course.height
+            starts.append((float(weights @ near), column))
+            weights = weights * ~near
+        return starts
+
+
+class Block:
+    """The lines of an address block, from the top. Each is read only if it is needed."""
+
+    def __init__(self, sheet: Sheet, lines: Sequence[Line]) -> None:
+        long_enough = [line for line in lines if line.box.width >= MIN_LINE_LENGTH * line.height]
+        self._sheet = sheet
+        self._lines = [_LineReading(sheet, line) for line in long_enough[-MAX_LINES:]]
+        self._spots: dict[tuple[int, float], Spot] = {}
+
+    def last_spot(self) -> list[Spot]:
+        """The lowest number that looks much like a ZIP, if there is one."""
+        for index in reversed(range(len(self._lines))):
+            weight, column = self._lines[index].starts[0]
+            if weight >= LIKELY_WEIGHT:
+                return [self._spot(index, column)]
+        return []
+
+    def spots(self) -> list[Spot]:
+        """The likeliest few of all the lines, best first."""
+        found = [
+            (weight * math.exp(max(self._below_score(index), SUPPORTABLE_SCORE)), index, column)
+            for index, line in enumerate(self._lines)
+            for weight, column in line.starts
+        ]
+        found.sort(reverse=True)
+        least = max(MIN_WEIGHT, MIN_ODDS * found[0][0]) if found else 0
+        kept = found[:MAX_SPOTS]
+        return [self._spot(index, column) for weight, index, column in kept if weight >= least]
+
+    def _below_score(self, index: int) -> float:
+        """The ZIP ends the address, so what counts against a line is the writing below it."""
+        below = (other.text for other in self._lines[index + 1 :] if other.text)
+        scores = (
+            FOOTNOTE_SCORE if _FOOTNOTE.fullmatch(text) else CITY_LINE_SCORE for text in below
+        )
+        return min(scores, default=0.0)
+
+    def _spot(self, index: int, column: float) -> Spot:
+        if (index, column) not in self._spots:
+            self._spots[index, column] = self._examine(index, column)
+        return self._spots[index, column]
+
+    def _examine(self, index: int, column: float) -> Spot:
+        own = self._lines[index]
+        sightings = self._sightings(own, column)
+        codes = list(dict.fromkeys(code for sighting in sightings for code in sighting.spellings))
+        chances = np.array([sighting.chances(codes) for sighting in sightings])
+        pooled = np.exp(pooled_scores(chances))
+        digits = codes[int(pooled.argmax())]
+
+        clearest = sightings[int(chances[:, pooled.argmax()].argmax())]
+        span, pitch = _span(clearest)
+        plus4, plus4_chance = _plus4(sightings)
+        if plus4_chance >= PLUS4_SEEN:
+            digits += plus4
+            span = span[0], _column_after(clearest, clearest.plus4[1], pitch)
+        leads = [view[view.columns < span[0]] for view in own.views]
+        return Spot(
+            dict(zip(codes, pooled.tolist(), strict=True)),
+            self._below_score(index) + STREET_LINE_SCORE * (index < 2 and bool(leads[0].text)),
+            (ink_box(own.line, span, pitch / 2),),
+            digits,
+            plus4 if plus4_chance >= PLUS4_SURE else None,
+            self._wording(index, leads),
+        )
+
+    def _sightings(self, own: _LineReading, column: float) -> list[Sighting]:
+        """In the views of the whole line, and then in close ones."""
+        height = own.course.height
+        starts = column - START_LEEWAY * height, column + START_LEEWAY * height
+        sightings = [Sighting(view, *starts) for view in own.parses]
+        span, _ = _span(max(sightings, key=lambda sighting: sighting.weight))
+        course = line_course(own.line, span)
+        left = max(span[0] - LEAD * height, own.course.left - height / 2)
+        right = min(span[1] + TAIL * height, own.course.right + height / 2)
+        for view in CLOSE_VIEWS:
+            frames = self._sheet.read(own.line, course, view, (left, max(right, span[1])))
+            sightings.append(Sighting(parse(frames.softened(TEMPERATURE)), *starts))
+        return sightings
+
+    def _wording(self, index: int, leads: list[Frames]) -> Wordings:
+        """What stands before the number on its line and, if that is short, on the lines above."""
+        views, letters = [[lead] for lead in leads], len(leads[0].text)
+        for above in reversed(self._lines[:index]):
+            if letters >= WHOLE_WORDING or len(views[0]) == LINES_OF_WORDING:
+                break
+            if above.text:
+                views = [[frames, *below] for frames, below in zip(above.views, views, strict=True)]
+                letters += len(above.text)
+        return Wordings([LineWording(view) for view in views])
+
+
+def _span(sighting: Sighting) -> tuple[tuple[float, float], float]:
+    """The columns of the likeliest ZIP, and the pitch of its digits."""
+    columns = sighting.parse.frames.columns
+    first = float(columns[sighting.start])
+    pitch = max(1.0, (float(columns[sighting.stop - 1]) - first) / (ZIP_LENGTH - 1))
+    return (first - pitch / 2, _column_after(sighting, sighting.stop, pitch)), pitch
+
+
+def _column_after(sighting: Sighting, stop: int, pitch: float) -> float:
+    return float(sighting.parse.frames.columns[stop - 1]) + pitch / 2
+
+
+def _plus4(sightings: Sequence[Sighting]) -> tuple[str, float]:
+    """The +4 has no directory to check it, so only the views' agreement counts."""
+    votes: Counter[str] = Counter()
+    for sighting in sightings:
+        votes.update(sighting.plus4[0])
+    code, total = max(votes.items(), key=lambda vote: vote[1], default=("", 0))
+    return code, total / len(sightings)

@@ -1,0 +1,138 @@
+"""The line network's layers in PyTorch, and their ONNX form."""
+
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import onnx
+import torch
+from onnx import NodeProto, TensorProto, helper, numpy_helper
+from torch import nn
+from torch.nn.utils.fusion import fuse_conv_bn_eval
+
+from cytopost.lines import network
+from cytopost.lines.alphabet import ALPHABET
+from cytopost.lines.strip import HEIGHT
+from cytopost.onnx_file import FORMAT_KEY, MODEL_KEY
+
+STRIDE = 4
+"""Columns of a strip to each step of the layers."""
+FRAMES_A_STEP = STRIDE // network.FRAME_WIDTH
+DILATIONS = 1, 2, 4, 1
+_CHANNELS = 192
+_OPSET, _IR_VERSION = 17, 8  # old enough for every ONNX Runtime that the package accepts
+
+Pair = tuple[int, int]
+
+
+class Block(nn.Module):
+    """A convolution with batch norm and ReLU, added to its input if the shapes allow."""
+
+    def __init__(
+        self, inputs: int, outputs: int, size: Pair, stride: Pair, pad: Pair, dilation: int = 1
+    ) -> None:
+        super().__init__()
+        self.convolution = nn.Conv2d(inputs, outputs, size, stride, pad, (1, dilation), bias=False)
+        self.norm = nn.BatchNorm2d(outputs)
+        self.residual = inputs == outputs and stride == (1, 1)
+
+    def forward(self, features: torch.Tensor) -> torch.Tensor:
+        found = torch.relu_(self.norm(self.convolution(features)))
+        return features + found if self.residual else found
+
+
+class LineLayers(nn.Module):
+    """From (n, 1, HEIGHT, width) pixels to (n, frames, symbols) logits."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.plane = nn.Sequential(
+            Block(1, 32, (6, 6), (2, 2), (2, 2)),
+            Block(32, 64, (3, 3), (2, 2), (1, 1)),
+            Block(64, 64, (3, 3), (1, 1), (1, 1)),
+            Block(64, 96, (3, 3), (2, 1), (1, 1)),
+            Block(96, 96, (3, 3), (1, 1), (1, 1)),
+            Block(96, _CHANNELS, (HEIGHT // 8, 1), (1, 1), (0, 0)),
+        )
+        self.along = nn.ModuleList(
+            Block(_CHANNELS, _CHANNELS, (1, 3), (1, 1), (0, step), step) for step in DILATIONS
+        )
+        self.head = nn.Conv2d(_CHANNELS, FRAMES_A_STEP * len(ALPHABET), 1)
+
+    def forward(self, pixels: torch.Tensor, inside: torch.Tensor) -> torch.Tensor:
+        """`inside` is 0 at the steps between strips packed side by side, which keeps them apart."""
+        features = self.plane(pixels)
+        for block in self.along:
+            features = block(features * inside.to(features.dtype))
+        logits: torch.Tensor = self.head(features)
+        return logits.permute(0, 2, 3, 1).reshape(len(pixels), -1, len(ALPHABET))
+
+
+def to_onnx(layers: LineLayers, notes: Mapping[str, str]) -> bytes:
+    """The model file: batch norms folded away, and a log-softmax added."""
+    nodes: list[NodeProto] = []
+    weights: list[TensorProto] = []
+
+    def add(operator: str, *inputs: str | np.ndarray, **attributes: Any) -> str:
+        names = []
+        for value in inputs:
+            if not isinstance(value, str):
+                weights.append(numpy_helper.from_array(value, f"weight{len(weights)}"))
+            names.append(value if isinstance(value, str) else weights[-1].name)
+        nodes.append(helper.make_node(operator, names, [f"value{len(nodes)}"], **attributes))
+        return str(nodes[-1].output[0])
+
+    def convolve(value: str, layer: nn.Conv2d) -> str:
+        arrays = [tensor.detach().contiguous().numpy() for tensor in layer.parameters()]
+        shape = {"strides": layer.stride, "pads": layer.padding * 2, "dilations": layer.dilation}
+        return add("Conv", value, *arrays, **shape)
+
+    value = network.INPUT_NAME
+    for block in layers.eval().modules():
+        if isinstance(block, Block):
+            found = add("Relu", convolve(value, fuse_conv_bn_eval(block.convolution, block.norm)))
+            value = add("Add", value, found) if block.residual else found
+    value = add("Transpose", convolve(value, layers.head), perm=[0, 2, 3, 1])
+    value = add("LogSoftmax", add("Reshape", value, np.array([-1, len(ALPHABET)])))
+
+    real = TensorProto.FLOAT
+    graph = helper.make_graph(
+        nodes,
+        network.MODEL_NAME,
+        [helper.make_tensor_value_info(network.INPUT_NAME, real, [1, 1, HEIGHT, "width"])],
+        [helper.make_tensor_value_info(value, real, ["frames", len(ALPHABET)])],
+        weights,
+    )
+    model = helper.make_model(
+        graph, opset_imports=[helper.make_opsetid("", _OPSET)], ir_version=_IR_VERSION
+    )
+    identity = {MODEL_KEY: network.MODEL_NAME, FORMAT_KEY: network.FORMAT_VERSION}
+    helper.set_model_props(model, {**identity, **notes})
+    return bytes(model.SerializeToString())
+
+
+@torch.no_grad()
+def from_onnx(path: Path, pixels: torch.Tensor, inside: torch.Tensor) -> LineLayers:
+    """Layers to train on from a model file; each batch norm is set to leave this batch as it is."""
+    layers = LineLayers()
+    weights = (torch.tensor(numpy_helper.to_array(w)) for w in onnx.load(path).graph.initializer)
+    hooks = []
+    for block in layers.modules():
+        if isinstance(block, Block):
+            block.convolution.weight.copy_(next(weights))
+            hooks.append(block.norm.register_forward_pre_hook(partial(_undo_norm, next(weights))))
+    for parameter in layers.head.parameters():
+        parameter.copy_(next(weights))
+    layers(pixels, inside)
+    for hook in hooks:
+        hook.remove()
+    return layers
+
+
+def _undo_norm(bias: torch.Tensor, norm: nn.BatchNorm2d, inputs: tuple[torch.Tensor]) -> None:
+    variance, mean = torch.var_mean(inputs[0], (0, 2, 3), correction=0)
+    norm.weight.copy_((variance + norm.eps).sqrt())
+    norm.bias.copy_(mean + bias)
+    norm.running_mean, norm.running_var = mean, variance
