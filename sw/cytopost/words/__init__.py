@@ -1,3 +1,5 @@
 """Ranks a lexicon by how well each entry matches a handwritten word."""
 
-__all__: list[str] = []
+from cytopost.words.ranking import Match, rank
+
+__all__ = ["Match", "rank"]

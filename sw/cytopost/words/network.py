@@ -1,0 +1,61 @@
+"""The line network as a word reader: the exact chance of each entry."""
+
+import os
+from collections.abc import Sequence
+
+import numpy as np
+
+from cytopost.lines.ctc import whole_chances
+from cytopost.lines.frames import unspaced
+from cytopost.lines.network import LINES, LineNetwork, shipped
+from cytopost.lines.strip import course_of, cut_strip
+from cytopost.lines.wording import CHARACTER_ODDS, with_slips
+from cytopost.records import Grey, Piece
+from cytopost.spelling import squeeze
+from cytopost.words import clean
+from cytopost.words.reader import Scores
+
+ZOOMS = 0.85, 1.0
+
+
+class NetworkReader:
+    """Reads with the shipped network, or with a file from `cytopost train lines`."""
+
+    def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
+        self._network = shipped(LINES) if path is None else LineNetwork(path)
+
+    def scores(self, ink: Grey, lexicon: Sequence[str]) -> Scores:
+        """The log odds of each entry against other writing of its length, over two views."""
+        scores = np.full(len(lexicon), -np.inf)
+        writing = _writing(ink)
+        forms = [(entry, form) for entry, text in enumerate(lexicon) for form in _forms(text)]
+        if writing is None or not forms:
+            return scores
+        owners, strings = zip(*forms, strict=True)
+        course = course_of(writing)
+        views = (self._network.read(cut_strip(ink, course, zoom=zoom)).thinned() for zoom in ZOOMS)
+        chances = [whole_chances(with_slips(unspaced(view.chances)), strings) for view in views]
+        bonus = np.log(CHARACTER_ODDS) * np.array([len(form) for form in strings])
+        with np.errstate(divide="ignore"):
+            np.maximum.at(scores, list(owners), np.log(np.mean(chances, axis=0)) + bonus)
+        return scores
+
+
+def _forms(text: str) -> list[str]:
+    """The capitals of "ß" are "SS"."""
+    plain = squeeze(text).replace("ß", "ss")
+    return list(dict.fromkeys((plain, plain.replace("ss", "ß")))) if plain else []
+
+
+def _writing(ink: Grey) -> Piece | None:
+    """The ink without rules and specks, which would mislead the measure of its size."""
+    bitmap = clean.binarise(ink)
+    if bitmap is None:
+        return None
+    rows, columns = np.nonzero(clean.remove_fragments(clean.remove_lines(bitmap)))
+    if not len(rows):
+        return None
+    top, left = (part.start for part in clean.written_part(ink))
+    down, across = np.divide(ink[clean.written_part(ink)].shape, bitmap.shape)
+    rows, columns = top + (rows + 0.5) * down, left + (columns + 0.5) * across
+    return Piece(rows.astype(np.intp), columns.astype(np.intp))
