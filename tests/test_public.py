@@ -3,7 +3,7 @@ import pkgutil
 
 import cytopost
 
-PUBLIC = {"cytopost", "cytopost.digits", "cytopost.errors", "cytopost.morphology"}
+PUBLIC = {"cytopost", "cytopost.digits", "cytopost.errors", "cytopost.morphology", "cytopost.words"}
 
 
 def test_only_the_documented_modules_make_promises():

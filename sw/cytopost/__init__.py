@@ -4,11 +4,11 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from cytopost import errors, morphology
+    from cytopost import errors, morphology, words
     from cytopost.pipeline import read
     from cytopost.records import Reading
 
-__all__ = ["Reading", "errors", "morphology", "read"]
+__all__ = ["Reading", "errors", "morphology", "read", "words"]
 
 _HOMES = {"Reading": "cytopost.records", "read": "cytopost.pipeline"}
 

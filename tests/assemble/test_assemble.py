@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from cytopost.assemble import Directory, decide, find_fields
+from cytopost.assemble import decide, find_fields, open_directory, spot_of
+from cytopost.pipeline.method import SPLIT_ZIPS
 from cytopost.records import (
     MIN_CONFIDENCE,
     NOT_A_DIGIT,
@@ -46,7 +47,8 @@ def assembled(text, doubtful=None, min_confidence=MIN_CONFIDENCE):
     pieces = tuple(primitive.piece for primitive in primitives)
     line = Line(pieces, Box.around([piece.box for piece in pieces]), 40, 0, 40)
     lattice = Lattice(Zone(line, pieces, METRICS, 0, 0, 1), tuple(primitives), tuple(glyphs))
-    return decide(find_fields(lattice), WORKING, Directory(), min_confidence)
+    spots = [spot_of(field) for field in find_fields(lattice)]
+    return decide(spots, WORKING, open_directory(None), min_confidence, SPLIT_ZIPS)
 
 
 @pytest.mark.parametrize(
@@ -89,14 +91,14 @@ def test_other_numbers_are_rejected(text):
 
 
 def test_clear_digits_that_the_directory_lacks_are_not_forced_onto_a_neighbour():
-    assert Directory().find("34690")
+    assert open_directory(None).find("34690")
     reading = assembled("Clearwater FL 346?0", {2: 0.99, 9: 0.01})
     assert (reading.zip, reading.digits) == (None, "34620")
     assert reading.reason == "34620 is not in the ZIP directory"
 
 
 def test_the_directory_settles_an_even_doubt():
-    assert Directory().find("59809") is None
+    assert open_directory(None).find("59809") is None
     assert assembled("Missoula MT 5980?", {4: 0.5, 9: 0.5}).zip == "59804"
 
 

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import cytopost
+from blocks import read_with
 from cytopost.errors import UsageError
 from cytopost.intake import grey_pages
 from cytopost.pipeline.erim import Erim
-from cytopost.pipeline.reader import read_block
 
 SAMPLES = Path(__file__).parents[2] / "samples"
 with (SAMPLES / "labels.csv").open() as table:
@@ -26,7 +26,7 @@ def test_the_likeliest_zip_of_each_sample_is_its_own(name):
 @pytest.mark.parametrize("part", Erim.parts)
 def test_a_plain_block_needs_no_one_part(part):
     page = next(grey_pages(SAMPLES / "plain.png"))
-    assert read_block(page, Erim([part]), "cpu", 0).zip == ZIPS["plain.png"]
+    assert read_with(Erim([part]), page, 0).zip == ZIPS["plain.png"]
 
 
 def test_one_classifier_must_stay():

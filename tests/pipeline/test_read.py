@@ -5,21 +5,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from PIL import Image, ImageDraw, ImageFont
+from PIL import Image
 
 import cytopost
+from blocks import FONT, printed
 from cytopost.errors import UsageError
 
 SAMPLES = Path(__file__).parents[2] / "samples"
 LABELS = list(csv.DictReader((SAMPLES / "labels.csv").read_text().splitlines()))
-FONT = ImageFont.load_default(22)
-
-
-def printed(*lines):
-    image = Image.new("L", (420, 40 + 32 * len(lines)), 255)
-    for number, line in enumerate(lines):
-        ImageDraw.Draw(image).text((20, 20 + 32 * number), line, 0, FONT)
-    return image
 
 
 @pytest.mark.parametrize("label", LABELS, ids=lambda label: label["file"])

@@ -6,8 +6,8 @@ import pytest
 from PIL import Image, ImageDraw, ImageFont
 
 import cytopost
+from blocks import read_with
 from cytopost.errors import UsageError
-from cytopost.pipeline.reader import read_block
 from cytopost.pipeline.siemens import Siemens
 from cytopost.preprocess import preprocess, to_working
 from cytopost.split.lattice import MAX_PRIMITIVES
@@ -31,7 +31,7 @@ def written(code, gap, lines=("Current Resident", "18 Orchard Lane", "Los Gatos,
 
 
 def read(page, *switched):
-    return read_block(page, Siemens(switched), "cpu", Siemens.min_confidence)
+    return read_with(Siemens(switched), page)
 
 
 @pytest.mark.parametrize(("name", "code"), [("plain.png", "95033"), ("own_line.png", "92036")])
@@ -80,7 +80,7 @@ def noise(level):
 
 @pytest.mark.parametrize("level", [0, 0.8])
 def test_noise_is_rejected(level):
-    assert read(noise(level)).status == "rejected"
+    assert cytopost.read(noise(level), method="siemens").status == "rejected"
 
 
 def test_noise_makes_few_hypotheses():

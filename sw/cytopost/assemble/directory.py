@@ -1,49 +1,137 @@
-"""The ZIP directory, from the `zipcodes` package."""
+"""The ZIP directory: the `zipcodes` package's, or a user's own."""
 
-from collections import Counter
-from dataclasses import dataclass
-from typing import Any
+import functools
+import itertools
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
+import numpy as np
 import zipcodes
+from rapidfuzz import fuzz, process
+
+from cytopost.assemble.states import state_forms
+from cytopost.records import Place
+from cytopost.spelling import squeeze, squeeze_all
 
 # How much handwritten mail an entry draws, against a standard ZIP.
 WEIGHT_OF_TYPE = {"STANDARD": 1.0, "PO BOX": 0.5, "UNIQUE": 0.25, "MILITARY": 0.25}
 INACTIVE_WEIGHT = 0.1
 TOWN_WEIGHT = 2.5
 """A place with more than one ZIP has more people in each than a village has."""
+SHORT_WORDS = {
+    "saint": "st",
+    "sainte": "ste",
+    "fort": "ft",
+    "mount": "mt",
+    "point": "pt",
+    "port": "pt",
+    "north": "n",
+    "south": "s",
+    "east": "e",
+    "west": "w",
+    "heights": "hts",
+    "springs": "spgs",
+    "beach": "bch",
+    "junction": "jct",
+}
+_LONG_WORDS = {"st": "saint", "ste": "sainte", "ft": "fort", "mt": "mount"}
+MIN_NAME = 3
+NAMELESS = "ß0ß0ß0"
+MIN_LIKENESS = 82
+"""Per cent, of a name that is worth a closer look."""
+MAX_LIKE_NAMES = 5
 
 
-@dataclass(frozen=True)
-class Entry:
+class Entry(NamedTuple):
     """One ZIP of the directory."""
 
+    zip: str
     city: str
     state: str
-    weight: float
+    type: str = "STANDARD"
+    active: bool = True
+    other_names: Sequence[str] = ()
 
 
 class Directory:
-    """Fetches a three-digit area on first need: the whole would double start-up and memory."""
+    """ZIPs by their code, and places by their name."""
 
-    def __init__(self) -> None:
-        self._areas: dict[str, dict[str, Entry]] = {}
+    def __init__(self, entries: Iterable[Entry]) -> None:
+        self._entries = {entry.zip: entry for entry in entries}
+        self._codes_in = Counter((entry.city, entry.state) for entry in self._entries.values())
 
     def find(self, code: str) -> Entry | None:
         """The entry for five digits, if there is one."""
-        area = code[:3]
-        if area not in self._areas:
-            rows = zipcodes.similar_to(area)  # type: ignore[no-untyped-call]
-            codes_in = Counter(row["city"] for row in rows)
-            self._areas[area] = {
-                row["zip_code"]: Entry(row["city"], row["state"], _weight(row, codes_in))
-                for row in rows
-            }
-        return self._areas[area].get(code)
+        return self._entries.get(code)
+
+    def spread(self, count: int) -> list[Entry]:
+        """Up to `count` entries from all over the directory."""
+        step = max(1, len(self._entries) // max(count, 1))
+        return list(itertools.islice(self._entries.values(), 0, count * step, step))
+
+    def weight(self, entry: Entry) -> float:
+        """How much mail goes there, against a village's standard ZIP."""
+        if not entry.active:
+            return INACTIVE_WEIGHT
+        weight = WEIGHT_OF_TYPE.get(entry.type, INACTIVE_WEIGHT)
+        in_town = entry.type == "STANDARD" and self._codes_in[entry.city, entry.state] > 1
+        return weight * TOWN_WEIGHT if in_town else weight
+
+    def places_like(self, guesses: Iterable[str]) -> list[Place]:
+        """The places whose name is nearly one of `guesses`, which are squeezed."""
+        names = self._names
+        guesses = [guess for guess in guesses if len(guess) >= MIN_NAME]
+        likeness = process.cdist(
+            guesses, names, scorer=fuzz.ratio, score_cutoff=MIN_LIKENESS, dtype=np.uint8
+        ).max(axis=0, initial=0)
+        alike = np.flatnonzero(likeness)
+        best = alike[np.argsort(~likeness[alike], kind="stable")[:MAX_LIKE_NAMES]]
+        return [place_of(*place) for index in best for place in self._places_named[names[index]]]
+
+    @functools.cached_property
+    def _names(self) -> list[str]:
+        return list(self._places_named)
+
+    @functools.cached_property
+    def _places_named(self) -> dict[str, list[tuple[str, str]]]:
+        places = list(self._codes_in)
+        named = defaultdict(list)
+        for name, place in zip(squeeze_all([city for city, _ in places]), places, strict=True):
+            named[name].append(place)
+            if " " in place[0] and (short := _shortened(place[0])) != name:
+                named[short].append(place)
+        return named
 
 
-def _weight(row: dict[str, Any], codes_in: Counter[str]) -> float:
-    if not row["active"]:
-        return INACTIVE_WEIGHT
-    weight = WEIGHT_OF_TYPE.get(row["zip_code_type"], INACTIVE_WEIGHT)
-    in_town = row["zip_code_type"] == "STANDARD" and codes_in[row["city"]] > 1
-    return weight * TOWN_WEIGHT if in_town else weight
+@functools.lru_cache(maxsize=4096)
+def place_of(city: str, state: str, other_names: tuple[str, ...] = ()) -> Place:
+    """The place with every way to write it."""
+    own = dict.fromkeys(_spellings(city))
+    others = (form for name in other_names for form in _spellings(name) if len(form) >= MIN_NAME)
+    names = tuple(name for name in {**own, **dict.fromkeys(others)} if name)
+    # A name in another script can match nothing, and neither can this.
+    return Place(city, state, names or (NAMELESS,), state_forms(state) or (NAMELESS,))
+
+
+def _spellings(name: str) -> tuple[str, str, str]:
+    words = name.lower().replace(".", " ").split()
+    return squeeze(name), _shortened(name), squeeze("".join(_LONG_WORDS.get(w, w) for w in words))
+
+
+def _shortened(name: str) -> str:
+    return squeeze("".join(SHORT_WORDS.get(word, word) for word in name.lower().split()))
+
+
+@functools.cache
+def national_directory() -> Directory:
+    """Every ZIP of the United States, inactive ones too."""
+    return Directory(_national_entries())
+
+
+def _national_entries() -> Iterator[Entry]:
+    for first_digit in "0123456789":  # a tenth at a time keeps the package's rows out of memory
+        for row in zipcodes.similar_to(first_digit):  # type: ignore[no-untyped-call]
+            names = row["acceptable_cities"] + row["unacceptable_cities"] or ()
+            code, kind = row["zip_code"], row["zip_code_type"]
+            yield Entry(code, row["city"], row["state"], kind, row["active"], names)

@@ -1,165 +1,39 @@
-"""Reads a number of any length, with no directory.
+"""Decides on a number of any length, with no directory."""
 
-All of the ink must be accounted for: as digits, or, at a price, as punctuation and dirt.
-"""
-
-import heapq
 import math
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
-from cytopost.assemble.runs import excess
-from cytopost.records import (
-    NOT_A_DIGIT,
-    Box,
-    Candidate,
-    Glyph,
-    Lattice,
-    Piece,
-    Reading,
-    Working,
-    Zone,
-)
-
-BEAM = 12
-MAX_CANDIDATES = 5
-MIN_CANDIDATE = 1e-4
-MIN_DIGIT_CHANCE = 1e-4
-NO_NUMBER_SCORE = -4.0
-NO_NUMBER_DIGIT_SCORE = -0.6
-"""What is no number at all reads this well, and this much worse for each digit."""
-HOPELESS_SCORE = -10.0
-"""Against no number; the zones after a start this poor are not worth cutting."""
-LOST_SCORE = -8.0
-"""Of each text height of stroke that no lattice holds."""
-MARK_SCORE = -0.3
-"""Of taking a piece for a dot, comma or dash."""
-SEVERED_SCORE = -5.0
-"""Of each text height of stroke that is cut from a digit and left out."""
-SHORT_ONE_SCORE = -3.0
-
-# In text heights: how far a measure may go for nothing, and the excess that costs 1.
-MARK_HEIGHT = (0.33, 0.08)
-LOW_MARK_HEIGHT = (0.55, 0.1)
-"""For a mark that starts below the digits' middle, as a comma does."""
-SHORTFALL = (0.35, 0.1)
-WIDTH = (1.3, 0.2)
-OFF_LEVEL = (0.35, 0.12)
-ONE_HEIGHT = 0.6
-MARK_LENGTH = 0.35
-"""A shorter stroke is dirt, and nearly free to leave out."""
-
-
-class Spelling(NamedTuple):
-    """One account of some ink."""
-
-    score: float
-    digits: str = ""
-    boxes: tuple[Box, ...] = ()
-
-    def then(self, other: "Spelling") -> "Spelling":
-        """This, followed by `other`."""
-        return Spelling(
-            self.score + other.score, self.digits + other.digits, self.boxes + other.boxes
-        )
+from cytopost.assemble.calibration import Calibration
+from cytopost.assemble.decide import doubt, rank_candidates
+from cytopost.records import Box, Reading, Working
 
 
 def decide_number(
-    zones: Iterable[Sequence[Lattice]], working: Working, min_confidence: float
+    scores: Mapping[str, float],
+    boxes: Sequence[Box],
+    working: Working,
+    min_confidence: float,
+    calibration: Calibration,
 ) -> Reading:
-    """Accept the likeliest number, or reject with the reason; each zone has rival lattices."""
-    spellings = [Spelling(0.0)]
-    for rivals in zones:
-        endings = _best(spelling for lattice in rivals for spelling in _spell(lattice))
-        if not endings:
-            return Reading(status="rejected", reason="part of the writing could not be cut")
-        spellings = _best(start.then(end) for start in spellings for end in endings)
-        if spellings[0].score - _no_number_score(spellings[0]) < HOPELESS_SCORE:
-            return Reading(status="rejected", reason="the writing does not read as a number")
-    if not spellings[0].digits:
+    """Accept the number with the best score, or reject with the reason."""
+    best = max(scores, key=lambda number: scores[number], default="")
+    if not best:
         return Reading(status="rejected", reason="no digits were found")
-    best = spellings[0]
-    no_number = _no_number_score(best)
-    top = max(best.score, no_number)
-    total = math.exp(no_number - top) + sum(math.exp(s.score - top) for s in spellings)
-    ranked = [Candidate(s.digits, round(math.exp(s.score - top) / total, 4)) for s in spellings]
-    candidates = [c for c in ranked if c.zip and c.confidence >= MIN_CANDIDATE]
-    confidence = ranked[0].confidence
+    no_number = math.log(calibration.no_answer) + calibration.digit_score * len(best)
+    top = max(scores[best], no_number)
+    total = sum(math.exp(score - top) for score in (no_number, *scores.values()))
+    shares = {number: math.exp(score - top) / total for number, score in scores.items() if number}
+    candidates = rank_candidates(shares, calibration)
+    if not candidates:
+        return Reading(status="rejected", reason="the writing does not read as a number")
     reading = Reading(
         status="accepted",
-        digits=best.digits,
-        confidence=confidence,
-        box=working.page_box(best.boxes),
-        candidates=tuple(candidates[:MAX_CANDIDATES]),
+        digits=best,
+        confidence=candidates[0].confidence,
+        box=working.page_box(boxes),
+        candidates=candidates,
     )
-    if confidence >= min_confidence:
+    if reading.confidence >= min_confidence:
         return reading
-    reason = f"unsure: may be {best.digits} (confidence {confidence:g}, below {min_confidence:g})"
-    return replace(reading, status="rejected", reason=reason)
-
-
-def _no_number_score(rival: Spelling) -> float:
-    return NO_NUMBER_SCORE + NO_NUMBER_DIGIT_SCORE * len(rival.digits)
-
-
-def _best(spellings: Iterable[Spelling]) -> list[Spelling]:
-    """The best account of each number, for the best few numbers."""
-    best: dict[str, Spelling] = {}
-    for spelling in spellings:
-        best[spelling.digits] = max(spelling, best.get(spelling.digits, spelling))
-    return heapq.nlargest(BEAM, best.values())
-
-
-def _spell(lattice: Lattice) -> list[Spelling]:
-    zone, primitives = lattice.zone, lattice.primitives
-    steps: defaultdict[int, list[tuple[int, Spelling]]] = defaultdict(list)
-    for glyph in lattice.glyphs:
-        steps[glyph.stop] += [(glyph.start, digit) for digit in _digits(glyph, zone)]
-    family = defaultdict(list)
-    for index, primitive in enumerate(primitives):
-        family[primitive.parent].append(index)
-    for members in family.values():
-        whole = Piece.union([primitives[index].piece for index in members])
-        for index in members:
-            # Leaving out all of a piece must not be cheaper because it was cut up.
-            part = primitives[index].piece
-            as_mark = _mark_score(whole, zone) * part.area / whole.area
-            severed = _mark_score(part, zone) + SEVERED_SCORE * _length(part.area, zone)
-            steps[index + 1].append((index, Spelling(max(as_mark, severed))))
-
-    lost = sum(p.area for p in zone.pieces if _mark_score(p, zone) < 2 * MARK_SCORE)
-    lost -= sum(primitive.piece.area for primitive in primitives)
-    beams = [[Spelling(LOST_SCORE * _length(max(lost, 0), zone))]]
-    for stop in range(1, len(primitives) + 1):
-        beams.append(_best(s.then(step) for start, step in steps[stop] for s in beams[start]))
-    return beams[-1]
-
-
-def _length(area: int, zone: Zone) -> float:
-    return area / zone.metrics.stroke_width / zone.metrics.text_height
-
-
-def _digits(glyph: Glyph, zone: Zone) -> list[Spelling]:
-    text, box = zone.metrics.text_height, glyph.box
-    middle = zone.line.baseline - text / 2
-    # A tall digit covers the middle wherever its own centre is.
-    off_level = max(box.top + box.height / 3 - middle, middle - box.bottom + box.height / 3, 0)
-    score = glyph.score + excess(1 - box.height / text, SHORTFALL)
-    score += excess((glyph.right - glyph.left) / text, WIDTH) + excess(off_level / text, OFF_LEVEL)
-    short_one = SHORT_ONE_SCORE * (box.height < ONE_HEIGHT * text)
-    return [
-        Spelling(score + math.log(chance) + short_one * (digit == 1), str(digit), (box,))
-        for digit, chance in enumerate(glyph.chances[:NOT_A_DIGIT].tolist())
-        if chance >= MIN_DIGIT_CHANCE
-    ]
-
-
-def _mark_score(piece: Piece, zone: Zone) -> float:
-    """The score of the piece being no part of any digit."""
-    text, box = zone.metrics.text_height, piece.box
-    above_baseline = (zone.line.baseline - box.top) / text
-    tolerance = LOW_MARK_HEIGHT if above_baseline < 0.5 else MARK_HEIGHT
-    score = MARK_SCORE * min(1.0, _length(piece.area, zone) / MARK_LENGTH)
-    return score + excess(box.height / text, tolerance)
+    return replace(reading, status="rejected", reason=doubt(candidates, min_confidence))

@@ -26,6 +26,11 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
     add("--method", default="auto", metavar="M", help="auto (the default), erim or siemens")
     add("--field", action="store_true", help="each image is one cropped number of any length")
     add(
+        "--directory",
+        metavar="FILE",
+        help="a CSV of zip, city and state, to replace the national directory",
+    )
+    add(
         "--min-confidence",
         type=float,
         metavar="P",
@@ -35,7 +40,8 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
 
 def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """Those options, as arguments of `cytopost.read`."""
-    return {name: vars(arguments)[name] for name in ("device", "method", "field", "min_confidence")}
+    names = "device", "method", "field", "min_confidence", "directory"
+    return {name: vars(arguments)[name] for name in names}
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -1,29 +1,49 @@
 """Method ``auto``: the mix of parts that measures best."""
 
 from collections.abc import Collection
+from dataclasses import replace
 from typing import ClassVar
 
+from cytopost.assemble import Calibration, Directory, decide, decide_number
 from cytopost.digits import CLASSIFIERS
 from cytopost.digits.jury import Jury
+from cytopost.lines.block import Block
+from cytopost.lines.number import NumberLine
+from cytopost.lines.sheet import Sheet
+from cytopost.locate import find_lines, number_zones, propose_zones
+from cytopost.pipeline.fusion import fuse
 from cytopost.pipeline.method import Method, legibility
-from cytopost.records import Field, Lattice, Preprocessed, Zone
+from cytopost.records import Field, Lattice, Preprocessed, Reading, Spot, Working, Zone
 from cytopost.split import SPLITTERS, build_lattice
 from cytopost.split.growing import RegionGrower
 
 SECOND_OPINION = 0.3
 """The weight of any other classifier beside the network, which has what is left of 1."""
+SETTLED = 0.98
+"""With this confidence in the block's last number, nothing else is read."""
+ZIPS = Calibration(no_answer=0.02)
+NUMBERS = Calibration(no_answer=0.02)
 
 
 class Auto(Method):
-    """Cuts at too many places, and lets the digit network choose.
+    """Reads whole lines with the line network, and when in doubt asks a splitter too.
 
-    Every other part can be switched on, to measure whether it would help.
+    The splitter cuts at too many places, and lets the digit network choose. Every other part can
+    be switched on, to measure whether it would help.
     """
 
     parts: ClassVar[dict[str, bool]] = {
-        part: part == "seam" for part in (*SPLITTERS, *CLASSIFIERS, "growing") if part != "network"
+        "lines": True,
+        "words": True,
+        "splitting": True,
+        **{
+            part: part == "seam"
+            for part in (*SPLITTERS, *CLASSIFIERS, "growing")
+            if part != "network"
+        },
     }
-    min_field_confidence: ClassVar[float] = 0.95
+    min_confidence: ClassVar[float] = 0.9
+    min_field_confidence: ClassVar[float] = 0.8
 
     def __init__(self, switched: Collection[str] = ()) -> None:
         super().__init__(switched)
@@ -42,3 +62,38 @@ class Auto(Method):
         plain = super().fields(zone, images)
         mended = RegionGrower().mend(zone, images) if "growing" in self.uses else None
         return max(plain, super().fields(*mended), key=legibility) if mended else plain
+
+    def read_block(
+        self, working: Working, images: Preprocessed, directory: Directory, min_confidence: float
+    ) -> Reading:
+        """From the block's last number if that settles it, and else from all that can be read."""
+        if "lines" not in self.uses:
+            return super().read_block(working, images, directory, min_confidence)
+        lines = find_lines(images)
+        if not lines:
+            return Reading(status="rejected", reason="no address line was found")
+
+        def decided(spots: list[Spot]) -> Reading:
+            if "words" not in self.uses:
+                spots = [replace(spot, wording=None) for spot in spots]
+            return decide(spots, working, directory, min_confidence, ZIPS)
+
+        block = Block(Sheet(working, images), lines)
+        reading = decided(block.last_spot())
+        if reading.confidence >= SETTLED:
+            return reading
+        spots = block.spots()
+        if spots and "splitting" in self.uses:
+            zones = propose_zones(lines, images)
+            spots = fuse(spots, [spot for zone in zones for spot in self.spots(zone, images)])
+        return decided(spots)
+
+    def read_number(self, working: Working, images: Preprocessed, min_confidence: float) -> Reading:
+        """By the line networks alone, unless the number is too long for them."""
+        zones = number_zones(images) if "lines" in self.uses else []
+        number = NumberLine(Sheet(working, images), zones[0].line) if zones else None
+        if number is None or number.too_long:
+            return super().read_number(working, images, min_confidence)
+        spellings = number.spellings()
+        scores = dict(zip(spellings, number.scores(spellings).tolist(), strict=True))
+        return decide_number(scores, [zones[0].line.box], working, min_confidence, NUMBERS)

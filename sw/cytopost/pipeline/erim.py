@@ -48,6 +48,7 @@ class Erim(Method):
             "two-stroke",
             "growing",
             *JURY,
+            "city",
         ),
         True,
     )

@@ -5,13 +5,34 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable
 from typing import ClassVar
 
-from cytopost.assemble import find_fields
+from cytopost.assemble import (
+    Calibration,
+    Directory,
+    decide,
+    decide_number,
+    find_fields,
+    spell_number,
+    spot_of,
+)
 from cytopost.errors import UsageError
-from cytopost.locate import find_lines, propose_zones
-from cytopost.records import MIN_CONFIDENCE, NOT_A_DIGIT, Field, Lattice, Preprocessed, Zone
+from cytopost.locate import find_lines, number_zones, propose_zones
+from cytopost.pipeline.city_check import with_cities
+from cytopost.records import (
+    MIN_CONFIDENCE,
+    NOT_A_DIGIT,
+    Field,
+    Lattice,
+    Preprocessed,
+    Reading,
+    Spot,
+    Working,
+    Zone,
+)
 
 ZIP_LENGTHS = (5, 9)
 LEAST_CHANCE = 1e-9
+SPLIT_ZIPS = Calibration(no_answer=math.exp(-9.5))
+SPLIT_NUMBERS = Calibration(no_answer=math.exp(-4.0), digit_score=-0.6)
 
 
 def fields_of(lattices: Iterable[Lattice]) -> list[Field]:
@@ -30,7 +51,7 @@ def legibility(fields: Iterable[Field]) -> float:
 
 
 class Method(ABC):
-    """A way from preprocessed images to scored fields.
+    """A way from preprocessed images to a reading, by cutting the ink into digits and naming them.
 
     Args:
         switched: parts to turn from their usual state, on to off or off to on, for measuring.
@@ -69,3 +90,28 @@ class Method(ABC):
     def fields(self, zone: Zone, images: Preprocessed) -> list[Field]:
         """The zone's likeliest ZIP fields."""
         return fields_of(self.lattices(zone, images, ZIP_LENGTHS))
+
+    def spots(self, zone: Zone, images: Preprocessed) -> list[Spot]:
+        """What the zone's fields may spell."""
+        return [spot_of(field) for field in self.fields(zone, images)]
+
+    def read_block(
+        self, working: Working, images: Preprocessed, directory: Directory, min_confidence: float
+    ) -> Reading:
+        """The reading of an address block; the part "city" checks the digits by the words."""
+        zones = self.zones(images)
+        if not zones:
+            return Reading(status="rejected", reason="no address line was found")
+        found = {zone: spots for zone in zones if (spots := self.spots(zone, images))}
+        if "city" in self.uses:
+            found = with_cities(found, find_lines(images), images, directory)
+        spots = [spot for spots in found.values() for spot in spots]
+        return decide(spots, working, directory, min_confidence, SPLIT_ZIPS)
+
+    def read_number(self, working: Working, images: Preprocessed, min_confidence: float) -> Reading:
+        """The reading of one cropped number."""
+        spellings = spell_number(self.lattices(zone, images, ()) for zone in number_zones(images))
+        if not spellings:
+            return Reading(status="rejected", reason="the writing does not read as a number")
+        scores = {spelling.digits: spelling.score for spelling in spellings}
+        return decide_number(scores, spellings[0].boxes, working, min_confidence, SPLIT_NUMBERS)

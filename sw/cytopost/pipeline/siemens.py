@@ -27,6 +27,7 @@ class Siemens(Method):
         "clusters": True,
         "structural": True,
         "tdnn": True,
+        "city": True,
     }
     min_confidence: ClassVar[float] = 0.85
 

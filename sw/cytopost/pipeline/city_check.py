@@ -1,0 +1,72 @@
+"""Cuts out the words before a split ZIP, and gathers the places to rank against them."""
+
+import math
+import string
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+from cytopost.assemble import Directory
+from cytopost.assemble.directory import place_of
+from cytopost.records import Box, Grey, Line, Piece, Place, Preprocessed, Spot, Zone
+from cytopost.words.verify import RankedPlaces
+
+MIN_ODDS = 0.01
+"""Against the best zone; the words of a less likely one are not read."""
+MAX_CANDIDATES = 12
+MIN_LEXICON = 30
+"""Places; too few are made up from the whole directory, since a first place must be earned."""
+MIN_WORD, LONGEST_STATE = 1.5, 6.0
+"""Widths, in heights of the line."""
+
+
+def with_cities(
+    found: Mapping[Zone, list[Spot]],
+    lines: Sequence[Line],
+    images: Preprocessed,
+    directory: Directory,
+) -> dict[Zone, list[Spot]]:
+    """The spots of each zone that matters, with the words before the likeliest of them."""
+    checked = dict(found)
+    least = MIN_ODDS * max((_weight(spot) for spots in found.values() for spot in spots), default=0)
+    for zone, spots in found.items():
+        best = max(spots, key=_weight)
+        if _weight(best) >= least:
+            above = [line for line in lines if _middle(line) < _middle(zone.line)][-1:]
+            pictures = list(_pictures(best.boxes[0], zone.line, above, images))
+            wording = RankedPlaces(pictures, _lexicon(spots, best, directory))
+            checked[zone] = [replace(spot, wording=wording) for spot in spots]
+    return checked
+
+
+def _weight(spot: Spot) -> float:
+    return max(spot.chances.values()) * math.exp(spot.place)
+
+
+def _middle(line: Line) -> int:
+    return line.box.top + line.box.bottom
+
+
+def _pictures(first: Box, line: Line, above: list[Line], images: Preprocessed) -> Iterator[Grey]:
+    """The start of the ZIP's line; and the line above with it, if that start may be no city."""
+    ink = Piece.union(line.pieces)
+    before = ink.columns < first.left
+    lead = [ink.part(before).crop(images.normalised)] if before.any() else []
+    lead = [crop for crop in lead if crop.shape[1] >= MIN_WORD * line.height]
+    yield from lead
+    if above and (not lead or lead[0].shape[1] < LONGEST_STATE * line.height):
+        yield Piece.union(above[0].pieces).crop(images.normalised)
+
+
+def _lexicon(spots: Sequence[Spot], best: Spot, directory: Directory) -> list[Place]:
+    """The places of the likeliest codes, and of those that differ from the best in one digit."""
+    scored = [(chance, code) for spot in spots for code, chance in spot.chances.items()]
+    listed = (code for _, code in sorted(scored, reverse=True) if directory.find(code))
+    read = max(best.chances, key=lambda code: best.chances[code])
+    slips = (read[:at] + digit + read[at + 1 :] for at in range(5) for digit in string.digits)
+    codes = [*list(dict.fromkeys(listed))[:MAX_CANDIDATES], *slips]
+    entries = [entry for code in codes if (entry := directory.find(code))]
+    entries += directory.spread(max(0, MIN_LEXICON - len({entry.city for entry in entries})))
+    places = {
+        (e.city, e.state): place_of(e.city, e.state, tuple(e.other_names)) for e in entries[::-1]
+    }
+    return list(places.values())

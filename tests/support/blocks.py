@@ -1,0 +1,21 @@
+"""Printed address blocks, and a way to read one with a method of one's own making."""
+
+from PIL import Image, ImageDraw, ImageFont
+
+from cytopost.pipeline.reader import interpret
+from cytopost.preprocess import preprocess, to_working
+
+FONT = ImageFont.load_default(22)
+
+
+def printed(*lines):
+    image = Image.new("L", (420, 40 + 32 * len(lines)), 255)
+    for number, line in enumerate(lines):
+        ImageDraw.Draw(image).text((20, 20 + 32 * number), line, 0, FONT)
+    return image
+
+
+def read_with(method, page, min_confidence=None):
+    working = to_working(page)
+    least = method.min_confidence if min_confidence is None else min_confidence
+    return interpret(working, preprocess(working), method, False, least)
