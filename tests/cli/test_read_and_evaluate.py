@@ -3,6 +3,7 @@ import json
 import shutil
 from pathlib import Path
 
+import pytest
 from PIL import Image
 
 from cytopost.cli.main import main
@@ -69,3 +70,32 @@ def test_evaluate_counts_right_wrong_and_rejected(tmp_path, capsys):
 def test_evaluate_without_labels(tmp_path, capsys):
     assert main(["evaluate", str(tmp_path)]) == 1
     assert "labels.csv" in capsys.readouterr().err
+
+
+def test_evaluate_explains_and_plots(tmp_path, capsys):
+    shutil.copy(SAMPLE, tmp_path / "a.png")
+    Image.new("L", (99, 99), 255).save(tmp_path / "blank.png")
+    (tmp_path / "labels.csv").write_text(
+        f"file,zip,kind\na.png,{LABEL['zip']},$\\oops$\nblank.png,00501,<b>\n"
+    )
+    assert main(["evaluate", str(tmp_path), "--json", "--plot", str(tmp_path / "plot.png")]) == 0
+    report = json.loads(capsys.readouterr().out)
+    assert report["intervals"]["wrong"] == pytest.approx([0, 1 - 0.025**0.5])
+    assert report["lost_at"]["preprocess"] == sum(report["lost_at"].values()) == 1
+    with Image.open(tmp_path / "plot.png") as plot:
+        assert len(plot.convert("RGB").getcolors(10**6)) > 3
+    assert main(["evaluate", str(tmp_path), "--plot", str(tmp_path / "plot.doc")]) == 2
+    assert capsys.readouterr().out == ""
+
+
+def test_a_directory_replaces_the_national_one(tmp_path, capsys):
+    own, other = tmp_path / "own.csv", tmp_path / "other.csv"
+    own.write_text(f"zip,city,state\n{LABEL['zip']},Our Depot,{LABEL['state']}\n")
+    other.write_text("zip,city,state\n00501,Holtsville,NY\n")
+    assert main(["read", "--json", "--directory", str(own), SAMPLE]) == 0
+    assert main(["read", "--json", "--directory", str(other), SAMPLE]) == 0
+    found, lacking = map(json.loads, capsys.readouterr().out.splitlines())
+    assert (found["zip"], found["city"]) == (LABEL["zip"], "Our Depot")
+    assert lacking["reason"] == f"{LABEL['zip']} is not in the ZIP directory"
+    assert main(["read", "--directory", str(tmp_path / "absent.csv"), SAMPLE, SAMPLE]) == 1
+    assert len(capsys.readouterr().err.splitlines()) == 1

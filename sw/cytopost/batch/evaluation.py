@@ -1,11 +1,16 @@
 """Counts right, wrong and rejected readings, and how the threshold trades them."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
+from cytopost.assemble import open_directory
+from cytopost.batch.blame import PHASES, lost_at
+from cytopost.batch.intervals import exact_interval
 from cytopost.batch.labels import Label
+from cytopost.batch.plot import Point
 from cytopost.pipeline import read
 from cytopost.records import Reading
 
@@ -19,15 +24,18 @@ class Outcome:
 
     label: Label
     reading: Reading
+    lost_at: str | None = None
+    """One of `blame.PHASES`, if it is a miss."""
 
     def verdict(self, min_confidence: float | None = None) -> str:
-        """One of `VERDICTS`: as read, or as it would be under another threshold from 0.5 up."""
+        """One of `VERDICTS`: as read, or as it would be under another threshold."""
         reading = self.reading
         if reading.status == "error":
             return "errors"
         code = (reading.zip or reading.digits) if reading.status == "accepted" else None
         if min_confidence is not None:
-            code = reading.candidates[0].zip if reading.confidence >= min_confidence else None
+            sure = reading.candidates and reading.confidence >= min_confidence
+            code = reading.candidates[0].zip if sure else None
         if code is None:
             return "rejected"
         return "right" if code == self.label.answer else "wrong"
@@ -35,20 +43,42 @@ class Outcome:
 
 def evaluate(labels: Iterable[Label], **options: Any) -> Iterator[Outcome]:
     """Read the first page of each labelled file, with the options of `read`."""
+    directory = None if options.get("field") else open_directory(options.get("directory"))
     for label in labels:
-        yield Outcome(label, read(label.path, **options))
+        outcome = Outcome(label, read(label.path, **options))
+        due = "right" if label.answer else "rejected"
+        if outcome.verdict() != due:
+            outcome = replace(outcome, lost_at=lost_at(label, outcome.reading, directory))
+        yield outcome
+
+
+def trade_off(outcomes: Sequence[Outcome]) -> list[Point]:
+    """The shares wrong and right at every threshold that changes them, from the highest."""
+    counts: Counter[str] = Counter()
+    points = {math.inf: (0.0, 0.0)}
+    for outcome in sorted(outcomes, key=lambda outcome: -outcome.reading.confidence):
+        counts[outcome.verdict(0)] += 1
+        shares = counts["wrong"] / len(outcomes), counts["right"] / len(outcomes)
+        points[outcome.reading.confidence] = shares
+    return list(points.values())
+
+
+def by_kind(outcomes: Sequence[Outcome]) -> dict[str, list[Outcome]]:
+    """The outcomes whose label has a kind."""
+    kinds = sorted({outcome.label.kind for outcome in outcomes if outcome.label.kind})
+    return {kind: [outcome for outcome in outcomes if outcome.label.kind == kind] for kind in kinds}
 
 
 def summarise(outcomes: Sequence[Outcome]) -> dict[str, Any]:
     """The counts and curve of all outcomes, the same for each kind, and the misses."""
-    kinds = sorted({outcome.label.kind for outcome in outcomes if outcome.label.kind})
     return {
         **_tally(outcomes),
-        "kinds": {kind: _tally([o for o in outcomes if o.label.kind == kind]) for kind in kinds},
+        "kinds": {kind: _tally(some) for kind, some in by_kind(outcomes).items()},
         "misses": [
             {
                 "verdict": outcome.verdict(),
                 "label": outcome.label.answer,
+                "lost_at": outcome.lost_at,
                 **outcome.reading.as_dict(),
             }
             for outcome in outcomes
@@ -63,4 +93,12 @@ def _tally(outcomes: Sequence[Outcome]) -> dict[str, Any]:
         return {verdict: counted[verdict] for verdict in VERDICTS}
 
     curve = [{"min_confidence": level, **counts(level)} for level in CURVE]
-    return {"total": len(outcomes), **counts(None), "curve": curve}
+    total, counted = len(outcomes), counts(None)
+    lost = Counter(outcome.lost_at for outcome in outcomes)
+    return {
+        "total": total,
+        **counted,
+        "intervals": {name: exact_interval(count, total) for name, count in counted.items()},
+        "lost_at": {phase: lost[phase] for phase in PHASES},
+        "curve": curve,
+    }

@@ -4,15 +4,12 @@ import argparse
 import json
 import sys
 from pathlib import Path
-from typing import Any
 
 from cytopost.cli.read import add_reading_options, describe, reading_options
 from cytopost.errors import InputError
 
 SUMMARY = "Count right, wrong and rejected readings in a folder with labels.csv."
 EXAMPLE = "cytopost evaluate samples"
-
-_COLUMNS = ("right", "wrong", "rejected")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -23,13 +20,21 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="holds labels.csv: columns file, zip (or digits, for --field) and optionally kind",
     )
     add_reading_options(parser)
+    parser.add_argument(
+        "--plot", type=Path, metavar="FILE", help="also draw right against wrong as PNG, SVG or PDF"
+    )
     parser.add_argument("--json", action="store_true", help="print the report as one JSON object")
 
 
 def run(arguments: argparse.Namespace) -> int:
     from cytopost.batch import evaluate, load_labels, summarise
+    from cytopost.batch.evaluation import by_kind, trade_off
+    from cytopost.batch.plot import check_plot, save_plot
+    from cytopost.batch.report import chosen_point, report_lines
     from cytopost.pipeline.methods import load_method
 
+    if arguments.plot:
+        check_plot(arguments.plot)
     if arguments.min_confidence is None:
         arguments.min_confidence = load_method(arguments.method).default_confidence(arguments.field)
     labels = load_labels(arguments.folder, field=arguments.field)
@@ -44,29 +49,17 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.json:
         print(json.dumps(report))
     else:
-        _print_tables(report)
-        for outcome in outcomes:
-            if outcome.verdict() == "wrong":
-                label = outcome.label.answer or "nothing"
-                print(f"\nwrong, labelled {label}: {describe(outcome.reading)}")
+        print("\n".join(report_lines(report, trade_off(outcomes))))
+        misses = [outcome for outcome in outcomes if outcome.lost_at]
+        print(end="\n" if misses else "")
+        for miss in sorted(misses, key=lambda miss: miss.verdict() == "wrong"):
+            verdict, label = "wrong" if miss.verdict() == "wrong" else "missed", miss.label.answer
+            cause = f"{verdict}, labelled {label or 'nothing'}, lost at {miss.lost_at}"
+            print(f"{cause}: {describe(miss.reading)}")
+    if arguments.plot:
+        groups = [(kind, some, report["kinds"][kind]) for kind, some in by_kind(outcomes).items()]
+        if len(groups) != 1 or len(groups[0][1]) < len(outcomes):
+            groups.append(("all", outcomes, report))
+        curves = {name: (trade_off(some), chosen_point(tally)) for name, some, tally in groups}
+        save_plot(arguments.plot, curves)
     return InputError.exit_status if report["errors"] else 0
-
-
-def _print_tables(report: dict[str, Any]) -> None:
-    groups = [*report["kinds"].items(), ("all", report)]
-    if groups[0][1]["total"] == report["total"]:
-        groups = groups[:1]
-    width = max(16, *(len(name) for name, _ in groups))
-    heading = "".join(f"{column:>16}" for column in _COLUMNS)
-
-    def row(name: str, counts: dict[str, Any], total: int) -> str:
-        cells = (f"{counts[column]} ({counts[column] / total:.1%})" for column in _COLUMNS)
-        return f"{name:<{width}}" + "".join(f"{cell:>16}" for cell in cells)
-
-    print(f"{'':<{width}}{heading}{'unreadable':>12}{'total':>8}")
-    for name, tally in groups:
-        print(f"{row(name, tally, tally['total'])}{tally['errors']:>12}{tally['total']:>8}")
-    for name, tally in groups:
-        print(f"\nTrade-off, {name}\n{'min confidence':<{width}}{heading}")
-        for point in tally["curve"]:
-            print(row(f"{point['min_confidence']:.2f}", point, tally["total"]))
