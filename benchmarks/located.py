@@ -8,11 +8,11 @@ two boxes share half of the rows that either covers. The labelled box includes t
 import argparse
 from pathlib import Path
 
-from cytopost.batch.tables import read_table
 from cytopost.intake import grey_pages
 from cytopost.pipeline.erim import Erim
 from cytopost.preprocess import preprocess, to_working
 from cytopost.records import Box
+from cytopost.tables import read_table
 
 MIN_SHARED_ROWS = 0.5
 

@@ -9,6 +9,7 @@ The folder needs a labels.csv. Times are medians over its blocks, warm, on one c
 import argparse
 import resource
 import statistics
+import subprocess
 import sys
 import time
 from collections import defaultdict
@@ -20,14 +21,14 @@ import cv2
 import numpy as np
 
 import cytopost
-from cytopost.assemble import Directory, decide, find_fields
 from cytopost.batch import load_labels
 from cytopost.intake import grey_pages
-from cytopost.pipeline.method import ZIP_LENGTHS
 from cytopost.pipeline.methods import load_method
+from cytopost.pipeline.reader import interpret
 from cytopost.preprocess import preprocess, to_working
-from cytopost.records import MIN_CONFIDENCE, Preprocessed
+from cytopost.records import Preprocessed
 
+COLD_RUNS = 5
 Result = TypeVar("Result")
 
 
@@ -44,7 +45,7 @@ class Stopwatch:
         return result
 
 
-def time_phases(path: Path, timed: Stopwatch, directory: Directory) -> None:
+def time_phases(path: Path, timed: Stopwatch) -> None:
     """Read one block a phase at a time."""
     page = timed("decode", lambda: next(grey_pages(path)))
     working = timed("scale", to_working, page)
@@ -52,21 +53,24 @@ def time_phases(path: Path, timed: Stopwatch, directory: Directory) -> None:
         return
     images = timed("preprocess", preprocess, working)
     method = load_method()
-    zones = timed("locate", method.zones, images)
-    lattices = timed(
-        "split and classify",
-        lambda: [each for z in zones for each in method.lattices(z, images, ZIP_LENGTHS)],
+    timed("read lines and decide", interpret, working, images, method, False, method.min_confidence)
+
+
+def start_up(path: Path) -> None:
+    """A new process that reads one block."""
+    subprocess.run(
+        [sys.executable, "-m", "cytopost", "read", path], check=True, capture_output=True
     )
-    fields = timed("find fields", lambda: [f for each in lattices for f in find_fields(each)])
-    timed("decide", decide, fields, working, directory, MIN_CONFIDENCE)
 
 
 def report_cpu(paths: Sequence[Path]) -> None:
     """Print the times by phase and of the whole, and the peak memory."""
-    timed, directory = Stopwatch(), Directory()
+    timed = Stopwatch()
+    for path in paths[:COLD_RUNS]:
+        timed("new process, one block", start_up, path)
     timed("first block, cold", cytopost.read, paths[0])
     for path in paths:
-        time_phases(path, timed, directory)
+        time_phases(path, timed)
         timed("cytopost.read", cytopost.read, path)
     print(f"{len(paths)} blocks on cpu{'median ms':>16}{'most':>8}")
     for name, seconds in timed.seconds.items():

@@ -13,7 +13,7 @@ from pathlib import Path
 from PIL import Image, ImageDraw, ImageOps
 
 import cytopost
-from cytopost.batch.tables import read_table
+from cytopost.tables import read_table
 
 Row = dict[str, str]
 

@@ -58,7 +58,9 @@ def test_rules_cross_the_whole_block(data):
 def test_a_folder_is_seeded_and_labelled_from_the_directory(data, tmp_path):
     first, second = tmp_path / "first", tmp_path / "second"
     for out in (first, second):
-        blocks.write_blocks(data, out, [*blocks.SAMPLES, *blocks.random_recipes(4, 3)], 3)
+        blocks.write_blocks(
+            [*blocks.samples(data, 3), *blocks.random_blocks(data, "test", 4, 3)], out
+        )
     rows = list(csv.DictReader((first / "labels.csv").read_text().splitlines()))
     assert len(rows) == 10
     for row in rows:
@@ -68,4 +70,4 @@ def test_a_folder_is_seeded_and_labelled_from_the_directory(data, tmp_path):
         with Image.open(first / row["file"]) as image:
             assert 0.01 < np.mean(np.asarray(image) < 128) < 0.3
     with pytest.raises(UsageError, match="already holds"):
-        blocks.write_blocks(data, first, blocks.SAMPLES, 0)
+        blocks.write_blocks(blocks.samples(data, 0), first)

@@ -5,18 +5,24 @@ Run as ``python -m cytopost.training.blocks --data DIR --out DIR [--count N]``.
 
 import argparse
 import csv
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 from PIL import Image
 
 from cytopost.errors import CytopostError, UsageError
+from cytopost.records import Grey
 from cytopost.training import datasets, fonts
-from cytopost.training.addresses import random_address
+from cytopost.training.addresses import Address, random_address
+from cytopost.training.block_texts import block_lines, with_faults
 from cytopost.training.composer import Composer, Style
+from cytopost.training.lines.stock import Stock, script_fonts
+from cytopost.training.messy import messy_block
 
 Recipe = tuple[str, Style, bool]  # the file's stem, its style, and whether it has a +4
+Labelled = tuple[str, Grey, Address]  # the file's stem, the block, and what it should read as
 
 SAMPLES: tuple[Recipe, ...] = (
     ("plain", Style(spacing=0.35), False),
@@ -27,30 +33,49 @@ SAMPLES: tuple[Recipe, ...] = (
     ("shaded", Style(shaded=True), False),
 )
 _PLUS4_SHARE = 0.15
+_OWN_LINE_SHARE = 0.25
 
 
-def write_blocks(data: Path, out: Path, recipes: Iterable[Recipe], seed: int) -> None:
+def samples(data: Path, seed: int) -> Iterator[Labelled]:
     """The digits are by MNIST writers that training holds back."""
-    if (out / "labels.csv").exists():
-        raise UsageError(f"{out} already holds labelled blocks; name another folder")
     composer = Composer(datasets.mnist(data, "validation"), fonts.load(data / "fonts"))
-    out.mkdir(parents=True, exist_ok=True)
-    rows = [("file", "zip", "plus4", "city", "state")]
-    for index, (stem, style, plus4) in enumerate(recipes):
+    for index, (stem, style, plus4) in enumerate(SAMPLES):
         rng = np.random.default_rng([seed, index + 1])
         address = random_address(rng, plus4=plus4)
-        Image.fromarray(composer.block(address, style, rng)).save(out / f"{stem}.png")
+        yield stem, composer.block(address, style, rng), address
+
+
+def random_blocks(data: Path, part: datasets.Part, count: int, seed: int) -> Iterator[Labelled]:
+    """In random styles, by the writers and in the fonts of one part of the data."""
+    composer = Composer(datasets.mnist(data, part), script_fonts(data, part))
+    for index in range(count):
+        rng = np.random.default_rng([seed, index])
+        address, style = random_address(rng, plus4=rng.random() < _PLUS4_SHARE), Style.random(rng)
+        lines = block_lines(address, style.zip_on_own_line, rng)
+        yield f"composed_{index:04}", composer.page(lines, style, rng), address
+
+
+def messy_blocks(data: Path, part: datasets.Part, count: int, seed: int) -> Iterator[Labelled]:
+    """Harder hands, and writers who misspell the city or get the ZIP wrong."""
+    stock = Stock(data, part)
+    for index in range(count):
+        rng = np.random.default_rng([seed, index])
+        address, code = with_faults(random_address(rng, plus4=rng.random() < _PLUS4_SHARE), rng)
+        lines = block_lines(address, rng.random() < _OWN_LINE_SHARE, rng)
+        yield f"messy_{index:04}", messy_block(stock, lines, rng), replace(address, zip=code)
+
+
+def write_blocks(blocks: Iterable[Labelled], out: Path) -> None:
+    """The images, and then labels.csv."""
+    if (out / "labels.csv").exists():
+        raise UsageError(f"{out} already holds labelled blocks; name another folder")
+    rows = [("file", "zip", "plus4", "city", "state")]
+    for stem, page, address in blocks:
+        out.mkdir(parents=True, exist_ok=True)
+        Image.fromarray(page).save(out / f"{stem}.png")
         rows.append((f"{stem}.png", address.zip, address.plus4, address.city, address.state))
     with (out / "labels.csv").open("w", newline="", encoding="utf-8") as file:
         csv.writer(file, lineterminator="\n").writerows(rows)
-
-
-def random_recipes(count: int, seed: int) -> list[Recipe]:
-    rng = np.random.default_rng(seed)
-    return [
-        (f"composed_{index:04}", Style.random(rng), bool(rng.random() < _PLUS4_SHARE))
-        for index in range(count)
-    ]
 
 
 def main() -> None:
@@ -58,14 +83,24 @@ def main() -> None:
     parser.add_argument("--data", type=Path, required=True, help="laid out as in docs/models.md")
     parser.add_argument("--out", type=Path, required=True, help="the folder to write")
     parser.add_argument("--count", type=int, help="this many random blocks, not the six samples")
+    parser.add_argument(
+        "--part", choices=("validation", "test"), default="test", help="whose writers and fonts"
+    )
+    parser.add_argument("--messy", action="store_true", help="harder hands, and writers' mistakes")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     count, seed = arguments.count, arguments.seed
     if seed < 0 or (count is not None and count < 1):
         parser.error("--count must be at least 1, and --seed at least 0")
+    if arguments.messy and not count:
+        parser.error("--messy needs --count")
     try:
-        recipes = random_recipes(count, seed) if count else SAMPLES
-        write_blocks(arguments.data, arguments.out, recipes, seed)
+        compose = messy_blocks if arguments.messy else random_blocks
+        data = arguments.data
+        write_blocks(
+            compose(data, arguments.part, count, seed) if count else samples(data, seed),
+            arguments.out,
+        )
     except (CytopostError, OSError) as error:
         parser.exit(getattr(error, "exit_status", 1), f"{error}\n")
 

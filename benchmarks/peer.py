@@ -1,0 +1,78 @@
+"""Cytopost beside RapidOCR, on the same images and cores, in one run.
+
+    python benchmarks/peer.py BLOCKS
+    python benchmarks/peer.py STRINGS --field
+
+RapidOCR has its default models and settings. Its ZIP is the last number of five digits in its text
+that the directory has; with --field, its answer is all the digits that it recognises in the image.
+Each image goes to both readers in turn, so that any other load slows both.
+"""
+
+import argparse
+import re
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from pathlib import Path
+
+from rapidocr import RapidOCR
+
+import cytopost
+from cytopost.assemble import open_directory
+from cytopost.batch import load_labels
+
+Reader = Callable[[Path], str | None]
+
+
+def ours(field: bool) -> Reader:
+    def read(path: Path) -> str | None:
+        reading = cytopost.read(path, field=field)
+        return (reading.zip or reading.digits) if reading.status == "accepted" else None
+
+    return read
+
+
+def rapid_ocr(field: bool) -> Reader:
+    engine, directory = RapidOCR(params={"Global.log_level": "error"}), open_directory(None)
+
+    def read(path: Path) -> str | None:
+        text = " ".join(engine(path, use_det=not field, use_cls=not field).txts or ())
+        if field:
+            return re.sub("[^0-9]", "", text) or None
+        codes = re.findall("(?<![0-9])[0-9]{5}(?![0-9])", text)
+        return next((code for code in reversed(codes) if directory.find(code)), None)
+
+    return read
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("folder", type=Path, help="with labels.csv")
+    parser.add_argument("--field", action="store_true", help="the images are cropped numbers")
+    arguments = parser.parse_args()
+    labels = load_labels(arguments.folder, field=arguments.field)
+    readers = {"Cytopost": ours(arguments.field), "RapidOCR": rapid_ocr(arguments.field)}
+    seconds = dict.fromkeys(readers, 0.0)
+    counts: defaultdict[tuple[str, str], Counter[bool | None]] = defaultdict(Counter)
+    for read in readers.values():
+        read(labels[0].path)  # loads the models
+    for label in labels:
+        for name, read in readers.items():
+            start = time.perf_counter()
+            answer = read(label.path)
+            seconds[name] += time.perf_counter() - start
+            counts[label.kind or "all", name][
+                None if answer is None else answer == label.answer
+            ] += 1
+    print("| Images | Reader | Right | Wrong | Rejected |\n" + "|---" * 5 + "|")
+    for (kind, name), count in sorted(counts.items()):
+        print(f"| {kind} | {name} | {count[True]} | {count[False]} | {count[None]} |")
+    for name, total in seconds.items():
+        print(f"{name}: {len(labels) / total:.2f} images a second")
+    print(f"{seconds['RapidOCR'] / seconds['Cytopost']:.1f} times as many")
+
+
+if __name__ == "__main__":
+    main()
