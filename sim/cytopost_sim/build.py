@@ -1,7 +1,6 @@
 """Builds the RTL into a shared library, once for each design."""
 
 import hashlib
-import os
 import platform
 import sys
 import tempfile
@@ -10,19 +9,13 @@ from pathlib import Path
 
 import cytopost_hdl
 from cytopost.array import isa
+from cytopost.cache import cache_folder
 from cytopost.errors import DeviceError
 from cytopost.expression import rules
 from cytopost_sim import toolchain
 
 HARNESS = Path(__file__).with_name("harness.cpp")
 HASH_DIGITS = 16
-
-
-def cache_folder() -> Path:
-    """Where built simulators are kept."""
-    if chosen := os.environ.get("CYTOPOST_CACHE"):
-        return Path(chosen).absolute()
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache").absolute() / "cytopost"
 
 
 def design_hash(geometry: isa.Geometry) -> str:

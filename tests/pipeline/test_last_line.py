@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from PIL import ImageDraw
+from PIL import Image, ImageDraw
 
 import cytopost
 from blocks import FONT, printed, read_with
@@ -41,6 +41,20 @@ def test_digits_that_contradict_the_city_are_rejected():
 
 def test_a_streets_name_is_not_the_city():
     assert cytopost.read(printed("Ada Quimby", "22 Tamarack Lane", "Akrn 44314")).zip == "44314"
+
+
+def test_a_flats_number_is_not_the_city():
+    assert cytopost.read(printed(*HEAD, "Unit 44", "Tuc 85710")).zip == "85710"
+
+
+def test_a_ragged_edge_below_rising_lines_is_neither_their_angle_nor_a_line():
+    image = printed("", *HEAD, "Missoula, MT 59802", "", "").rotate(
+        12, Image.BICUBIC, fillcolor=255
+    )
+    depths = np.random.default_rng(0).integers(5, 12, image.width // 3)
+    for index, depth in enumerate(depths):
+        ImageDraw.Draw(image).rectangle((3 * index, 205, 3 * index + 2, 205 + depth), 0)
+    assert cytopost.read(image).zip == "59802"
 
 
 def test_a_reply_form_with_rules_and_a_clipped_line():

@@ -12,6 +12,8 @@ from cytopost.records import Candidate, Reading, Spot, Working
 RIVAL_SHARE = 0.1
 """A second reading with this share of the first one's chance is a real rival."""
 CLEAR_SHARE = 0.5
+MIN_LEGIBLE = 1e-3
+"""The chance of five digits, below which a reason does not quote them."""
 MAX_CANDIDATES = 5
 MIN_CANDIDATE = 1e-4
 
@@ -70,9 +72,11 @@ def _reason(weighing: Weighing, directory: Directory, reading: Reading, least: f
     first, code = weighing.hypotheses[0], (reading.digits or "")[:5]
     if weighing.mismatch and weighing.mismatch.share >= CLEAR_SHARE:
         place = weighing.mismatch.place
-        if entry := directory.find(code):
-            if (entry.city, entry.state) == (place.city, place.state):
-                return f"the number after {place.city} does not read as five digits"
+        entry = directory.find(code)
+        own = entry and (entry.city, entry.state) == (place.city, place.state)
+        if own or sum(weighing.mismatch.spot.chances.values()) < MIN_LEGIBLE:
+            return f"the number after {place.city} does not read as five digits"
+        if entry:
             return (
                 f"{code} is {entry.city}, {entry.state}, "
                 f"which contradicts the city, read as {place.city}, {place.state}"

@@ -1,13 +1,12 @@
-"""The ZIP directory: the `zipcodes` package's, or a user's own."""
+"""A ZIP directory, and the ways to write its places."""
 
 import functools
 import itertools
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import zipcodes
 from rapidfuzz import fuzz, process
 
 from cytopost.assemble.states import state_forms
@@ -121,17 +120,3 @@ def _spellings(name: str) -> tuple[str, str, str]:
 
 def _shortened(name: str) -> str:
     return squeeze("".join(SHORT_WORDS.get(word, word) for word in name.lower().split()))
-
-
-@functools.cache
-def national_directory() -> Directory:
-    """Every ZIP of the United States, inactive ones too."""
-    return Directory(_national_entries())
-
-
-def _national_entries() -> Iterator[Entry]:
-    for first_digit in "0123456789":  # a tenth at a time keeps the package's rows out of memory
-        for row in zipcodes.similar_to(first_digit):  # type: ignore[no-untyped-call]
-            names = row["acceptable_cities"] + row["unacceptable_cities"] or ()
-            code, kind = row["zip_code"], row["zip_code_type"]
-            yield Entry(code, row["city"], row["state"], kind, row["active"], names)

@@ -5,7 +5,8 @@ import os
 import re
 from pathlib import Path
 
-from cytopost.assemble.directory import Directory, Entry, national_directory
+from cytopost.assemble.directory import Directory, Entry
+from cytopost.assemble.national import national_directory
 from cytopost.assemble.states import postal_code
 from cytopost.errors import InputError
 from cytopost.tables import read_table, zip_in_cell

@@ -22,6 +22,8 @@ MISMATCH = 4e-3
 """Of digits that do not belong to the city before them. No city can correct clearer digits."""
 CLEAR_NAME = 0.02
 """A city that reads with this clarity counts for half against digits that are not its own."""
+PLAIN_NAME = 0.3
+"""With this clarity the words are that city and no other, so the directory is not searched."""
 FAINT_NAME = 0.008
 """With less it does not count: a word of the street, say, or of an informal name."""
 MALFORMED = 0.025
@@ -160,7 +162,15 @@ def _own_codes(spots: Sequence[Spot]) -> dict[Spot, dict[str, float]]:
 
 def _matches(spot: Spot, places: list[Place], directory: Directory) -> dict[Place, Match]:
     """Of `places`, and of whatever other places the words before the spot look like."""
-    if spot.wording is None:
+    wording = spot.wording
+    if wording is None:
         return dict.fromkeys(places, Match())
-    places = list(dict.fromkeys(places + directory.places_like(spot.wording.guesses)))
-    return dict(zip(places, spot.wording.matches(places), strict=True)) if places else {}
+    places = list(dict.fromkeys(places))
+    matches = dict(zip(places, wording.matches(places), strict=True)) if places else {}
+    if any(match.clarity >= PLAIN_NAME for match in matches.values()):
+        return matches
+    if others := [
+        place for place in directory.places_like(wording.guesses) if place not in matches
+    ]:
+        matches.update(zip(others, wording.matches(others), strict=True))
+    return matches

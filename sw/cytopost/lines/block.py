@@ -9,16 +9,23 @@ from functools import cached_property
 import numpy as np
 
 from cytopost.lines.frames import Frames
+from cytopost.lines.network import NUMBERS
 from cytopost.lines.pattern import ZIP_LENGTH, Parse, parse
 from cytopost.lines.sheet import Sheet, View, ink_box, line_course, pooled_scores
 from cytopost.lines.sighting import Sighting
 from cytopost.lines.strip import Course
 from cytopost.lines.wording import LineWording, Wordings
-from cytopost.records import Line, Spot
+from cytopost.records import Line, Piece, Spot
 
 LINE_VIEWS = View(), View(alone=True)
-CLOSE_VIEWS = View(zoom=1.05), View(alone=True, zoom=1.15), View(zoom=0.92, stretch=1.25)
+CLOSE_VIEWS = (
+    View(zoom=1.05, network=NUMBERS),
+    View(alone=True, zoom=1.15),
+    View(zoom=0.92, stretch=1.25),
+)
 """Of the number, at its own size and level."""
+GLANCE = 1
+"""So many of the close views are taken of a number that may need no more."""
 TEMPERATURE = 1.15
 MAX_LINES = 8
 """Counted from the foot of the block."""
@@ -40,6 +47,7 @@ FOOTNOTE_SCORE = -0.5
 STREET_LINE_SCORE = -2.5
 """Of a number after words on the first two lines, where a box number is likelier than a ZIP."""
 _FOOTNOTE = re.compile(r"(usa|unitedstates|att|co|apt|unit|suite|ph|tel|fax).*|.{0,3}|[^a-z]*")
+_NUMBER = re.compile(r"[0-9]{2,}[a-z]?")
 
 PLUS4_SEEN, PLUS4_SURE = 0.05, 0.8
 
@@ -47,6 +55,7 @@ PLUS4_SEEN, PLUS4_SURE = 0.05, 0.8
 START_LEEWAY = 1.2
 LEAD, TAIL = 2.5, 7.0
 MIN_LINE_LENGTH = 1.2
+WIDEST_LETTER = 3.0
 
 
 class _LineReading:
@@ -71,6 +80,13 @@ class _LineReading:
     def text(self) -> str:
         return self.views[0].text.replace(" ", "")
 
+    @property
+    def is_footnote(self) -> bool:
+        """Whether it may stand below the ZIP: a remark, or ink with too few letters for writing."""
+        inked = np.count_nonzero(np.bincount(Piece.union(self.line.pieces).columns))
+        sparse = len(self.text) * WIDEST_LETTER * self.course.height < inked
+        return bool(sparse or _FOOTNOTE.fullmatch(self.text))
+
     @cached_property
     def starts(self) -> list[tuple[float, float]]:
         """The weight and first column of the likeliest two ZIPs that stand apart."""
@@ -85,6 +101,28 @@ class _LineReading:
         return starts
 
 
+class _Number:
+    """What begins near a column of a line, in the views of the whole line and in close ones."""
+
+    def __init__(self, sheet: Sheet, own: _LineReading, column: float) -> None:
+        height = own.course.height
+        self._sheet, self._line = sheet, own.line
+        self._starts = column - START_LEEWAY * height, column + START_LEEWAY * height
+        self._wide = [Sighting(view, *self._starts) for view in own.parses]
+        self._close: list[Sighting] = []
+        span, _ = _span(max(self._wide, key=lambda sighting: sighting.weight))
+        self._course = line_course(own.line, span)
+        left = max(span[0] - LEAD * height, own.course.left - height / 2)
+        right = min(span[1] + TAIL * height, own.course.right + height / 2)
+        self._columns = left, max(right, span[1])
+
+    def sightings(self, close_views: int) -> list[Sighting]:
+        for view in CLOSE_VIEWS[len(self._close) : close_views]:
+            frames = self._sheet.read(self._line, self._course, view, self._columns)
+            self._close.append(Sighting(parse(frames.softened(TEMPERATURE)), *self._starts))
+        return self._wide + self._close[:close_views]
+
+
 class Block:
     """The lines of an address block, from the top. Each is read only if it is needed."""
 
@@ -92,14 +130,15 @@ class Block:
         long_enough = [line for line in lines if line.box.width >= MIN_LINE_LENGTH * line.height]
         self._sheet = sheet
         self._lines = [_LineReading(sheet, line) for line in long_enough[-MAX_LINES:]]
-        self._spots: dict[tuple[int, float], Spot] = {}
+        self._numbers: dict[tuple[int, float], _Number] = {}
+        self._wordings: dict[tuple[int, ...], Wordings] = {}
 
-    def last_spot(self) -> list[Spot]:
-        """The lowest number that looks much like a ZIP, if there is one."""
+    def glance(self) -> list[Spot]:
+        """The lowest number that looks much like a ZIP, if there is one, from a few views."""
         for index in reversed(range(len(self._lines))):
             weight, column = self._lines[index].starts[0]
             if weight >= LIKELY_WEIGHT:
-                return [self._spot(index, column)]
+                return [self._spot(index, column, GLANCE)]
         return []
 
     def spots(self) -> list[Spot]:
@@ -112,24 +151,24 @@ class Block:
         found.sort(reverse=True)
         least = max(MIN_WEIGHT, MIN_ODDS * found[0][0]) if found else 0
         kept = found[:MAX_SPOTS]
-        return [self._spot(index, column) for weight, index, column in kept if weight >= least]
+        return [
+            self._spot(index, column, len(CLOSE_VIEWS))
+            for weight, index, column in kept
+            if weight >= least
+        ]
 
     def _below_score(self, index: int) -> float:
         """The ZIP ends the address, so what counts against a line is the writing below it."""
-        below = (other.text for other in self._lines[index + 1 :] if other.text)
-        scores = (
-            FOOTNOTE_SCORE if _FOOTNOTE.fullmatch(text) else CITY_LINE_SCORE for text in below
-        )
+        below = (other for other in self._lines[index + 1 :] if other.text)
+        scores = (FOOTNOTE_SCORE if other.is_footnote else CITY_LINE_SCORE for other in below)
         return min(scores, default=0.0)
 
-    def _spot(self, index: int, column: float) -> Spot:
-        if (index, column) not in self._spots:
-            self._spots[index, column] = self._examine(index, column)
-        return self._spots[index, column]
-
-    def _examine(self, index: int, column: float) -> Spot:
+    def _spot(self, index: int, column: float, close_views: int) -> Spot:
         own = self._lines[index]
-        sightings = self._sightings(own, column)
+        if (index, column) not in self._numbers:
+            self._numbers[index, column] = _Number(self._sheet, own, column)
+        number = self._numbers[index, column]
+        sightings = number.sightings(close_views)
         codes = list(dict.fromkeys(code for sighting in sightings for code in sighting.spellings))
         chances = np.array([sighting.chances(codes) for sighting in sightings])
         pooled = np.exp(pooled_scores(chances))
@@ -142,28 +181,17 @@ class Block:
             digits += plus4
             span = span[0], _column_after(clearest, clearest.plus4[1], pitch)
         leads = [view[view.columns < span[0]] for view in own.views]
+        key = index, *map(len, leads)
+        if key not in self._wordings:
+            self._wordings[key] = self._wording(index, leads)
         return Spot(
             dict(zip(codes, pooled.tolist(), strict=True)),
             self._below_score(index) + STREET_LINE_SCORE * (index < 2 and bool(leads[0].text)),
             (ink_box(own.line, span, pitch / 2),),
             digits,
             plus4 if plus4_chance >= PLUS4_SURE else None,
-            self._wording(index, leads),
+            self._wordings[key],
         )
-
-    def _sightings(self, own: _LineReading, column: float) -> list[Sighting]:
-        """In the views of the whole line, and then in close ones."""
-        height = own.course.height
-        starts = column - START_LEEWAY * height, column + START_LEEWAY * height
-        sightings = [Sighting(view, *starts) for view in own.parses]
-        span, _ = _span(max(sightings, key=lambda sighting: sighting.weight))
-        course = line_course(own.line, span)
-        left = max(span[0] - LEAD * height, own.course.left - height / 2)
-        right = min(span[1] + TAIL * height, own.course.right + height / 2)
-        for view in CLOSE_VIEWS:
-            frames = self._sheet.read(own.line, course, view, (left, max(right, span[1])))
-            sightings.append(Sighting(parse(frames.softened(TEMPERATURE)), *starts))
-        return sightings
 
     def _wording(self, index: int, leads: list[Frames]) -> Wordings:
         """What stands before the number on its line and, if that is short, on the lines above."""
@@ -171,6 +199,8 @@ class Block:
         for above in reversed(self._lines[:index]):
             if letters >= WHOLE_WORDING or len(views[0]) == LINES_OF_WORDING:
                 break
+            if any(map(_NUMBER.fullmatch, above.views[0].text.split())):
+                break  # the words of a street, box or flat are no city's
             if above.text:
                 views = [[frames, *below] for frames, below in zip(above.views, views, strict=True)]
                 letters += len(above.text)

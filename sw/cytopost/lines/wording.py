@@ -156,6 +156,7 @@ class Wordings:
 
     def __init__(self, views: Sequence[LineWording]) -> None:
         self._views = views
+        self._matches: dict[Place, Match] = {}
 
     @property
     def guesses(self) -> list[str]:
@@ -166,5 +167,7 @@ class Wordings:
         return float(np.mean([view.other_number_odds for view in self._views]))
 
     def matches(self, places: Sequence[Place]) -> list[Match]:
-        means = np.mean([view.matches(places) for view in self._views], axis=0)
-        return [Match(*row) for row in means.tolist()]
+        if fresh := [place for place in places if place not in self._matches]:
+            means = np.mean([view.matches(fresh) for view in self._views], axis=0)
+            self._matches.update(zip(fresh, (Match(*row) for row in means.tolist()), strict=True))
+        return [self._matches[place] for place in places]

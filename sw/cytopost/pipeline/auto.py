@@ -9,9 +9,11 @@ from cytopost.digits import CLASSIFIERS
 from cytopost.digits.jury import Jury
 from cytopost.lines.block import Block
 from cytopost.lines.number import NumberLine
+from cytopost.lines.pattern import ZIP_LENGTH
 from cytopost.lines.sheet import Sheet
 from cytopost.locate import find_lines, number_zones, propose_zones
-from cytopost.pipeline.fusion import fuse
+from cytopost.pipeline.city_check import with_cities
+from cytopost.pipeline.fusion import fuse, reaches
 from cytopost.pipeline.method import Method, legibility
 from cytopost.records import Field, Lattice, Preprocessed, Reading, Spot, Working, Zone
 from cytopost.split import SPLITTERS, build_lattice
@@ -19,8 +21,10 @@ from cytopost.split.growing import RegionGrower
 
 SECOND_OPINION = 0.3
 """The weight of any other classifier beside the network, which has what is left of 1."""
-SETTLED = 0.98
-"""With this confidence in the block's last number, nothing else is read."""
+SETTLED_AT_A_GLANCE = 0.99
+"""With this confidence in the block's last number nothing else is read, unless it has a +4."""
+SETTLED = 0.95
+"""With this confidence from the line networks, the splitter is not asked."""
 ZIPS = Calibration(no_answer=0.02)
 NUMBERS = Calibration(no_answer=0.02)
 
@@ -36,6 +40,7 @@ class Auto(Method):
         "lines": True,
         "words": True,
         "splitting": True,
+        "city": False,
         **{
             part: part == "seam"
             for part in (*SPLITTERS, *CLASSIFIERS, "growing")
@@ -79,14 +84,23 @@ class Auto(Method):
             return decide(spots, working, directory, min_confidence, ZIPS)
 
         block = Block(Sheet(working, images), lines)
-        reading = decided(block.last_spot())
-        if reading.confidence >= SETTLED:
+        reading = decided(block.glance())
+        if reading.confidence >= SETTLED_AT_A_GLANCE and len(reading.digits or "") == ZIP_LENGTH:
             return reading
         spots = block.spots()
-        if spots and "splitting" in self.uses:
-            zones = propose_zones(lines, images)
+        reading = decided(spots)
+        if reading.confidence >= SETTLED or not spots:
+            return reading
+        zones = [zone for zone in propose_zones(lines, images) if reaches(zone, spots)]
+        if "splitting" in self.uses:
             spots = fuse(spots, [spot for zone in zones for spot in self.spots(zone, images)])
-        return decided(spots)
+            reading = decided(spots)
+        if "city" in self.uses and 0.05 <= reading.confidence < SETTLED:
+            zone = next((zone for zone in zones if reaches(zone, spots[:1])), None)
+            if zone:
+                (checked,) = with_cities({zone: spots[:1]}, lines, images, directory).values()
+                reading = decided(checked + spots[1:])
+        return reading
 
     def read_number(self, working: Working, images: Preprocessed, min_confidence: float) -> Reading:
         """By the line networks alone, unless the number is too long for them."""

@@ -3,11 +3,11 @@
 import math
 import string
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 from cytopost.assemble import Directory
 from cytopost.assemble.directory import place_of
-from cytopost.records import Box, Grey, Line, Piece, Place, Preprocessed, Spot, Zone
+from cytopost.records import Box, Grey, Line, Match, Piece, Place, Preprocessed, Spot, Wording, Zone
 from cytopost.words.verify import RankedPlaces
 
 MIN_ODDS = 0.01
@@ -15,6 +15,7 @@ MIN_ODDS = 0.01
 MAX_CANDIDATES = 12
 MIN_LEXICON = 30
 """Places; too few are made up from the whole directory, since a first place must be earned."""
+SECOND_SAY = 0.5
 MIN_WORD, LONGEST_STATE = 1.5, 6.0
 """Widths, in heights of the line."""
 
@@ -34,8 +35,39 @@ def with_cities(
             above = [line for line in lines if _middle(line) < _middle(zone.line)][-1:]
             pictures = list(_pictures(best.boxes[0], zone.line, above, images))
             wording = RankedPlaces(pictures, _lexicon(spots, best, directory))
-            checked[zone] = [replace(spot, wording=wording) for spot in spots]
+            checked[zone] = [
+                replace(spot, wording=_Both(spot.wording, wording) if spot.wording else wording)
+                for spot in spots
+            ]
     return checked
+
+
+@dataclass(frozen=True)
+class _Both:
+    """Words as the line network read them, and as the word readers ranked them."""
+
+    read: Wording
+    ranked: Wording
+
+    @property
+    def guesses(self) -> Sequence[str]:
+        return self.read.guesses
+
+    @property
+    def other_number_odds(self) -> float:
+        return self.read.other_number_odds
+
+    def matches(self, places: Sequence[Place]) -> list[Match]:
+        pairs = zip(self.read.matches(places), self.ranked.matches(places), strict=True)
+        return [
+            read._replace(
+                city_odds=(1 + read.state_odds + read.city_odds)
+                * (1 + ranked.city_odds) ** SECOND_SAY
+                - 1
+                - read.state_odds
+            )
+            for read, ranked in pairs
+        ]
 
 
 def _weight(spot: Spot) -> float:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from cytopost.records import Box, Spot
+from cytopost.records import Box, Spot, Zone
 
 SPLIT_WEIGHT = 0.3
 """The splitters' say in how a spot's chance is shared among its codes; the network's is 1."""
@@ -17,7 +17,17 @@ SAME_INK = 0.5
 
 def fuse(read: Sequence[Spot], split: Sequence[Spot]) -> list[Spot]:
     """The network's spots, each tempered by the splitters' spots on its ink."""
-    return [_pooled(spot, [other for other in split if _same_ink(spot, other)]) for spot in read]
+    boxes = [(other, Box.around(other.boxes)) for other in split]
+    return [
+        _pooled(spot, [other for other, box in boxes if _same_ink(Box.around(spot.boxes), box)])
+        for spot in read
+    ]
+
+
+def reaches(zone: Zone, read: Sequence[Spot]) -> bool:
+    """Whether the zone holds the ink of one of the network's spots."""
+    area = Box.around([piece.box for piece in zone.pieces])
+    return any(_same_ink(area, Box.around(spot.boxes)) for spot in read)
 
 
 def _pooled(spot: Spot, others: Sequence[Spot]) -> Spot:
@@ -38,8 +48,7 @@ def _pooled(spot: Spot, others: Sequence[Spot]) -> Spot:
     return replace(spot, chances=chances, digits=best + spot.digits[len(best) :])
 
 
-def _same_ink(spot: Spot, other: Spot) -> bool:
-    one, two = Box.around(spot.boxes), Box.around(other.boxes)
+def _same_ink(one: Box, two: Box) -> bool:
     columns = min(one.right, two.right) - max(one.left, two.left)
     rows = min(one.bottom, two.bottom) - max(one.top, two.top)
     return columns >= SAME_INK * min(one.width, two.width) and rows >= SAME_INK * min(

@@ -32,6 +32,8 @@ CHARACTER_STROKES = 2.5
 """A character is at least this many stroke widths tall."""
 RULE_STROKES = 20
 """A straight run this many stroke widths long is no part of a character."""
+FRINGE = 2.5
+"""Stroke widths on each side of such a run."""
 
 
 def to_working(page: Grey, *, cropped: bool = False) -> Working | None:
@@ -53,7 +55,7 @@ def to_working(page: Grey, *, cropped: bool = False) -> Working | None:
     if contrast < MIN_CONTRAST:
         return None
     stroke = _stroke_width(ink)
-    skew = 0.0 if cropped else _skew(ink)
+    skew = 0.0 if cropped else _skew(_without_bars(ink, stroke))
     text = _text_height(ink, stroke, skew)
     if text < MIN_TEXT_HEIGHT:
         return None
@@ -110,6 +112,14 @@ def _stroke_width(ink: Grey) -> float:
     """Twice the area over the outline, whose length follows from the edges that it crosses."""
     edges = np.count_nonzero(ink[1:] != ink[:-1]) + np.count_nonzero(ink[:, 1:] != ink[:, :-1])
     return max(1.0, 2 * int(np.count_nonzero(ink)) / max(1.0, int(edges) * math.pi / 4))
+
+
+def _without_bars(ink: Grey, stroke: float) -> Grey:
+    """A level rule or the scan's ragged edge says nothing of the writing's angle."""
+    run, fringe = np.ones((1, int(RULE_STROKES * stroke) | 1), np.uint8), int(FRINGE * stroke)
+    bars = cv2.morphologyEx(ink, cv2.MORPH_OPEN, run)
+    writing = ink > cv2.dilate(bars, np.ones((2 * fringe + 1, 1), np.uint8))
+    return writing.view(np.uint8) if writing.any() else ink
 
 
 def _skew(ink: Grey) -> float:

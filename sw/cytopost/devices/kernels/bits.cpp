@@ -48,6 +48,13 @@ inline void span_row(Word* row, const Word* open, Size words) {
     }
 }
 
+// A diagram's answer for a window with no set pixel.
+inline bool on_paper(const Decision* steps, Size count) {
+    Size value = count + 1;
+    while (value > 1) value = steps[value - 2].if_clear;
+    return value;
+}
+
 // A binary image with a margin, so that a 3x3 rule sees it as one long string of words.
 class Framed {
    public:
@@ -70,6 +77,12 @@ class Framed {
             std::copy_n(framed + y * stride, words, out + y * words);
             out[y * words + words - 1] &= tail;
         }
+    }
+
+    // Whether no window of the block holds a set pixel.
+    bool is_paper(Size block) {
+        const Word* at = origin() + block * BLOCK - 1;
+        return !any(at, BLOCK + 2) && !any(at - stride, BLOCK + 2) && !any(at + stride, BLOCK + 2);
     }
 
     // The diagram's last value on one block; `values` is scratch space.
@@ -146,7 +159,9 @@ WIDE void bits_rule(const Word* in, Word* out, Size height, Size width, const De
                     Size count, Size outside) {
     Framed image(in, height, width, outside);
     std::vector<Word> values = Framed::scratch(count), result(image.blocks * BLOCK);
+    const bool keeps_paper = !on_paper(steps, count);
     for (Size block = 0; block < image.blocks; block++) {
+        if (keeps_paper && image.is_paper(block)) continue;
         std::copy_n(image.decide(block, steps, count, values.data()), BLOCK, &result[block * BLOCK]);
     }
     image.unframe(result.data(), out);
