@@ -51,7 +51,11 @@ def read_table(
                 raise InputError(f"{path}: more than one column is named {name}")
         if header:
             return rows
-    raise InputError(f"{path}: no header row with the columns {' and '.join(required)}")
+    raise InputError(f"{path}: no header row with the columns {_listed(required)}")
+
+
+def _listed(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
 
 
 def zip_in_cell(text: str) -> str | None:

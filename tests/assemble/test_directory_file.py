@@ -46,6 +46,7 @@ def test_further_rows_and_columns_give_other_names(tmp_path):
         (b"zip,city,state\n", "no ZIP is listed"),
         (b"zip,city,state\n59802,Missoula,MT\n5980x,Missoula,MT\n", "line 3: '5980x' is not"),
         (b"zip,city,state\n59802,,MT\n", "line 2: 59802 has no city"),
+        (b"zip,city,state\n59802,\x1b[2JMissoula,MT\n", "line 2: .* control character"),
         (b"zip,city,state,active\n59802,Missoula,MT,maybe\n", "not yes or no"),
         (b"zip,city,state\n59802," + b"M" * 61 + b",MT\n", "limit of 60"),
     ],

@@ -7,6 +7,8 @@ import pytest
 import zipcodes
 from PIL import Image
 
+import cytopost
+from cytopost.batch import load_labels
 from cytopost.digits import DigitNetwork
 from cytopost.errors import UsageError
 from cytopost.training import blocks, datasets, fonts
@@ -71,3 +73,11 @@ def test_a_folder_is_seeded_and_labelled_from_the_directory(data, tmp_path):
             assert 0.01 < np.mean(np.asarray(image) < 128) < 0.3
     with pytest.raises(UsageError, match="already holds"):
         blocks.write_blocks(blocks.samples(data, 0), first)
+
+
+def test_composed_numbers_are_labelled_with_what_they_show(data, tmp_path):
+    blocks.write_blocks(blocks.numbers(data, "train", 20, 0), tmp_path)
+    labels = load_labels(tmp_path, field=True)
+    right = [cytopost.read(label.path, field=True).digits == label.answer for label in labels]
+    assert len(right) == 20
+    assert np.mean(right) >= 0.5

@@ -20,6 +20,7 @@ HEADERS = {
     **dict.fromkeys(("acceptable_cities", "other names", "aliases"), "other_names"),
     "zip_code_type": "type",
 }
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _TRUTH = {
     **dict.fromkeys(("", "1", "true", "yes", "y"), True),
     **dict.fromkeys(("0", "false", "no", "n"), False),
@@ -54,7 +55,9 @@ def _load(path: Path, version: tuple[int, int, int]) -> Directory:
 def _entry(row: dict[str, str]) -> Entry:
     if not (code := zip_in_cell(row["zip"])):
         raise ValueError(f"{row['zip'][:MAX_NAME]!r} is not a ZIP code")
-    city, state = (" ".join(row[column].split()) for column in ("city", "state"))
+    city, state = (" ".join(row[name].replace("\0", " ").split()) for name in ("city", "state"))
+    if _CONTROL.search(city + state):  # results print these
+        raise ValueError(f"the city or state of {code} holds a control character")
     if not city or not state:
         raise ValueError(f"{code} has no {'state' if city else 'city'}")
     others = [

@@ -7,16 +7,18 @@ import numpy as np
 from cytopost.lines.alphabet import BLANK, DIGITS
 from cytopost.lines.ctc import DigitSearch, silence, whole_chances
 from cytopost.lines.frames import Floats, unspaced, with_look_alikes
+from cytopost.lines.network import NUMBERS
 from cytopost.lines.pattern import DIGIT_LIKE
 from cytopost.lines.sheet import Sheet, View, line_course, pooled_scores
 from cytopost.records import Line
 
 VIEWS = (
+    View(zoom=1.1, network=NUMBERS),
+    View(zoom=1.28, network=NUMBERS),
+    View(zoom=0.95, stretch=1.2, network=NUMBERS),
+    View(zoom=1.2, stretch=0.85, network=NUMBERS),
+    View(alone=True, zoom=1.1, network=NUMBERS),
     View(zoom=1.1),
-    View(zoom=1.28),
-    View(zoom=0.95, stretch=1.2),
-    View(zoom=1.2, stretch=0.85),
-    View(alone=True, zoom=1.1),
 )
 BEAM = 8
 DIGIT_LIKE_SHARE = 0.3

@@ -24,23 +24,26 @@ SECOND_OPINION = 0.3
 SETTLED_AT_A_GLANCE = 0.99
 """With this confidence in the block's last number nothing else is read, unless it has a +4."""
 SETTLED = 0.95
-"""With this confidence from the line networks, the splitter is not asked."""
+"""With this confidence, no further opinion is asked for."""
+HOPELESS = 0.3
+"""Below this confidence, the word readers could not make a ZIP acceptable."""
 ZIPS = Calibration(no_answer=0.02)
 NUMBERS = Calibration(no_answer=0.02)
 
 
 class Auto(Method):
-    """Reads whole lines with the line network, and when in doubt asks a splitter too.
+    """Reads whole lines with the line network, and when in doubt asks for other opinions.
 
-    The splitter cuts at too many places, and lets the digit network choose. Every other part can
-    be switched on, to measure whether it would help.
+    The part "words" is the network's reading of city and state, "splitting" a splitter that cuts
+    at too many places and lets the digit network choose, and "city" the word readers. Every other
+    part can be switched on, to measure whether it would help.
     """
 
     parts: ClassVar[dict[str, bool]] = {
         "lines": True,
         "words": True,
         "splitting": True,
-        "city": False,
+        "city": True,
         **{
             part: part == "seam"
             for part in (*SPLITTERS, *CLASSIFIERS, "growing")
@@ -95,11 +98,10 @@ class Auto(Method):
         if "splitting" in self.uses:
             spots = fuse(spots, [spot for zone in zones for spot in self.spots(zone, images)])
             reading = decided(spots)
-        if "city" in self.uses and 0.05 <= reading.confidence < SETTLED:
-            zone = next((zone for zone in zones if reaches(zone, spots[:1])), None)
-            if zone:
-                (checked,) = with_cities({zone: spots[:1]}, lines, images, directory).values()
-                reading = decided(checked + spots[1:])
+        zone = next((zone for zone in zones if reaches(zone, spots[:1])), None)
+        if zone and "city" in self.uses and HOPELESS <= reading.confidence < SETTLED:
+            checked = with_cities({zone: spots[:1]}, lines, images, directory)[zone]
+            return decided(checked + spots[1:])
         return reading
 
     def read_number(self, working: Working, images: Preprocessed, min_confidence: float) -> Reading:

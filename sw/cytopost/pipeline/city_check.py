@@ -16,6 +16,7 @@ MAX_CANDIDATES = 12
 MIN_LEXICON = 30
 """Places; too few are made up from the whole directory, since a first place must be earned."""
 SECOND_SAY = 0.5
+"""The power of the word readers' odds beside the line network's, whose data they share."""
 MIN_WORD, LONGEST_STATE = 1.5, 6.0
 """Widths, in heights of the line."""
 
@@ -59,15 +60,12 @@ class _Both:
 
     def matches(self, places: Sequence[Place]) -> list[Match]:
         pairs = zip(self.read.matches(places), self.ranked.matches(places), strict=True)
-        return [
-            read._replace(
-                city_odds=(1 + read.state_odds + read.city_odds)
-                * (1 + ranked.city_odds) ** SECOND_SAY
-                - 1
-                - read.state_odds
-            )
-            for read, ranked in pairs
-        ]
+        matches = []
+        for read, ranked in pairs:
+            without_city = 1 + read.state_odds
+            support = (without_city + read.city_odds) * (1 + ranked.city_odds) ** SECOND_SAY
+            matches.append(read._replace(city_odds=support - without_city))
+        return matches
 
 
 def _weight(spot: Spot) -> float:

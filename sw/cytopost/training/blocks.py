@@ -10,19 +10,22 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from PIL import Image
+from PIL import Image, ImageOps
 
 from cytopost.errors import CytopostError, UsageError
 from cytopost.records import Grey
+from cytopost.spelling import squeeze
 from cytopost.training import datasets, fonts
 from cytopost.training.addresses import Address, random_address
 from cytopost.training.block_texts import block_lines, with_faults
 from cytopost.training.composer import Composer, Style
+from cytopost.training.lines.composer import LineComposer
 from cytopost.training.lines.stock import Stock, script_fonts
 from cytopost.training.messy import messy_block
 
 Recipe = tuple[str, Style, bool]  # the file's stem, its style, and whether it has a +4
-Labelled = tuple[str, Grey, Address]  # the file's stem, the block, and what it should read as
+Labelled = tuple[str, Grey, Address | str]
+"""The file's stem, the image, and the address or number that it should read as."""
 
 SAMPLES: tuple[Recipe, ...] = (
     ("plain", Style(spacing=0.35), False),
@@ -34,6 +37,7 @@ SAMPLES: tuple[Recipe, ...] = (
 )
 _PLUS4_SHARE = 0.15
 _OWN_LINE_SHARE = 0.25
+_NUMBERS, _NUMBER_ZOOM = {"sum": 0.75, "zip": 0.25}, 2
 
 
 def samples(data: Path, seed: int) -> Iterator[Labelled]:
@@ -65,17 +69,34 @@ def messy_blocks(data: Path, part: datasets.Part, count: int, seed: int) -> Iter
         yield f"messy_{index:04}", messy_block(stock, lines, rng), replace(address, zip=code)
 
 
+def numbers(data: Path, part: datasets.Part, count: int, seed: int) -> Iterator[Labelled]:
+    """Cropped numbers, as the number network learns them."""
+    stock = Stock(data, part)
+    for index in range(count):
+        strip, text = LineComposer(stock, _NUMBERS, np.random.default_rng([seed, index])).compose()
+        page = ImageOps.scale(Image.fromarray(~strip), _NUMBER_ZOOM)
+        yield f"number_{index:04}", np.asarray(page), squeeze(text)
+
+
 def write_blocks(blocks: Iterable[Labelled], out: Path) -> None:
     """The images, and then labels.csv."""
     if (out / "labels.csv").exists():
         raise UsageError(f"{out} already holds labelled blocks; name another folder")
-    rows = [("file", "zip", "plus4", "city", "state")]
-    for stem, page, address in blocks:
+    rows = []
+    for stem, page, answer in blocks:
         out.mkdir(parents=True, exist_ok=True)
         Image.fromarray(page).save(out / f"{stem}.png")
-        rows.append((f"{stem}.png", address.zip, address.plus4, address.city, address.state))
+        rows.append({"file": f"{stem}.png", **_cells(answer)})
     with (out / "labels.csv").open("w", newline="", encoding="utf-8") as file:
-        csv.writer(file, lineterminator="\n").writerows(rows)
+        writer = csv.DictWriter(file, rows[0], lineterminator="\n")
+        writer.writeheader()
+        writer.writerows(rows)
+
+
+def _cells(answer: Address | str) -> dict[str, str]:
+    if isinstance(answer, str):
+        return {"digits": answer}
+    return {name: getattr(answer, name) for name in ("zip", "plus4", "city", "state")}
 
 
 def main() -> None:
@@ -86,16 +107,18 @@ def main() -> None:
     parser.add_argument(
         "--part", choices=("validation", "test"), default="test", help="whose writers and fonts"
     )
-    parser.add_argument("--messy", action="store_true", help="harder hands, and writers' mistakes")
+    kinds = parser.add_mutually_exclusive_group()
+    kinds.add_argument("--messy", action="store_true", help="harder hands, and writers' mistakes")
+    kinds.add_argument("--field", action="store_true", help="cropped numbers, not blocks")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     count, seed = arguments.count, arguments.seed
     if seed < 0 or (count is not None and count < 1):
         parser.error("--count must be at least 1, and --seed at least 0")
-    if arguments.messy and not count:
-        parser.error("--messy needs --count")
+    if (arguments.messy or arguments.field) and not count:
+        parser.error(f"--{'messy' if arguments.messy else 'field'} needs --count")
     try:
-        compose = messy_blocks if arguments.messy else random_blocks
+        compose = messy_blocks if arguments.messy else numbers if arguments.field else random_blocks
         data = arguments.data
         write_blocks(
             compose(data, arguments.part, count, seed) if count else samples(data, seed),

@@ -34,6 +34,9 @@ _PRINTED = {
     "printed number": (texts.amount, texts.lone_zip),
 }
 _ON_CHEQUES = "amount", "sum"
+_FAINT_PATTERN = 0.65
+_SIZES = {**dict.fromkeys(NUMBER_MIX, 0.08), "sum": 0.13}
+"""Logarithms; a number alone is shown larger."""
 _STRUCK = re.compile(rf"{texts.CROSSED_OUT}\S*")
 
 
@@ -54,9 +57,9 @@ class LineComposer:
         digit_rows = rng.uniform(6.5, 15) if kind in _PRINTED else rng.uniform(12, 36)
         scale = min(digit_rows / (3.3 * SPREAD * _FINENESS), 0.7)
         grey = rng.random() < (0.75 if kind in _ON_CHEQUES else 0.12)
-        cover = paper.scan(
-            image, max(scale, 0.5) if grey and kind in _ON_CHEQUES else scale, grey, rng
-        )
+        if grey and kind in _ON_CHEQUES:
+            scale = max(scale, 0.5)
+        cover = paper.scan(image, scale, grey, rng, _FAINT_PATTERN if kind == "sum" else 1)
         size = min(image.shape[1] // _FINENESS, MAX_WIDTH), HEIGHT
         if kind == "sum":
             cover = paper.soften(cover, rng)
@@ -91,6 +94,7 @@ class LineComposer:
             "last line": texts.last_line,
             "zip": texts.lone_zip,
             "other line": texts.other_line,
+            "sum": texts.sum_of_money,
         }
         text = makers.get(kind, texts.amount)(rng)
         return text, hand.write(text), hand.slant
@@ -107,9 +111,7 @@ class LineComposer:
         # The reader measures the ink's middle and spread in the same way, but with errors.
         main, everything = strokes if by_hand else printed, ink.join(strokes, printed)
         unit = _FINENESS * SPREAD / max(float(main[:, 1].std()), 0.15)
-        unit *= float(
-            np.clip(rng.lognormal(0.08 if kind in NUMBER_MIX else -0.02, 0.13), 0.65, 1.45)
-        )
+        unit *= float(np.clip(rng.lognormal(_SIZES.get(kind, -0.02), 0.13), 0.65, 1.45))
         margins = rng.uniform(4, 30, 2) * (3 if rng.random() < 0.1 else 1)
         middle = _FINENESS * (HEIGHT / 2 + rng.normal(0, 1.3))
         origin = np.array(

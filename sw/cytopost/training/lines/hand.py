@@ -109,9 +109,8 @@ class Hand:
                 points, advance = self._digit(character)
                 scale = size * (1 + 1.3 * grow) * (self._zero_size if character == "0" else 1)
                 width, gap, joins = self._digit_width, self._digit_gap + shift, self._digit_joins
-                gap = (
-                    max(gap, 0.2) if advance < 0.3 else gap
-                )  # or a 1 would vanish in its neighbour
+                if advance < 0.3:  # or a 1 would vanish in its neighbour
+                    gap = max(gap, 0.2)
                 if character in "14579" and rng.random() < 0.17:
                     reach = rng.uniform(0.1, 0.45)
                     scale, drop = scale * (1 + reach), drop + reach * (character in "479") * 0.6

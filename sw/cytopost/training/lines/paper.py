@@ -1,5 +1,7 @@
 """What a pen, the paper and a scanner make of centre lines. Ink is bright throughout."""
 
+from typing import Any
+
 import cv2
 import numpy as np
 from cv2.typing import MatLike
@@ -105,15 +107,17 @@ def soften(cover: Cover, rng: np.random.Generator) -> Cover:
     return np.asarray(soft * (cover.max() / max(float(soft.max()), 0.1)), np.float32)
 
 
-def scan(image: MatLike, scale: float, grey: bool, rng: np.random.Generator) -> Cover:
+def scan(
+    image: MatLike, scale: float, grey: bool, rng: np.random.Generator, patterning: float = 1
+) -> Cover:
     """Inked unevenly and scanned at `scale`, in grey or nearly bilevel; from 0 to 1."""
-    cover: MatLike = image.astype(np.float32) / 255
+    cover: NDArray[Any] = image.astype(np.float32) / 255
     cover = cv2.GaussianBlur(cover, (0, 0), rng.uniform(0.5, 1.1))
     cover *= 1 / max(float(cover.max()), 0.3)
     fading = rng.uniform(0, 0.3 if rng.random() < 0.3 else 0.12)
     cover *= 1 + fading * smooth_noise(cover.shape, rng.uniform(3, 14), rng)
     if grey and rng.random() < 0.7:
-        cover = np.maximum(cover, rng.uniform(0.08, 0.45) * pattern(cover.shape, rng))
+        cover = np.maximum(cover, patterning * rng.uniform(0.08, 0.45) * pattern(cover.shape, rng))
     if not grey and rng.random() < 0.6:  # bilevel at a finer pitch, then reduced
         cover = (cover > rng.uniform(0.3, 0.6)).astype(np.float32)
     size = [max(2, round(side * scale)) for side in cover.shape[::-1]]

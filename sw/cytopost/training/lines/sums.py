@@ -89,7 +89,7 @@ _FORMS = (
         "61 30 02 24 62 62 66 49 38",
     ),
 )
-_OWN_FORM = 0.25, 0.4, 0.3, 0.15, 0.25, 0.25, 0.15, 0.4, 0.25, 0.4
+_OWN_FORM = 0.2, 0.4, 0.22, 0.12, 0.2, 0.15, 0.15, 0.4, 0.14, 0.33
 """The share of writers who use one of the forms above, for each digit."""
 _WIDTHS, _WIDTHS_OF_ONE = (0.5, 0.85), (0.28, 0.6)
 
@@ -99,14 +99,15 @@ class SumHand(Hand):
 
     def __init__(self, stock: Stock, rng: np.random.Generator) -> None:
         super().__init__(stock, rng, abroad=True)
-        self.slant = rng.normal(0.2, 0.22)
-        self._unrest = rng.uniform(0.2, 1)
+        self.slant = rng.normal(0.17, 0.2)
+        self._unrest = rng.uniform(0.15, 0.9)
         self._foreign_ones = rng.random() < 0.7
-        self._digit_width = rng.lognormal(0.13, 0.19)
+        self._digit_width = rng.lognormal(0.27, 0.2)
         crowded = rng.random() < 0.25
-        self._digit_gap = rng.uniform(-0.02, 0.12) if crowded else rng.uniform(0.12, 0.38)
+        self._digit_gap = rng.uniform(0, 0.14) if crowded else rng.uniform(0.14, 0.45)
         self._digit_joins = pick((0, 0, 0, 0, 0.1, 0.35), rng)
         self._zero_joins = pick((0, 0, 0, 0.8), rng)
+        self._zero_size = pick((1, 1, 1, 1, 0.85, 0.85, 0.7), rng)
         self._forms = [
             pick(forms, rng) if rng.random() < share else ""
             for forms, share in zip(_FORMS, _OWN_FORM, strict=True)

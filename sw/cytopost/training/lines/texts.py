@@ -89,6 +89,17 @@ def amount(rng: np.random.Generator) -> str:
     return number + (pick((".", ".", ",", "-", ".-", ",-", "="), rng) if rng.random() < 0.3 else "")
 
 
+def sum_of_money(rng: np.random.Generator) -> str:
+    """An `amount` that is rich in runs of one digit, of which a CTC network tends to lose one."""
+    text = amount(rng)
+    if rng.random() < 0.25 and (length := len(text) - len(text.lstrip(string.digits))) > 1:
+        count = min(pick((2, 2, 3), rng), length)
+        start = int(rng.integers(length - count + 1))
+        run = pick(("1", digits(1, rng)), rng) * count
+        text = text[:start] + run + text[start + count :]
+    return text
+
+
 def name(rng: np.random.Generator) -> str:
     """Place names stand in for those of people."""
     initial = f"{pick(string.ascii_uppercase, rng)}. " * (rng.random() < 0.5)
