@@ -4,6 +4,7 @@ Everything but a `Reading` is in the coordinates of the working image. Scores ar
 logarithms of odds or chances, so they add, and 0 means "nothing against it".
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
@@ -295,6 +296,11 @@ class Spot:
     plus4: str | None = None
     """None unless it is beyond doubt."""
     wording: Wording | None = None
+
+    @property
+    def weight(self) -> float:
+        """Of its likeliest five digits, in this place."""
+        return max(self.chances.values()) * math.exp(self.place)
 
 
 @dataclass(frozen=True)

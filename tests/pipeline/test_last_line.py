@@ -57,6 +57,13 @@ def test_a_ragged_edge_below_rising_lines_is_neither_their_angle_nor_a_line():
     assert cytopost.read(image).zip == "59802"
 
 
+def test_a_zip_is_read_though_its_line_touches_the_one_above():
+    image = Image.new("L", (420, 120), 255)
+    for number, line in enumerate(("Peggy Quimby", "4810 Ragpaj Byway Gap", "Missoula, MT 59802")):
+        ImageDraw.Draw(image).text((20, 20 + 17 * number), line, 0, FONT)
+    assert cytopost.read(image).zip == "59802"
+
+
 def test_a_reply_form_with_rules_and_a_clipped_line():
     image = printed(*HEAD, "Missoula, MT 59802", "Please allow 4 to 6 weeks")
     for row in 44, 76, 108:

@@ -6,7 +6,7 @@ is shared between them. The bottom extremal points then give each line its basel
 """
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
@@ -24,6 +24,7 @@ WHOLE_SHARE = 0.75
 """A component with this share of its ink on one line is not shared."""
 MAX_SLOPE = 0.3
 LEVEL_BIAS = 0.1
+CROWDED_SHARE = 0.65
 
 # In text heights.
 MIN_CHARACTER = 0.35
@@ -69,6 +70,15 @@ def find_lines(images: Preprocessed) -> list[Line]:
             members[number].append(share)
     lines = [_line(group, images.bottoms, text) for number, group in members.items() if number]
     return sorted(filter(None, lines), key=lambda line: line.box.top + line.box.bottom)
+
+
+def crowded_lines(images: Preprocessed) -> list[Line]:
+    """Lines that touch measure as taller writing than they are; these are sought as smaller.
+
+    The hairlines that cleaning removed count too.
+    """
+    metrics = replace(images.metrics, text_height=CROWDED_SHARE * images.metrics.text_height)
+    return find_lines(replace(images, metrics=metrics, ink=images.unruled))
 
 
 def _ridges(ink: Piece, shape: tuple[int, int], cell: int) -> list[_Ridge]:

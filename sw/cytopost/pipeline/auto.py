@@ -11,7 +11,7 @@ from cytopost.lines.block import Block
 from cytopost.lines.number import NumberLine
 from cytopost.lines.pattern import ZIP_LENGTH
 from cytopost.lines.sheet import Sheet
-from cytopost.locate import find_lines, number_zones, propose_zones
+from cytopost.locate import crowded_lines, find_lines, number_zones, propose_zones
 from cytopost.pipeline.city_check import with_cities
 from cytopost.pipeline.fusion import fuse, reaches
 from cytopost.pipeline.method import Method, legibility
@@ -27,6 +27,8 @@ SETTLED = 0.95
 """With this confidence, no further opinion is asked for."""
 HOPELESS = 0.3
 """Below this confidence, the word readers could not make a ZIP acceptable."""
+ILLEGIBLE = 0.05
+"""With no spot of this weight, the lines may have been found wrongly."""
 ZIPS = Calibration(no_answer=0.02)
 NUMBERS = Calibration(no_answer=0.02)
 
@@ -34,9 +36,9 @@ NUMBERS = Calibration(no_answer=0.02)
 class Auto(Method):
     """Reads whole lines with the line network, and when in doubt asks for other opinions.
 
-    The part "words" is the network's reading of city and state, "splitting" a splitter that cuts
-    at too many places and lets the digit network choose, and "city" the word readers. Every other
-    part can be switched on, to measure whether it would help.
+    The part "words" is the network's reading of city and state, "crowding" a second search for
+    lines, "splitting" a splitter that lets the digit network choose among its cuts, and "city" the
+    word readers. Every other part can be switched on, to measure whether it would help.
     """
 
     parts: ClassVar[dict[str, bool]] = {
@@ -44,6 +46,7 @@ class Auto(Method):
         "words": True,
         "splitting": True,
         "city": True,
+        "crowding": True,
         **{
             part: part == "seam"
             for part in (*SPLITTERS, *CLASSIFIERS, "growing")
@@ -86,14 +89,21 @@ class Auto(Method):
                 spots = [replace(spot, wording=None) for spot in spots]
             return decide(spots, working, directory, min_confidence, ZIPS)
 
-        block = Block(Sheet(working, images), lines)
+        sheet = Sheet(working, images)
+        block = Block(sheet, lines)
         reading = decided(block.glance())
         if reading.confidence >= SETTLED_AT_A_GLANCE and len(reading.digits or "") == ZIP_LENGTH:
             return reading
         spots = block.spots()
         reading = decided(spots)
+        if "crowding" in self.uses and reading.confidence < SETTLED and _best(spots) < ILLEGIBLE:
+            crowded = crowded_lines(images)
+            if _best(others := Block(sheet, crowded).spots()) > _best(spots):
+                lines, spots = crowded, others + spots
+                reading = decided(spots)
         if reading.confidence >= SETTLED or not spots:
             return reading
+
         zones = [zone for zone in propose_zones(lines, images) if reaches(zone, spots)]
         if "splitting" in self.uses:
             spots = fuse(spots, [spot for zone in zones for spot in self.spots(zone, images)])
@@ -113,3 +123,7 @@ class Auto(Method):
         spellings = number.spellings()
         scores = dict(zip(spellings, number.scores(spellings).tolist(), strict=True))
         return decide_number(scores, [zones[0].line.box], working, min_confidence, NUMBERS)
+
+
+def _best(spots: list[Spot]) -> float:
+    return max((spot.weight for spot in spots), default=0.0)

@@ -1,6 +1,5 @@
 """Cuts out the words before a split ZIP, and gathers the places to rank against them."""
 
-import math
 import string
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -29,10 +28,10 @@ def with_cities(
 ) -> dict[Zone, list[Spot]]:
     """The spots of each zone that matters, with the words before the likeliest of them."""
     checked = dict(found)
-    least = MIN_ODDS * max((_weight(spot) for spots in found.values() for spot in spots), default=0)
+    least = MIN_ODDS * max((spot.weight for spots in found.values() for spot in spots), default=0)
     for zone, spots in found.items():
-        best = max(spots, key=_weight)
-        if _weight(best) >= least:
+        best = max(spots, key=lambda spot: spot.weight)
+        if best.weight >= least:
             above = [line for line in lines if _middle(line) < _middle(zone.line)][-1:]
             pictures = list(_pictures(best.boxes[0], zone.line, above, images))
             wording = RankedPlaces(pictures, _lexicon(spots, best, directory))
@@ -66,10 +65,6 @@ class _Both:
             support = (without_city + read.city_odds) * (1 + ranked.city_odds) ** SECOND_SAY
             matches.append(read._replace(city_odds=support - without_city))
         return matches
-
-
-def _weight(spot: Spot) -> float:
-    return max(spot.chances.values()) * math.exp(spot.place)
 
 
 def _middle(line: Line) -> int:

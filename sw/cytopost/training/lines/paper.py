@@ -1,7 +1,5 @@
 """What a pen, the paper and a scanner make of centre lines. Ink is bright throughout."""
 
-from typing import Any
-
 import cv2
 import numpy as np
 from cv2.typing import MatLike
@@ -103,7 +101,7 @@ def pattern(shape: tuple[int, ...], rng: np.random.Generator) -> Cover:
 
 def soften(cover: Cover, rng: np.random.Generator) -> Cover:
     """As by a lens out of focus, with the contrast restored."""
-    soft = cv2.GaussianBlur(cover, (0, 0), rng.uniform(0.2, 0.9))
+    soft = _blurred(cover, rng.uniform(0.2, 0.9))
     return np.asarray(soft * (cover.max() / max(float(soft.max()), 0.1)), np.float32)
 
 
@@ -111,8 +109,7 @@ def scan(
     image: MatLike, scale: float, grey: bool, rng: np.random.Generator, patterning: float = 1
 ) -> Cover:
     """Inked unevenly and scanned at `scale`, in grey or nearly bilevel; from 0 to 1."""
-    cover: NDArray[Any] = image.astype(np.float32) / 255
-    cover = cv2.GaussianBlur(cover, (0, 0), rng.uniform(0.5, 1.1))
+    cover = _blurred(image.astype(np.float32) / 255, rng.uniform(0.5, 1.1))
     cover *= 1 / max(float(cover.max()), 0.3)
     fading = rng.uniform(0, 0.3 if rng.random() < 0.3 else 0.12)
     cover *= 1 + fading * smooth_noise(cover.shape, rng.uniform(3, 14), rng)
@@ -121,11 +118,15 @@ def scan(
     if not grey and rng.random() < 0.6:  # bilevel at a finer pitch, then reduced
         cover = (cover > rng.uniform(0.3, 0.6)).astype(np.float32)
     size = [max(2, round(side * scale)) for side in cover.shape[::-1]]
-    cover = cv2.resize(cv2.GaussianBlur(cover, (0, 0), 0.35 / scale), size)
+    cover = np.asarray(cv2.resize(_blurred(cover, 0.35 / scale), size), np.float32)
     cover += rng.uniform(0, 0.05) * rng.standard_normal(cover.shape, np.float32)
     peak = max(float(cover.max()), 0.3)
     if grey:
-        cover = (cover / peak - rng.uniform(0, 0.12)) * rng.uniform(1, 1.6)
+        levels = (cover / peak - rng.uniform(0, 0.12)) * rng.uniform(1, 1.6)
     else:
-        cover = (cover / peak - rng.uniform(0.25, 0.48)) * rng.uniform(1.4, 4) + 0.5
-    return np.asarray(np.clip(cover, 0, 1), np.float32)
+        levels = (cover / peak - rng.uniform(0.25, 0.48)) * rng.uniform(1.4, 4) + 0.5
+    return np.asarray(np.clip(levels, 0, 1), np.float32)
+
+
+def _blurred(cover: MatLike, sigma: float) -> Cover:
+    return np.asarray(cv2.GaussianBlur(cover, (0, 0), sigma), np.float32)
