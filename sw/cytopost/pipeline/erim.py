@@ -52,7 +52,7 @@ class Erim(Method):
         ),
         True,
     )
-    min_confidence: ClassVar[float] = 0.85
+    min_confidence: ClassVar[float] = 0.95
     min_field_confidence: ClassVar[float] = 0.97
 
     def __init__(self, switched: Collection[str] = ()) -> None:

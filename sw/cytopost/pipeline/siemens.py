@@ -29,7 +29,7 @@ class Siemens(Method):
         "tdnn": True,
         "city": True,
     }
-    min_confidence: ClassVar[float] = 0.85
+    min_confidence: ClassVar[float] = 0.95
 
     def __init__(self, switched: Collection[str] = ()) -> None:
         super().__init__(switched)
