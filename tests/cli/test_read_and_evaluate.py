@@ -1,4 +1,5 @@
 import csv
+import io
 import json
 import shutil
 from pathlib import Path
@@ -99,3 +100,12 @@ def test_a_directory_replaces_the_national_one(tmp_path, capsys):
     assert lacking["reason"] == f"{LABEL['zip']} is not in the ZIP directory"
     assert main(["read", "--directory", str(tmp_path / "absent.csv"), SAMPLE, SAMPLE]) == 1
     assert len(capsys.readouterr().err.splitlines()) == 1
+
+
+def test_a_city_that_the_terminal_cannot_show_is_escaped(tmp_path, monkeypatch):
+    directory = tmp_path / "zips.csv"
+    directory.write_text(f"zip,city,state\n{LABEL['zip']},Los Gátos,CA\n", encoding="utf-8")
+    shown = io.BytesIO()
+    monkeypatch.setattr("sys.stdout", io.TextIOWrapper(shown, "ascii"))
+    assert main(["read", SAMPLE, "--directory", str(directory)]) == 0
+    assert rb"Los G\xe1tos, CA" in shown.getvalue()

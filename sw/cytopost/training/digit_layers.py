@@ -2,18 +2,14 @@
 
 from collections.abc import Mapping
 
-import onnx
 import torch
-from onnx import helper, numpy_helper
 from torch import nn
 from torch.nn.utils.fusion import fuse_conv_bn_eval
 
 from cytopost.digits import network
 from cytopost.digits.chances import CLASS_COUNT
 from cytopost.digits.normalise import SIDE
-from cytopost.onnx_file import FORMAT_KEY, MODEL_KEY
-
-_OPSET, _IR_VERSION = 17, 8  # old enough for every ONNX Runtime that the package accepts
+from cytopost.training.onnx_writer import OnnxWriter
 
 
 def build() -> nn.Sequential:
@@ -38,47 +34,18 @@ def build() -> nn.Sequential:
 
 
 def to_onnx(layers: nn.Sequential, temperature: float, notes: Mapping[str, str]) -> bytes:
-    """The model file: batch norms folded away, and a softmax at `temperature` added.
-
-    Written node by node, since PyTorch's exporter needs more packages and records source paths.
-    """
-    nodes: list[onnx.NodeProto] = []
-    weights: list[onnx.TensorProto] = []
-
-    def add(operator: str, *tensors: torch.Tensor | None, **attributes: list[int] | int) -> None:
-        inputs = [nodes[-1].output[0] if nodes else network.INPUT_NAME]
-        for tensor in tensors:
-            if tensor is not None:
-                inputs.append(f"weight{len(weights)}")
-                weights.append(numpy_helper.from_array(tensor.detach().numpy(), inputs[-1]))
-        node = helper.make_node(operator, inputs, [f"{operator.lower()}{len(nodes)}"])
-        node.attribute.extend(helper.make_attribute(*item) for item in attributes.items())
-        nodes.append(node)
-
+    """The model file: batch norms folded away, and a softmax at `temperature` added."""
+    value = network.INPUT_NAME
+    graph = OnnxWriter(network.MODEL_NAME, network.FORMAT_VERSION, value, ["n", 1, SIDE, SIDE])
     modules = list(layers.eval())
     for layer, following in zip(modules, [*modules[1:], None], strict=True):
         if isinstance(layer, nn.Conv2d) and isinstance(following, nn.BatchNorm2d):
-            fused = fuse_conv_bn_eval(layer, following)
+            weights = fuse_conv_bn_eval(layer, following).parameters()
             pads = [int(layer.padding[0])] * 4
-            add("Conv", fused.weight, fused.bias, strides=list(layer.stride), pads=pads)
+            value = graph.add("Conv", value, *weights, strides=list(layer.stride), pads=pads)
         elif isinstance(layer, nn.Linear):
-            add("Gemm", layer.weight, layer.bias, transB=1)
+            value = graph.add("Gemm", value, *layer.parameters(), transB=1)
         elif not isinstance(layer, nn.BatchNorm2d):
-            add({nn.ReLU: "Relu", nn.Flatten: "Flatten"}[type(layer)])
-    add("Div", torch.tensor(temperature))
-    add("Softmax")
-
-    real = onnx.TensorProto.FLOAT
-    graph = helper.make_graph(
-        nodes,
-        network.MODEL_NAME,
-        [helper.make_tensor_value_info(network.INPUT_NAME, real, ["n", 1, SIDE, SIDE])],
-        [helper.make_tensor_value_info(nodes[-1].output[0], real, ["n", CLASS_COUNT])],
-        weights,
-    )
-    model = helper.make_model(
-        graph, opset_imports=[helper.make_opsetid("", _OPSET)], ir_version=_IR_VERSION
-    )
-    identity = {MODEL_KEY: network.MODEL_NAME, FORMAT_KEY: network.FORMAT_VERSION}
-    helper.set_model_props(model, {**identity, **notes})
-    return bytes(model.SerializeToString())
+            value = graph.add({nn.ReLU: "Relu", nn.Flatten: "Flatten"}[type(layer)], value)
+    graph.add("Softmax", graph.add("Div", value, torch.tensor(temperature)))
+    return graph.finish(["n", CLASS_COUNT], notes)

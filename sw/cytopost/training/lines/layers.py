@@ -3,26 +3,23 @@
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any
 
-import numpy as np
 import onnx
 import torch
-from onnx import NodeProto, TensorProto, helper, numpy_helper
+from onnx import numpy_helper
 from torch import nn
 from torch.nn.utils.fusion import fuse_conv_bn_eval
 
 from cytopost.lines import network
 from cytopost.lines.alphabet import ALPHABET
 from cytopost.lines.strip import HEIGHT
-from cytopost.onnx_file import FORMAT_KEY, MODEL_KEY
+from cytopost.training.onnx_writer import OnnxWriter
 
 STRIDE = 4
 """Columns of a strip to each step of the layers."""
 FRAMES_A_STEP = STRIDE // network.FRAME_WIDTH
 DILATIONS = 1, 2, 4, 1
 _CHANNELS = 192
-_OPSET, _IR_VERSION = 17, 8  # old enough for every ONNX Runtime that the package accepts
 
 Pair = tuple[int, int]
 
@@ -72,45 +69,21 @@ class LineLayers(nn.Module):
 
 def to_onnx(layers: LineLayers, notes: Mapping[str, str]) -> bytes:
     """The model file: batch norms folded away, and a log-softmax added."""
-    nodes: list[NodeProto] = []
-    weights: list[TensorProto] = []
-
-    def add(operator: str, *inputs: str | np.ndarray, **attributes: Any) -> str:
-        names = []
-        for value in inputs:
-            if not isinstance(value, str):
-                weights.append(numpy_helper.from_array(value, f"weight{len(weights)}"))
-            names.append(value if isinstance(value, str) else weights[-1].name)
-        nodes.append(helper.make_node(operator, names, [f"value{len(nodes)}"], **attributes))
-        return str(nodes[-1].output[0])
+    value = network.INPUT_NAME
+    graph = OnnxWriter(network.MODEL_NAME, network.FORMAT_VERSION, value, [1, 1, HEIGHT, "width"])
 
     def convolve(value: str, layer: nn.Conv2d) -> str:
-        arrays = [tensor.detach().contiguous().numpy() for tensor in layer.parameters()]
         shape = {"strides": layer.stride, "pads": layer.padding * 2, "dilations": layer.dilation}
-        return add("Conv", value, *arrays, **shape)
+        return graph.add("Conv", value, *layer.parameters(), **shape)
 
-    value = network.INPUT_NAME
     for block in layers.eval().modules():
         if isinstance(block, Block):
-            found = add("Relu", convolve(value, fuse_conv_bn_eval(block.convolution, block.norm)))
-            value = add("Add", value, found) if block.residual else found
-    value = add("Transpose", convolve(value, layers.head), perm=[0, 2, 3, 1])
-    value = add("LogSoftmax", add("Reshape", value, np.array([-1, len(ALPHABET)])))
-
-    real = TensorProto.FLOAT
-    graph = helper.make_graph(
-        nodes,
-        network.MODEL_NAME,
-        [helper.make_tensor_value_info(network.INPUT_NAME, real, [1, 1, HEIGHT, "width"])],
-        [helper.make_tensor_value_info(value, real, ["frames", len(ALPHABET)])],
-        weights,
-    )
-    model = helper.make_model(
-        graph, opset_imports=[helper.make_opsetid("", _OPSET)], ir_version=_IR_VERSION
-    )
-    identity = {MODEL_KEY: network.MODEL_NAME, FORMAT_KEY: network.FORMAT_VERSION}
-    helper.set_model_props(model, {**identity, **notes})
-    return bytes(model.SerializeToString())
+            fused = fuse_conv_bn_eval(block.convolution, block.norm)
+            found = graph.add("Relu", convolve(value, fused))
+            value = graph.add("Add", value, found) if block.residual else found
+    value = graph.add("Transpose", convolve(value, layers.head), perm=[0, 2, 3, 1])
+    graph.add("LogSoftmax", graph.add("Reshape", value, torch.tensor([-1, len(ALPHABET)])))
+    return graph.finish(["frames", len(ALPHABET)], notes)
 
 
 @torch.no_grad()
