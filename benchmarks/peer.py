@@ -1,20 +1,23 @@
 """Cytopost beside RapidOCR, on the same images and cores, in one run.
 
-    python benchmarks/peer.py BLOCKS
+    python benchmarks/peer.py BLOCKS [--one-core]
     python benchmarks/peer.py STRINGS --field
 
 RapidOCR has its default models and settings. Its ZIP is the last number of five digits in its text
 that the directory has; with --field, its answer is all the digits that it recognises in the image.
-Each image goes to both readers in turn, so that any other load slows both.
+Each image goes to both readers in turn, so that any other load slows both. RapidOCR spreads an
+image over all the cores and Cytopost uses one, unless --one-core holds both to the same one.
 """
 
 import argparse
+import os
 import re
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable
 from pathlib import Path
 
+import cv2
 from rapidocr import RapidOCR
 
 import cytopost
@@ -32,8 +35,10 @@ def ours(field: bool) -> Reader:
     return read
 
 
-def rapid_ocr(field: bool) -> Reader:
-    engine, directory = RapidOCR(params={"Global.log_level": "error"}), open_directory(None)
+def rapid_ocr(field: bool, one_core: bool) -> Reader:
+    threads = {"EngineConfig.onnxruntime.intra_op_num_threads": 1} if one_core else {}
+    engine = RapidOCR(params={"Global.log_level": "error", **threads})
+    directory = open_directory(None)
 
     def read(path: Path) -> str | None:
         text = " ".join(engine(path, use_det=not field, use_cls=not field).txts or ())
@@ -51,9 +56,13 @@ def main() -> None:
     )
     parser.add_argument("folder", type=Path, help="with labels.csv")
     parser.add_argument("--field", action="store_true", help="the images are cropped numbers")
+    parser.add_argument("--one-core", action="store_true", help="on Linux")
     arguments = parser.parse_args()
+    if arguments.one_core:
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+        cv2.setNumThreads(1)
     labels = load_labels(arguments.folder, field=arguments.field)
-    readers = {"Cytopost": ours(arguments.field), "RapidOCR": rapid_ocr(arguments.field)}
+    readers = {"Cytopost": ours(arguments.field), "RapidOCR": rapid_ocr(arguments.field, arguments.one_core)}
     seconds = dict.fromkeys(readers, 0.0)
     counts: defaultdict[tuple[str, str], Counter[bool | None]] = defaultdict(Counter)
     for read in readers.values():

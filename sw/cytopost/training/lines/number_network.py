@@ -6,7 +6,7 @@ from cytopost.training.lines.composer import NUMBER_MIX
 from cytopost.training.lines.teach import Syllabus, teach
 
 SUFFIX = ".onnx"
-SYLLABUS = Syllabus("numbers", NUMBER_MIX, samples=250_000, strips_a_batch=50, start=LINES)
+SYLLABUS = Syllabus("numbers", NUMBER_MIX, samples=150_000, strips_a_batch=50, start=LINES)
 
 
 def train(job: Job) -> Trained:
