@@ -62,7 +62,10 @@ def main() -> None:
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
         cv2.setNumThreads(1)
     labels = load_labels(arguments.folder, field=arguments.field)
-    readers = {"Cytopost": ours(arguments.field), "RapidOCR": rapid_ocr(arguments.field, arguments.one_core)}
+    readers = {
+        "Cytopost": ours(arguments.field),
+        "RapidOCR": rapid_ocr(arguments.field, arguments.one_core),
+    }
     seconds = dict.fromkeys(readers, 0.0)
     counts: defaultdict[tuple[str, str], Counter[bool | None]] = defaultdict(Counter)
     for read in readers.values():

@@ -88,3 +88,8 @@ def test_the_word_readers_verify_the_city(name):
 
     assert confidence("Missoula, MT") > confidence("Missoula, MT", "city")
     assert confidence("Juneau, AK") < 0.5 < confidence("Juneau, AK", "city")
+
+
+@pytest.mark.parametrize("line", ["Moline, IL 61265", "Alton, ILL 62002", "Salem, MO 65560"])
+def test_a_state_that_looks_like_digits_costs_no_confidence(line):
+    assert cytopost.read(printed(*HEAD, line)).confidence > 0.99

@@ -49,11 +49,15 @@ STREET_LINE_SCORE = -2.5
 _FOOTNOTE = re.compile(r"(usa|unitedstates|att|co|apt|unit|suite|ph|tel|fax).*|.{0,3}|[^a-z]*")
 _NUMBER = re.compile(r"[0-9]{2,}[a-z]?")
 
-PLUS4_SEEN, PLUS4_SURE = 0.05, 0.8
+PLUS4_SEEN = 0.05
+PLUS4_AGREED = 0.6
+"""In every view."""
 
 # In heights of the line.
 START_LEEWAY = 1.2
 LEAD, TAIL = 2.5, 7.0
+NUMBER_LEAD = 0.5
+"""The network for numbers would take the letters of a state for more digits."""
 MIN_LINE_LENGTH = 1.2
 WIDEST_LETTER = 3.0
 
@@ -112,13 +116,14 @@ class _Number:
         self._close: list[Sighting] = []
         span, _ = _span(max(self._wide, key=lambda sighting: sighting.weight))
         self._course = line_course(own.line, span)
-        left = max(span[0] - LEAD * height, own.course.left - height / 2)
-        right = min(span[1] + TAIL * height, own.course.right + height / 2)
-        self._columns = left, max(right, span[1])
+        self._left = max(span[0] - LEAD * height, own.course.left - height / 2)
+        self._number_left = span[0] - NUMBER_LEAD * height
+        self._right = max(min(span[1] + TAIL * height, own.course.right + height / 2), span[1])
 
     def sightings(self, close_views: int) -> list[Sighting]:
         for view in CLOSE_VIEWS[len(self._close) : close_views]:
-            frames = self._sheet.read(self._line, self._course, view, self._columns)
+            left = self._number_left if view.network == NUMBERS else self._left
+            frames = self._sheet.read(self._line, self._course, view, (left, self._right))
             self._close.append(Sighting(parse(frames.softened(TEMPERATURE)), *self._starts))
         return self._wide + self._close[:close_views]
 
@@ -176,8 +181,8 @@ class Block:
 
         clearest = sightings[int(chances[:, pooled.argmax()].argmax())]
         span, pitch = _span(clearest)
-        plus4, plus4_chance = _plus4(sightings)
-        if plus4_chance >= PLUS4_SEEN:
+        plus4, plus4_chances = _plus4(sightings)
+        if np.mean(plus4_chances) >= PLUS4_SEEN:
             digits += plus4
             span = span[0], _column_after(clearest, clearest.plus4[1], pitch)
         leads = [view[view.columns < span[0]] for view in own.views]
@@ -189,7 +194,7 @@ class Block:
             self._below_score(index) + STREET_LINE_SCORE * (index < 2 and bool(leads[0].text)),
             (ink_box(own.line, span, pitch / 2),),
             digits,
-            plus4 if plus4_chance >= PLUS4_SURE else None,
+            plus4 if min(plus4_chances) >= PLUS4_AGREED else None,
             self._wordings[key],
         )
 
@@ -219,10 +224,10 @@ def _column_after(sighting: Sighting, stop: int, pitch: float) -> float:
     return float(sighting.parse.frames.columns[stop - 1]) + pitch / 2
 
 
-def _plus4(sightings: Sequence[Sighting]) -> tuple[str, float]:
-    """The +4 has no directory to check it, so only the views' agreement counts."""
+def _plus4(sightings: Sequence[Sighting]) -> tuple[str, list[float]]:
+    """The likeliest +4, and its chance in each view: no directory checks it."""
     votes: Counter[str] = Counter()
     for sighting in sightings:
         votes.update(sighting.plus4[0])
-    code, total = max(votes.items(), key=lambda vote: vote[1], default=("", 0))
-    return code, total / len(sightings)
+    code = max(votes, key=lambda code: votes[code], default="")
+    return code, [sighting.plus4[0].get(code, 0.0) for sighting in sightings]

@@ -16,9 +16,9 @@ VIEWS = (
     View(zoom=1.1, network=NUMBERS),
     View(zoom=1.28, network=NUMBERS),
     View(zoom=0.95, stretch=1.2, network=NUMBERS),
-    View(zoom=1.2, stretch=0.85, network=NUMBERS),
-    View(alone=True, zoom=1.1, network=NUMBERS),
+    View(zoom=1.15, stretch=1.2, network=NUMBERS),
     View(zoom=1.1),
+    View(zoom=1.25),
 )
 BEAM = 8
 DIGIT_LIKE_SHARE = 0.3

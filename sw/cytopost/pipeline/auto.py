@@ -23,14 +23,14 @@ SECOND_OPINION = 0.3
 """The weight of any other classifier beside the network, which has what is left of 1."""
 SETTLED_AT_A_GLANCE = 0.99
 """With this confidence in the block's last number nothing else is read, unless it has a +4."""
-SETTLED = 0.95
+SETTLED = 0.975
 """With this confidence, no further opinion is asked for."""
-HOPELESS = 0.3
+HOPELESS = 0.5
 """Below this confidence, the word readers could not make a ZIP acceptable."""
 ILLEGIBLE = 0.05
 """With no spot of this weight, the lines may have been found wrongly."""
-ZIPS = Calibration(no_answer=0.02)
-NUMBERS = Calibration(no_answer=0.02)
+ZIPS = Calibration(no_answer=0.02, slope=0.88, shift=1.26)
+NUMBERS = Calibration(no_answer=0.02, slope=1.28, shift=0.15)
 
 
 class Auto(Method):
@@ -53,8 +53,8 @@ class Auto(Method):
             if part != "network"
         },
     }
-    min_confidence: ClassVar[float] = 0.9
-    min_field_confidence: ClassVar[float] = 0.8
+    min_confidence: ClassVar[float] = 0.94
+    min_field_confidence: ClassVar[float] = 0.87
 
     def __init__(self, switched: Collection[str] = ()) -> None:
         super().__init__(switched)
