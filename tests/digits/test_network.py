@@ -9,8 +9,9 @@ from hypothesis import given, settings
 from hypothesis.extra.numpy import array_shapes, arrays
 
 from cytopost.digits import CLASSIFIERS, DigitNetwork
-from cytopost.digits.network import FORMAT_KEY, SHIPPED_WEIGHTS
+from cytopost.digits.network import SHIPPED_WEIGHTS
 from cytopost.errors import InputError
+from cytopost.onnx_file import FORMAT_KEY
 from cytopost.records import NOT_A_DIGIT
 
 
