@@ -31,13 +31,20 @@ _FORMS = {
 }
 
 
+class Names:
+    """Call it for a slot's name: in0, out0, or t2 for one that the program keeps to itself."""
+
+    def __init__(self, program: Program) -> None:
+        self._names = {slot: f"out{i}" for i, slot in enumerate(program.outputs)}
+        self._names |= {slot: f"in{i}" for i, slot in enumerate(program.inputs)}
+
+    def __call__(self, slot: Slot) -> str:
+        return self._names.setdefault(slot, f"t{len(self._names)}")
+
+
 def listing(program: Program, geometry: Geometry, height: int, width: int) -> Iterator[str]:
     """One line for each pass and stage, then the totals for a frame of this size."""
-    names: dict[Slot, str] = {slot: f"in{i}" for i, slot in enumerate(program.inputs)}
-    names = {slot: f"out{i}" for i, slot in enumerate(program.outputs)} | names
-
-    def name(slot: Slot) -> str:
-        return names.setdefault(slot, f"t{len(names)}")
+    name = Names(program)
 
     def bound(bindings: tuple[Binding, ...]) -> str:
         return ", ".join(f"{_place(b.place, b.slot.binary)}={name(b.slot)}" for b in bindings)

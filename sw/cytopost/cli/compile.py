@@ -2,10 +2,15 @@
 
 import argparse
 import re
+import sys
+from pathlib import Path
 
 from cytopost.array.isa import LANE_COUNTS, Geometry
+from cytopost.array.program import Program
+from cytopost.cli.output import save
 from cytopost.cli.program import add_program, choose
 from cytopost.errors import UsageError
+from cytopost.expression.graph import Graph
 from cytopost.morphology.programs import trace
 
 SUMMARY = "List a program's passes, stages and cycles on an array."
@@ -19,10 +24,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--stages", type=int, default=Geometry.stages, metavar="N", help="default: %(default)s")
     add("--lanes", type=int, default=1, choices=LANE_COUNTS, help="pixels a clock (default: 1)")
     add("--size", default="1920x1080", metavar="WxH", help="the frame (default: %(default)s)")
+    add(
+        "--registers",
+        type=Path,
+        metavar="FILE",
+        help="also write the register writes for an exported core: .json, or .h for C",
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
-    """Print the listing."""
+    """Print the listing, and write the register file if one is asked for."""
     from cytopost.array.compiler import compile_graph
     from cytopost.array.listing import listing
 
@@ -33,5 +44,40 @@ def run(arguments: argparse.Namespace) -> int:
     chosen = choose(arguments)
     graph, _ = trace(chosen.function, [False] * chosen.inputs)
     program = compile_graph(graph, geometry.stages)
-    print(*listing(program, geometry, int(size[2]), int(size[1])), sep="\n")
+    width, height = map(int, size.groups())
+    notes = []
+    if arguments.registers is not None:
+        notes = _write_registers(arguments.registers, graph, program, height, width)
+    print(*listing(program, geometry, height, width), sep="\n", flush=True)
+    for note in notes:
+        print(f"{arguments.registers}: {note}", file=sys.stderr)
     return 0
+
+
+def _write_registers(
+    path: Path, graph: Graph, program: Program, height: int, width: int
+) -> list[str]:
+    """Write the file, and return what its user should know."""
+    from cytopost.array import register_file
+
+    suffix = path.suffix.lower()
+    if suffix not in (".json", ".h"):
+        raise UsageError(f"{path}: --registers must end in .json or .h")
+    described = register_file.document(program, height, width)
+    notes = [
+        f"for {width}x{height} frames, on a core with at least "
+        f"--stages {max(described['stages'], 1)} --pixel-bits {described['pixel_bits']}"
+    ]
+    if not described["streams"]:
+        why = register_file.why_not_streaming(graph, program)
+        if suffix == ".h":
+            raise UsageError(
+                f"a C header holds a program of one pass, and this is none: {why}. "
+                "A .json file describes any program, for a host with frame buffers"
+            )
+        notes.append(f"this program needs frame buffers outside the core: {why}")
+    if suffix == ".h":
+        save(path, register_file.as_header(described, path.stem))
+    else:
+        save(path, register_file.as_json(described))
+    return notes

@@ -1,0 +1,73 @@
+"""The exported core as one Verilog file."""
+
+import re
+from importlib.metadata import version
+
+from amaranth.back import verilog
+
+from cytopost.array import isa
+from cytopost_hdl.axi import register_map
+from cytopost_hdl.axi.register_map import Register, Variant
+from cytopost_hdl.axi.top import Top
+
+WAIVERS = {
+    "CASEINCOMPLETE": "a default is assigned before each such case, so none makes a latch",
+    "DECLFILENAME": "one file holds all the modules",
+    "PROCASSINIT": "registers have a value at power-up, as FPGAs allow",
+    "TIMESCALEMOD": "there are no delays, so any time scale will do",
+    "UNUSEDSIGNAL": "the generator keeps spare names and bits; awprot and arprot are ignored",
+    "WIDTHEXPAND": "the generator leaves the widening of operands to Verilog's rules",
+    "WIDTHTRUNC": "the generator tests vectors for zero with !, and lets spare high bits drop",
+}
+
+
+def to_verilog(variant: Variant, name: str) -> str:
+    """Verilog-2005 whose top module is `name`; every other module's name starts with `name`__."""
+    top = Top(variant)
+    text: str = verilog.convert(top, name=name, emit_src=False, strip_internal_attrs=True)
+    text = text[text.index("\nmodule ") :]
+    # Amaranth's dotted names need escapes, which not every tool's project files can hold.
+    text = re.sub(rf"\\({name}\.\S+) ", lambda found: re.sub(r"\W", "__", found[1]) + " ", text)
+    ports = ",\n".join(f"  {port}" for port in top.signature.members)
+    text = re.sub(r"\([^)]*\)", f"(\n{ports}\n)", text, count=1)
+    waivers = "".join(f"/* verilator lint_off {w} */ // {why}\n" for w, why in WAIVERS.items())
+    return (
+        f"{_header(variant, name)}\n/* verilator lint_save */\n{waivers}"
+        f"{text}/* verilator lint_restore */\n"
+    )
+
+
+def _header(variant: Variant, name: str) -> str:
+    geometry = variant.geometry
+    pixels = {
+        isa.PLANE_BITS: "grey in; grey, or 0 and 255, out",
+        isa.PIXEL_BITS: "plane A in bits 0-7, plane B in bits 8-15",
+    }
+    command = (
+        f"cytopost export --stages {geometry.stages} --lanes {geometry.lanes} "
+        f"--max-width {geometry.max_width} --pixel-bits {variant.pixel_bits} --name {name}"
+    )
+    lines = [
+        f"{name}: a programmable morphology array for AXI4-Stream video.",
+        f"Made by Cytopost {version('cytopost')}. To change a parameter, export it again:",
+        f"  {command}",
+        "",
+        f"stages      {geometry.stages} steps of 3x3 in one pass",
+        f"lanes       {geometry.lanes} pixels a clock, the leftmost in the lowest bits",
+        f"max width   {geometry.max_width} pixels",
+        f"pixel bits  {variant.pixel_bits}: {pixels[variant.pixel_bits]}",
+        "",
+        "aclk, aresetn       the one clock; a synchronous reset, active low",
+        "s_axis_*, m_axis_*  video: tuser starts a frame, tlast ends a line. If the source has no",
+        "                    tkeep, tie s_axis_tkeep to all ones.",
+        "s_axi_*             AXI4-Lite, 32 bits, 64 KiB",
+        "irq                 high while EVENTS & IRQ_ENABLE is not 0",
+        "",
+        "No video flows until a program is committed: replay the writes that",
+        "`cytopost compile PROGRAM --registers FILE` makes. See docs/export.md in Cytopost.",
+        "",
+        f"Register map, version {register_map.VERSION}:",
+        *(f"  {register.value:#04x}  {register.name}" for register in Register),
+        f"  {register_map.PAGE_BYTES:#x} x (stage + 1)  that stage's instruction",
+    ]
+    return "".join(f"// {line}".rstrip() + "\n" for line in lines)
