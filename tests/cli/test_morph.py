@@ -67,7 +67,7 @@ def test_compile_gives_passes_stages_and_cycles(capsys):
     assert main(["compile", "opening", *options]) == 0
     lines = capsys.readouterr().out.splitlines()
     assert lines[1].split(maxsplit=1) == ["0", "A = erode(A, 111/111/111)"]
-    cycles = 2 * (10 * 50 + 4 * (50 + 6) + 1)
+    cycles = 2 * (10 * 50 + 4 * (50 + 8))  # each stage delays the frame by a row and 8 cycles
     assert lines[-3:] == ["passes: 2", "stages: 6 used of 8", f"cycles: {cycles:,}"]
 
 

@@ -27,7 +27,7 @@ def to_verilog(variant: Variant, name: str) -> str:
     text: str = verilog.convert(top, name=name, emit_src=False, strip_internal_attrs=True)
     text = text[text.index("\nmodule ") :]
     # Amaranth's dotted names need escapes, which not every tool's project files can hold.
-    text = re.sub(rf"\\({name}\.\S+) ", lambda found: re.sub(r"\W", "__", found[1]) + " ", text)
+    text = re.sub(rf"\\({name}\.\S+) ", lambda found: re.sub(r"\W", "__", found[1]), text)
     ports = ",\n".join(f"  {port}" for port in top.signature.members)
     text = re.sub(r"\([^)]*\)", f"(\n{ports}\n)", text, count=1)
     waivers = "".join(f"/* verilator lint_off {w} */ // {why}\n" for w, why in WAIVERS.items())

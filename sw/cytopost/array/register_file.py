@@ -3,11 +3,12 @@
 import json
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from cytopost import extras
 from cytopost.array.compiler import compile_graph
-from cytopost.array.isa import MAX_STAGES, PIXEL_BITS, PLANE_BITS
+from cytopost.array.isa import MAX_STAGES, PIXEL_BITS, PLANE_BITS, Setup
 from cytopost.array.listing import Names
 from cytopost.array.program import Binding, Loop, Pass, Program, Slot, flatten
 from cytopost.errors import UsageError
@@ -27,6 +28,9 @@ def document(program: Program, height: int, width: int) -> Document:
             f"an exported core takes frames of up to {register_map.MAX_WIDTH}x"
             f"{register_map.MAX_HEIGHT}, not {width}x{height}"
         )
+    if not program.steps and program.outputs:  # it returns its input: a bypass
+        image = (Binding(program.outputs[0], 0),)
+        program = replace(program, steps=(Pass(image, Setup(()), image, False, None),))
     name = Names(program)
 
     def placed(bindings: Sequence[Binding]) -> list[Document]:
@@ -79,7 +83,7 @@ def why_not_streaming(graph: Graph, program: Program) -> str:
         needed = len(passes[0].setup.instructions)
         return f"it takes {len(_passes(program))} passes, and --stages {needed} would make it one"
     if not passes:
-        return "it returns its input, and so has no pass"
+        return "it returns nothing"
     if any(isinstance(step, Loop) for step in longest.steps):
         cause = "it repeats until nothing changes"
     elif any(step.reverse for step in passes):

@@ -72,10 +72,12 @@ def _write_registers(
         why = register_file.why_not_streaming(graph, program)
         if suffix == ".h":
             raise UsageError(
-                f"a C header holds a program of one pass, and this is none: {why}. "
+                f"a C header holds only a program of one forward pass; {why}. "
                 "A .json file describes any program, for a host with frame buffers"
             )
         notes.append(f"this program needs frame buffers outside the core: {why}")
+    if program.steps and set(program.inputs) & set(program.outputs):
+        notes.append("an input that the program returns unchanged does not come out of the core")
     if suffix == ".h":
         save(path, register_file.as_header(described, path.stem))
     else:
