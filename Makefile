@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 SOURCES := pyproject.toml $(wildcard sw/cytopost/devices/kernels/*)
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-all lint bench
 
 demo: $(VENV)/installed-sim
 	$(BIN)/cytopost read samples/*.png
@@ -11,6 +11,9 @@ demo: $(VENV)/installed-sim
 
 test: lint
 	$(BIN)/pytest
+
+test-all: test
+	$(BIN)/pytest -m long
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -1,4 +1,6 @@
-"""The whole pipeline."""
+"""The array as a streaming core, which may be stalled."""
+
+import functools
 
 from amaranth import Module, Mux, Signal
 from amaranth.back import verilog
@@ -7,17 +9,18 @@ from amaranth.lib.wiring import In, Out
 
 from cytopost.array import isa
 from cytopost_hdl import layouts
+from cytopost_hdl.chain import Chain
+from cytopost_hdl.skid import SkidBuffer
 from cytopost_hdl.stage import Stage
 
 TOP = "cytopost_array"
 
 
 class Array(wiring.Component):
-    """A chain of stages, and a counter of the pixels that leave it.
+    """A chain of elastic stages, and a counter of the pixels that leave it.
 
-    One beat a cycle; `isa.Geometry.cycles` gives a frame's time. Frames of any size up to
-    ``max_width`` may follow each other with no gap. ``program`` takes `isa.Setup.writes` while no
-    frame is inside.
+    One beat a cycle; `cycles` gives a frame's time. Frames of any size up to ``max_width`` may
+    follow each other. ``program`` takes `isa.Setup.writes` while no frame is inside.
     """
 
     def __init__(self, geometry: isa.Geometry) -> None:
@@ -33,14 +36,12 @@ class Array(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         write = self.program.payload
-        beats = wiring.flipped(self.i)
-        for index in range(self._geometry.stages):
-            m.submodules[f"stage_{index}"] = stage = Stage(self._geometry)
-            chosen = write.address[isa.REGISTER_ADDRESS_BITS :] == index
-            m.d.comb += stage.program.payload.eq(write)
-            m.d.comb += stage.program.valid.eq(self.program.valid & chosen)
-            wiring.connect(m, beats, stage.i)
-            beats = stage.o
+        m.submodules.skid = skid = SkidBuffer(layouts.beat(self._geometry.lanes))
+        m.submodules.chain = chain = Chain(self._geometry, functools.partial(Stage, elastic=True))
+        wiring.connect(m, wiring.flipped(self.program), chain.program)
+        wiring.connect(m, wiring.flipped(self.i), skid.i)
+        wiring.connect(m, skid.o, chain.i)
+        beats = chain.o
 
         count_mask = Signal(isa.PIXEL_BITS)
         with m.If(self.program.valid & (write.address == isa.COUNT_MASK_ADDRESS)):
@@ -51,13 +52,21 @@ class Array(wiring.Component):
             (pixel & count_mask).any() & kept
             for pixel, kept in zip(beat.lanes, beat.framing.keep, strict=True)
         )
+        new_frame = out.beat.framing.frame_end
         m.d.comb += beats.ready.eq(~self.o.valid | self.o.ready)
         with m.If(beats.ready):
             m.d.sync += self.o.valid.eq(beats.valid)
             with m.If(beats.valid):
                 m.d.sync += out.beat.eq(beat)
-                m.d.sync += out.count.eq(Mux(out.beat.framing.frame_end, 0, out.count) + hits)
+                m.d.sync += out.count.eq(Mux(new_frame, 0, out.count) + hits)
+                m.d.sync += out.changed.eq(out.changed & ~new_frame | beat.framing.changed.any())
         return m
+
+
+def cycles(geometry: isa.Geometry, height: int, width: int) -> int:
+    """From a frame's first beat in to its last beat out, when nothing stalls."""
+    skid_buffers, counters = geometry.stages + 1, 1
+    return geometry.cycles(height, width) + skid_buffers + counters
 
 
 def to_verilog(geometry: isa.Geometry) -> str:

@@ -1,49 +1,55 @@
 """The arithmetic of one pixel."""
 
-from collections.abc import Sequence
-
 from amaranth import Cat, Module, Mux, Signal, Value
-from amaranth.lib import data, wiring
+from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from cytopost.array.isa import (
     BIT_RESULT,
-    CELLS,
     CENTRE,
     PIXEL_BITS,
     PLANE_BITS,
-    PLANE_MASK,
     REGISTER_BITS,
     TABLE_REGISTERS,
-    Op,
     Operand,
 )
 from cytopost_hdl import layouts
+from cytopost_hdl.decoder import SWITCHES
+from cytopost_hdl.pipeline import Pipeline
 
-LATENCY = 2
+LATENCY = 3
 _COLUMN_BITS = (REGISTER_BITS - 1).bit_length()
 
 
-def _largest(values: Sequence[Value]) -> Value:
-    """Of three, with the comparisons side by side rather than in series."""
-    a, b, c = values
-    return Mux(a > b, Mux(a > c, a, c), Mux(b > c, b, c))
+def _plane(bit: Value) -> Value:
+    return bit.replicate(PLANE_BITS)
 
 
 class Lane(wiring.Component):
-    """One 3x3 window in, as `layouts.columns` holds it, and one pixel out 2 enabled cycles later.
+    """One window in, and one pixel out 3 enabled cycles later.
 
     ``table_word`` must be the table's register ``table_address`` of one enabled cycle before.
+
+    One adder serves every op. Its carry chooses a flag, and whether the sum is used::
+
+        op             adds         no carry    carry
+        MAX            n + ~y       y           n
+        MIN            n + ~y       n           y
+        ADD            n + y        sum         255
+        SUBTRACT       n + ~y + 1   0           sum
+        SUBTRACT_FROM  n + ~y       ~sum        0
+        GREATER        n + ~y       r = 0       r = 1
+        LESS           n + ~y + 1   r = 1       r = 0
+
+    A bit result is spread over a plane, so that both kinds are written back the same way.
     """
 
     def __init__(self) -> None:
         super().__init__(
             {
-                "control": In(layouts.CONTROL),
+                "switches": In(SWITCHES),
                 "enable": In(1),
-                "cells": In(data.ArrayLayout(PLANE_BITS, CELLS)),
-                "b": In(PLANE_BITS),
-                "run": In(1),
+                "window": In(layouts.WINDOW),
                 "table_address": Out(range(TABLE_REGISTERS)),
                 "table_word": In(REGISTER_BITS),
                 "pixel": Out(PIXEL_BITS),
@@ -53,71 +59,47 @@ class Lane(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        control = self.control
-        fill = Mux(control.outside, PLANE_MASK, 0)
+        switches, window, later = self.switches, self.window, Pipeline(m, self.enable)
+        fill = _plane(switches.outside)
 
-        index = Cat(cell.bit_select(control.source, 1) ^ control.outside for cell in self.cells)
-        masked = [Mux(control.mask[i], cell, 0) for i, cell in enumerate(self.cells)]
-        rows = [Signal(PLANE_BITS, name=f"row_{i}") for i in range(3)]
-        column = Signal(_COLUMN_BITS)
-        early = Signal(PIXEL_BITS)
-        run = Signal()
-        m.d.comb += self.table_address.eq(index[_COLUMN_BITS:])
-        with m.If(self.enable):
-            m.d.sync += [row.eq(_largest(masked[3 * i : 3 * i + 3])) for i, row in enumerate(rows)]
-            m.d.sync += [column.eq(index), run.eq(self.run)]
-            m.d.sync += early.eq(Cat(self.cells[CENTRE] ^ fill, self.b))
+        n = later(Mux(window.near > window.far, window.near, window.far) ^ fill)
+        addend = later(self._y() ^ _plane(switches.y_inverted))
+        flags = later(self._flags(m, later))
+        # The carry comes in through an extra low bit, so that the tools make one chain of it.
+        total = later((Cat(switches.carry_in, n) + Cat(switches.carry_in, addend))[1:])
+        n, y, carry = later(n), ~later(addend), total[PLANE_BITS]
+        flag = Mux(carry, flags[1], flags[0])
+        uses_sum = Mux(carry, switches.uses_sum[1], switches.uses_sum[0])
+        base = Mux(switches.picks, Mux(flag, n, y), _plane(flag))
+        value = later(base ^ Mux(uses_sum, total[:PLANE_BITS], 0))
 
-        pixel = Signal(PIXEL_BITS)
-        n = Signal(PLANE_BITS)
-        y = Signal(PLANE_BITS)
-        r = Signal()
-        p = Signal()
-        q = Signal()
-        early_p = early.bit_select(control.p, 1)
-        with m.If(self.enable):
-            m.d.sync += [pixel.eq(early), n.eq(_largest(rows) ^ fill)]
-            m.d.sync += [p.eq(early_p), q.eq(early.bit_select(control.q, 1))]
-            with m.Switch(control.operand):
-                with m.Case(Operand.CONSTANT):
-                    m.d.sync += y.eq(control.constant)
-                with m.Case(Operand.A):
-                    m.d.sync += y.eq(early[:PLANE_BITS])
-                with m.Case(Operand.B):
-                    m.d.sync += y.eq(early[PLANE_BITS:])
-                with m.Case(Operand.PAINT):
-                    m.d.sync += y.eq(Mux(early_p, control.constant, 0))
-            with m.Switch(control.op):
-                with m.Case(Op.BIT):
-                    m.d.sync += r.eq(early.bit_select(control.source, 1))
-                with m.Case(Op.RULE):
-                    m.d.sync += r.eq(self.table_word.bit_select(column, 1))
-                with m.Default():
-                    m.d.sync += r.eq(run)
-
-        with m.If(control.op & BIT_RESULT):
-            test = Mux(control.op == Op.GREATER, n > y, Mux(control.op == Op.LESS, n < y, r))
-            bit = control.logic.bit_select(Cat(test, p, q), 1)
-            place = (1 << control.target)[:PIXEL_BITS]
-            m.d.comb += self.pixel.eq(Mux(bit, pixel | place, pixel & ~place))
-        with m.Else():
-            value = self._arithmetic(m, n, y)
-            a, b = pixel[:PLANE_BITS], pixel[PLANE_BITS:]
-            m.d.comb += self.pixel.eq(Mux(control.target[-1], Cat(a, value), Cat(value, b)))
-        m.d.comb += self.altered.eq(self.pixel != pixel)
+        pixel = later(window.pixel, LATENCY) ^ fill
+        difference = Signal(PIXEL_BITS)
+        m.d.comb += [
+            difference.eq((value.replicate(2) ^ pixel) & switches.written),
+            self.pixel.eq(pixel ^ difference),
+            self.altered.eq(difference.any()),
+        ]
         return m
 
-    def _arithmetic(self, m: Module, n: Value, y: Value) -> Value:
-        value = Signal(PLANE_BITS)
-        with m.Switch(self.control.op):
-            with m.Case(Op.MAX):
-                m.d.comb += value.eq(Mux(n > y, n, y))
-            with m.Case(Op.MIN):
-                m.d.comb += value.eq(Mux(n > y, y, n))
-            with m.Case(Op.ADD):
-                m.d.comb += value.eq(Mux((n + y)[PLANE_BITS], PLANE_MASK, n + y))
-            with m.Case(Op.SUBTRACT):
-                m.d.comb += value.eq(Mux(n > y, n - y, 0))
-            with m.Case(Op.SUBTRACT_FROM):
-                m.d.comb += value.eq(Mux(n > y, 0, y - n))
-        return value
+    def _y(self) -> Value:
+        """The operand, but still inverted if it is an inverted plane A."""
+        y_is, window = self.switches.y_is, self.window
+        constant = y_is[Operand.CONSTANT] | (y_is[Operand.PAINT] & window.p)
+        return (
+            Mux(y_is[Operand.A], window.pixel[:PLANE_BITS], 0)
+            | Mux(y_is[Operand.B], window.pixel[PLANE_BITS:], 0)
+            | Mux(constant, self.switches.constant, 0)
+        )
+
+    def _flags(self, m: Module, later: Pipeline) -> Value:
+        """The flag without a carry and with one, 1 enabled cycle after the window."""
+        switches, window = self.switches, self.window
+        m.d.comb += self.table_address.eq(window.bits[_COLUMN_BITS:])
+        answer = self.table_word.bit_select(later(window.bits[:_COLUMN_BITS]), 1)
+        plain = later(Mux(switches.plain_bit, window.bits[CENTRE], window.run))
+        p, q = later(window.p), later(window.pixel.bit_select(switches.q, 1) ^ switches.q_inverted)
+        logic = switches.logic.word_select(Cat(p, q), 2)
+        r = Mux(switches.rule, answer, plain)
+        bits = Cat(Mux(Mux(switches.compares, f, r), logic[1], logic[0]) for f in switches.flag)
+        return Mux(switches.op & BIT_RESULT, bits, switches.flag)

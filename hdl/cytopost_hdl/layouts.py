@@ -4,18 +4,28 @@ from amaranth.lib import data, wiring
 
 from cytopost.array import isa
 
+WINDOW_SIDE = 3
+THREE_GREYS = data.ArrayLayout(isa.PLANE_BITS, WINDOW_SIDE)
+
+
+def flow(payload: object) -> wiring.Signature:
+    """A stream that cannot be stalled."""
+    return wiring.Signature({"valid": wiring.Out(1), "payload": wiring.Out(payload)})
+
+
 CONTROL = data.StructLayout(isa.FIELDS)
 WRITE = data.StructLayout({"address": isa.ADDRESS_BITS, "value": isa.REGISTER_BITS})
-WRITES = wiring.Signature({"valid": wiring.Out(1), "payload": wiring.Out(WRITE)})
+WRITES = flow(WRITE)
 
 
 def framing(lanes: int) -> data.StructLayout:
     """A beat's place in its frame. The stream sets the frame's size; no register does.
 
     ``keep`` marks the lanes that hold pixels. It may have a gap at the start of a row's first beat
-    and at the end of its last, the same in every row. ``changed`` counts with ``frame_end`` only.
+    and at the end of its last, the same in every row. Any bit of ``changed`` means that a watched
+    write has altered a pixel of this beat.
     """
-    return data.StructLayout({"keep": lanes, "row_end": 1, "frame_end": 1, "changed": 1})
+    return data.StructLayout({"keep": lanes, "row_end": 1, "frame_end": 1, "changed": lanes})
 
 
 def _framed(item: object, lanes: int) -> data.StructLayout:
@@ -27,22 +37,47 @@ def beat(lanes: int) -> data.StructLayout:
     return _framed(isa.PIXEL_BITS, lanes)
 
 
+def beat_bits(geometry: isa.Geometry) -> int:
+    """The width of a beat's number in its row."""
+    return max(geometry.beats(geometry.max_width) - 1, 1).bit_length()
+
+
+def turning_cycles(lanes: int) -> int:
+    """What it takes to put a beat's lanes in reverse order."""
+    return int(lanes > 1)
+
+
 def counted_beat(lanes: int) -> data.StructLayout:
-    """A beat, and the count of its frame up to and including it."""
-    return data.StructLayout({"beat": beat(lanes), "count": isa.COUNT_BITS})
+    """A beat, with the count and the changed flag of its frame up to and including it."""
+    return data.StructLayout({"beat": beat(lanes), "count": isa.COUNT_BITS, "changed": 1})
+
+
+# Inside a stage, plane A is inverted if the instruction's `outside` is set. The outside is then
+# always 0, and one tree of maxima serves for erosion and dilation.
+_OWN = {"pixel": isa.PIXEL_BITS, "p": 1, "run": 1}
+
+COLUMN = data.StructLayout({"a": THREE_GREYS, "bits": WINDOW_SIDE, **_OWN})
+"""Plane A and the source bit above, at and below a pixel; the pixel; its bit p and its run bit."""
+
+MAXIMA = data.StructLayout({"maxima": THREE_GREYS, "bits": WINDOW_SIDE, **_OWN})
+"""`COLUMN`, with plane A's maximum under the mask's left, middle and right column."""
+
+WINDOW = data.StructLayout(
+    {"near": isa.PLANE_BITS, "far": isa.PLANE_BITS, "bits": isa.CELLS, **_OWN}
+)
+"""A pixel's whole neighbourhood. The larger of ``near`` and ``far`` is its maximum."""
 
 
 def columns(lanes: int) -> data.StructLayout:
-    """For each lane: plane A above, at and below the pixel; plane B; and the run bit.
+    """A beat of `COLUMN`, and which of the three rows lie inside the frame."""
+    return data.StructLayout({**_framed(COLUMN, lanes).members, "rows": WINDOW_SIDE})
 
-    Plane A is inverted if the instruction's ``outside`` is set. The outside is then always 0, and
-    one tree of maxima serves for erosion and dilation.
-    """
-    column = {"a": data.ArrayLayout(isa.PLANE_BITS, 3), "b": isa.PLANE_BITS, "run": 1}
-    return _framed(data.StructLayout(column), lanes)
+
+def maxima(lanes: int) -> data.StructLayout:
+    """A beat of `MAXIMA`."""
+    return _framed(MAXIMA, lanes)
 
 
 def windows(lanes: int) -> data.StructLayout:
-    """`columns`, with plane A of the column on each side."""
-    side = data.ArrayLayout(isa.PLANE_BITS, 3)
-    return data.StructLayout({"centre": columns(lanes), "left": side, "right": side})
+    """A beat of `WINDOW`."""
+    return _framed(WINDOW, lanes)

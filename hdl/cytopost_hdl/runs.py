@@ -1,59 +1,71 @@
 """The counters behind the run instructions."""
 
 from amaranth import Cat, Const, Module, Mux, Signal, Value
-from amaranth.lib import wiring
+from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
-from cytopost.array.isa import ENDLESS, MAX_RUN, PLANE_BITS
+from cytopost.array.isa import PLANE_BITS
+from cytopost_hdl.decoder import SWITCHES
+from cytopost_hdl.pipeline import Pipeline
 
 
-def column_run(above: Value, seed: Value, gate: Value, length: Value) -> Value:
-    """How many pixels of a southward run are left, this one included, given the pixel above."""
-    endless = length == ENDLESS
-    lessened = (above - (above.any() & ~endless))[:PLANE_BITS]
-    return Mux(gate, Mux(seed, length | endless, lessened), 0)
+def column_run(
+    rest: Value, has_above: Value, seed: Value, p: Value, switches: data.View
+) -> tuple[Value, Value]:
+    """Whether a southward run covers a pixel, and how many it has yet to cover after that one.
+
+    `rest` is the second answer for the pixel above.
+    """
+    inside = (p | ~switches.gated) & (seed | (has_above & rest.any()))
+    lessened = Mux(seed | switches.endless, switches.run_rest, (rest - 1)[:PLANE_BITS])
+    return inside, Mux(inside, lessened, 0)
 
 
 class RowRun(wiring.Component):
     """Eastward runs, across the lanes of a beat and from beat to beat.
 
-    ``inside`` follows ``seeds`` and ``gates`` in the same cycle; ``step`` moves to the next beat.
+    ``inside`` follows its inputs by 1 enabled cycle.
     """
 
     def __init__(self, lanes: int) -> None:
         self._lanes = lanes
         super().__init__(
             {
-                "length": In(PLANE_BITS),
+                "switches": In(SWITCHES),
+                "enable": In(1),
+                "valid": In(1),
                 "seeds": In(lanes),
-                "gates": In(lanes),
+                "p": In(lanes),
                 "row_end": In(1),
-                "step": In(1),
                 "inside": Out(lanes),
             }
         )
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        lanes, endless = self._lanes, self.length == ENDLESS
-        ahead = Signal(PLANE_BITS)  # pixels that the run from earlier beats has yet to cover
+        lanes, switches, later = self._lanes, self.switches, Pipeline(m, self.enable)
+        lane_bits = (lanes - 1).bit_length()
 
-        seeded, carried, inside = Const(0), Const(1), []
-        used = Const(0)
+        # Within the beat: the lanes that its own seeds reach, and those open to an earlier run.
+        reached, unbroken, since_seed = [Const(0)], [Const(1)], Const(0)
         for lane in range(lanes):
-            seeded = self.gates[lane] & (self.seeds[lane] | seeded)
-            carried = self.gates[lane] & carried
-            inside.append(seeded | (carried & (ahead > lane)))
-            used = Mux(self.seeds[lane], lanes - lane, used)
-        m.d.comb += self.inside.eq(Cat(inside))
+            gate = self.p[lane] | ~switches.gated
+            reached.append(gate & (self.seeds[lane] | reached[-1]))
+            unbroken.append(gate & unbroken[-1])
+            since_seed = Mux(self.seeds[lane], lanes - 1 - lane, since_seed)
+        seeded, carried = later(Cat(reached[1:])), later(Cat(unbroken[1:]))
 
-        with m.If(self.step):
-            with m.If(self.row_end):
+        ahead = Signal(PLANE_BITS)  # pixels that the run from earlier beats has yet to cover
+        whole_beat = ahead[lane_bits:].any()
+        part_beat = Cat(*(ahead[:lane_bits] > lane for lane in range(lanes - 1)), Const(0))
+        covered = whole_beat.replicate(lanes) | part_beat
+        m.d.comb += self.inside.eq(seeded | (carried & covered))
+        row_end, used = later(self.row_end), later(since_seed)
+        with m.If(self.enable & later(self.valid, reset=True)):
+            with m.If(row_end | ~(seeded[-1] | (carried[-1] & whole_beat))):
                 m.d.sync += ahead.eq(0)
-            with m.Elif(seeded):
-                m.d.sync += ahead.eq(Mux(endless, MAX_RUN, self.length - used))
-            with m.Elif(~carried | (ahead < lanes)):
-                m.d.sync += ahead.eq(0)
-            with m.Elif(~endless):
+            with m.Elif(seeded[-1] | switches.endless):
+                m.d.sync += ahead.eq(switches.run_rest - used)
+            with m.Else():
                 m.d.sync += ahead.eq(ahead - lanes)
         return m

@@ -1,14 +1,23 @@
 """One programmable neighbourhood processor."""
 
-from amaranth import Cat, Module, Signal
-from amaranth.lib import data, memory, stream, wiring
+from amaranth import Cat, Module, Mux, Signal
+from amaranth.lib import memory, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from cytopost.array import isa
 from cytopost_hdl import lane, layouts
+from cytopost_hdl.columns import Columns
+from cytopost_hdl.decoder import Decoder
+from cytopost_hdl.pipeline import Pipeline
 from cytopost_hdl.rows import Rows
 from cytopost_hdl.skid import SkidBuffer
 from cytopost_hdl.window import Window
+
+
+def signature(lanes: int) -> wiring.Signature:
+    """The ports of a stage, and of a chain of them."""
+    beats = stream.Signature(layouts.beat(lanes))
+    return wiring.Signature({"program": In(layouts.WRITES), "i": In(beats), "o": Out(beats)})
 
 
 class Stage(wiring.Component):
@@ -16,73 +25,63 @@ class Stage(wiring.Component):
 
     One beat a cycle, with a latency of one row and `isa.STAGE_LATENCY` cycles. It obeys every
     write on ``program``, going by the address's register bits; write only while it is empty.
+
+    An `elastic` stage ends in a skid buffer, which adds a cycle. Any other ignores ``o.ready``,
+    and so needs no clock enable at all.
     """
 
-    def __init__(self, geometry: isa.Geometry) -> None:
-        self._geometry = geometry
-        beats = stream.Signature(layouts.beat(geometry.lanes))
-        super().__init__({"program": In(layouts.WRITES), "i": In(beats), "o": Out(beats)})
+    def __init__(self, geometry: isa.Geometry, *, elastic: bool = False) -> None:
+        self._geometry, self._elastic = geometry, elastic
+        super().__init__(signature(geometry.lanes))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         lanes = self._geometry.lanes
+        m.submodules.decoder = decoder = Decoder()
         m.submodules.rows = rows = Rows(self._geometry)
+        m.submodules.columns = columns = Columns(lanes)
         m.submodules.window = window = Window(lanes)
-        m.submodules.skid = skid = SkidBuffer(layouts.beat(lanes))
+        wiring.connect(m, wiring.flipped(self.program), decoder.program)
         wiring.connect(m, wiring.flipped(self.i), rows.i)
-        wiring.connect(m, rows.o, window.i)
-        wiring.connect(m, skid.o, wiring.flipped(self.o))
-        control, table = self._registers(m)
-        advance = skid.i.ready
-        m.d.comb += [rows.control.eq(control), window.o.ready.eq(advance)]
+        wiring.connect(m, rows.o, columns.i)
+        wiring.connect(m, columns.o, window.i)
 
-        centre = window.o.payload.centre
-        strip = [window.o.payload.left, *(c.a for c in centre.lanes), window.o.payload.right]
-        altered = []
-        for x in range(lanes):
-            m.submodules[f"lane_{x}"] = unit = lane.Lane()
+        out, enable = self.o, Signal(init=1)
+        if self._elastic:
+            m.submodules.skid = skid = SkidBuffer(layouts.beat(lanes))
+            wiring.connect(m, skid.o, wiring.flipped(self.o))
+            m.d.comb += enable.eq(skid.i.ready)
+            out = skid.i
+
+        switches, table = decoder.switches, self._table(m)
+        units = [lane.Lane() for _ in range(lanes)]
+        for x, unit in enumerate(units):
+            m.submodules[f"lane_{x}"] = unit
             look_up = table.read_port()
             m.d.comb += [
-                unit.control.eq(control),
-                unit.enable.eq(advance),
-                unit.cells.eq(Cat(strip[x + dx][dy] for dy in range(3) for dx in range(3))),
-                unit.b.eq(centre.lanes[x].b),
-                unit.run.eq(centre.lanes[x].run),
+                unit.window.eq(window.o.payload.lanes[x]),
                 look_up.addr.eq(unit.table_address),
-                look_up.en.eq(advance),
+                look_up.en.eq(enable),
                 unit.table_word.eq(look_up.data),
-                skid.i.payload.lanes[x].eq(unit.pixel),
+                out.payload.lanes[x].eq(unit.pixel),
             ]
-            altered.append(unit.altered)
-
-        valid, framing = window.o.valid, centre.framing
-        for i in range(lane.LATENCY):
-            later = Signal(name=f"valid_{i}"), Signal.like(framing, name=f"framing_{i}")
-            with m.If(advance):
-                m.d.sync += Cat(later).eq(Cat(valid, framing))
-            valid, framing = later
-
-        changed_before = Signal()
-        changed = changed_before | (control.watch & (Cat(altered) & framing.keep).any())
-        with m.If(advance & valid):
-            m.d.sync += changed_before.eq(changed & ~framing.frame_end)
+        later = Pipeline(m, enable)
+        framing = later(window.o.payload.framing, lane.LATENCY)
+        altered = Mux(switches.watch, Cat(unit.altered for unit in units) & framing.keep, 0)
         m.d.comb += [
-            skid.i.valid.eq(valid),
-            skid.i.payload.framing.eq(framing),
-            skid.i.payload.framing.changed.eq(framing.frame_end & (framing.changed | changed)),
+            *(part.switches.eq(switches) for part in (rows, columns, *units)),
+            *(part.enable.eq(enable) for part in (rows, columns, window, *units)),
+            window.outside.eq(switches.outside),
+            out.valid.eq(later(window.o.valid, lane.LATENCY, reset=True)),
+            out.payload.framing.eq(framing),
+            out.payload.framing.changed.eq(framing.changed | altered),
         ]
         return m
 
-    def _registers(self, m: Module) -> tuple[data.View, memory.Memory]:
-        """The instruction's fields and its table, written from the ``program`` port."""
+    def _table(self, m: Module) -> memory.Memory:
+        """The rule's table, written from the ``program`` port."""
         write = self.program.payload
         register = write.address[: isa.REGISTER_ADDRESS_BITS]
-        control = Signal(layouts.CONTROL.size, init=isa.Instruction().control)
-        for i in range(isa.CONTROL_REGISTERS):
-            with m.If(self.program.valid & (register == i)):
-                part = control[i * isa.REGISTER_BITS : (i + 1) * isa.REGISTER_BITS]
-                m.d.sync += part.eq(write.value)
-
         m.submodules.table = table = memory.Memory(
             shape=isa.REGISTER_BITS, depth=isa.TABLE_REGISTERS, init=[]
         )
@@ -90,6 +89,6 @@ class Stage(wiring.Component):
         m.d.comb += [
             port.addr.eq(register),
             port.data.eq(write.value),
-            port.en.eq(self.program.valid & (register >= isa.TABLE_BASE)),
+            port.en.eq(self.program.valid & (register & isa.TABLE_BASE).any()),
         ]
-        return layouts.CONTROL(control), table
+        return table

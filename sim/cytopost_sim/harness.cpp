@@ -1,88 +1,81 @@
-// Drives the Verilated array's ports for the `sim` device. LANES comes from the build.
+// Clocks the Verilated core, and moves bytes in and out of it. See model.py.
 #include <cstdint>
-#include <cstring>
 
 #include "Vtop.h"
+#if VM_TRACE
+#include "verilated_vcd_c.h"
+#endif
 
 namespace {
 
-// cytopost_hdl.layouts.counted_beat, from bit 0: pixels, keep, row_end, frame_end, changed, count.
-constexpr int PIXEL_BYTES = 2 * LANES;
-constexpr uint64_t ROW_END = 1 << LANES, FRAME_END = 2 << LANES, CHANGED = 4 << LANES;
-constexpr int COUNT_SHIFT = LANES + 3;
-
-struct Beat {
-    uint16_t pixels[LANES];
-    uint64_t flags;
-} __attribute__((packed));
+constexpr int RESET_CYCLES = 8;
 
 struct Model {
     VerilatedContext context;
-    Vtop array{&context};
+    Vtop top{&context};
+    int64_t cycles = 0, running_cycles = 0, quiet_cycles = 0;
+#if VM_TRACE
+    VerilatedVcdC waves;
+#endif
 
-    // Inputs are set while the clock is low; `settle` shows what the next edge will transfer.
-    void settle() {
-        array.clock = 0;
-        array.eval();
+    void tick() {
+        for (int level : {0, 1}) {
+            top.clock = level;
+            top.eval();
+#if VM_TRACE
+            if (waves.isOpen()) waves.dump(uint64_t(2 * cycles + level));
+#endif
+        }
+        cycles++;
     }
-    void edge() {
-        array.clock = 1;
-        array.eval();
-    }
+};
+
+struct Progress {
+    int64_t taken, given, running_cycles, quiet_cycles;
 };
 
 }  // namespace
 
 extern "C" {
 
-Model* array_open() { return new Model; }
-
-void array_close(Model* model) { delete model; }
-
-void array_write(Model* model, const uint32_t* payloads, int64_t count) {
-    model->array.program___05Fvalid = 1;
-    for (int64_t i = 0; i < count; i++) {
-        model->array.program___05Fpayload = payloads[i];
-        model->settle();
-        model->edge();
-    }
-    model->array.program___05Fvalid = 0;
+Model* core_open() {
+    Model* model = new Model;
+    model->top.eval();
+    return model;
 }
 
-// Streams one frame, whose rows are padded to whole beats. `report` receives the count and the
-// changed flag. Returns the cycles taken, or -1 if the frame is not out, whole, within `limit`.
-int64_t array_frame(Model* model, const uint16_t* in, uint16_t* out, int64_t height, int64_t width,
-                    int64_t limit, int64_t* report) {
-    Vtop& array = model->array;
-    const int64_t row = (width + LANES - 1) / LANES, total = row * height;
-    const uint64_t all = ROW_END - 1, last = all >> (row * LANES - width);
-    int64_t sent = 0, x = 0, received = 0;
-    for (int64_t cycle = 1; cycle <= limit; cycle++) {
-        array.i___05Fvalid = sent < total;
-        if (sent < total) {
-            Beat beat;
-            std::memcpy(&beat, in + sent * LANES, PIXEL_BYTES);
-            beat.flags = x + 1 < row ? all : last | ROW_END | (sent + 1 == total ? FRAME_END : 0);
-            std::memcpy(&array.i___05Fpayload, &beat, sizeof array.i___05Fpayload);
-        }
-        model->settle();
-        if (array.i___05Fvalid && array.i___05Fready) {
-            sent++;
-            x = x + 1 < row ? x + 1 : 0;
-        }
-        Beat beat{};
-        const bool arrived = array.valid;
-        std::memcpy(&beat, &array.payload, sizeof array.payload);
-        model->edge();
-        if (!arrived) continue;
-        std::memcpy(out + received++ * LANES, &beat, PIXEL_BYTES);
-        if (bool(beat.flags & FRAME_END) != (received == total)) return -1;
-        if (received == total) {
-            report[0] = uint32_t(beat.flags >> COUNT_SHIFT);
-            report[1] = bool(beat.flags & CHANGED);
-            return cycle - 1;  // less the register in front of the array
-        }
+void core_close(Model* model) { delete model; }
+
+void core_reset(Model* model) {
+    model->top.offered = 0;
+    for (int cycle = 0; cycle <= RESET_CYCLES; cycle++) {
+        model->top.restart = cycle < RESET_CYCLES - 1;
+        model->tick();
     }
-    return -1;
 }
+
+// Runs for `limit` cycles, or until nothing has happened for `patience`. `out` holds `limit` bytes.
+void core_run(Model* model, const uint8_t* in, int64_t size, uint8_t* out, int64_t limit,
+              int64_t patience, Progress* progress) {
+    Vtop& top = model->top;
+    int64_t taken = 0, given = 0, &quiet = model->quiet_cycles;
+    for (int64_t cycle = 0; cycle < limit && (taken < size || quiet < patience); cycle++) {
+        top.offered = taken < size && top.wanted;
+        if (top.offered) top.request = in[taken++];
+        if (top.answered) out[given++] = top.reply;
+        model->running_cycles += top.running;
+        quiet = top.offered || top.answered || top.running ? 0 : quiet + 1;
+        model->tick();
+    }
+    *progress = {taken, given, model->running_cycles, quiet};
+}
+
+#if VM_TRACE
+bool core_trace(Model* model, const char* path) {
+    model->context.traceEverOn(true);
+    model->top.trace(&model->waves, 99);
+    model->waves.open(path);
+    return model->waves.isOpen();
+}
+#endif
 }

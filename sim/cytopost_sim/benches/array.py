@@ -12,6 +12,7 @@ from cytopost.array import golden
 from cytopost.array.isa import Geometry, Instruction, Op, Setup
 from cytopost.array.listing import describe
 from cytopost.array.program import Frame
+from cytopost_hdl import array
 from cytopost_sim.benches.ports import ArrayPorts
 from cytopost_sim.stimulus import random_frame, random_setup
 
@@ -73,12 +74,13 @@ async def changed_flag_sees_one_pixel_of_its_own_frame(dut: Any) -> None:
 
 @cocotb.test()
 async def one_beat_a_cycle(dut: Any) -> None:
-    """A frame takes exactly the time that the compiler's listing says."""
+    """A frame takes exactly the time that the formula says."""
     ports = await _start(dut)
     for shape in ((1, 1), (MAX_HEIGHT, GEOMETRY.max_width)):
+        await ports.expect_silence()
         start = ports.cycles
         await _compare(ports, Setup(()), [random_frame(ports.rng, *shape)], 0, 0)
-        assert ports.cycles - start == GEOMETRY.cycles(*shape)
+        assert ports.cycles - start == array.cycles(GEOMETRY, *shape)
 
 
 @cocotb.test()

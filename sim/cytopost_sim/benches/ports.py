@@ -126,7 +126,7 @@ class ArrayPorts:
                 assert framing[name] == expected[name], f"{name} was changed"
             rows[-1] += [pixel for i, pixel in enumerate(out.beat.lanes) if framing.keep >> i & 1]
             if framing.frame_end:
-                yield Outcome(np.array(rows, np.uint16), out["count"], bool(framing.changed))
+                yield Outcome(np.array(rows, np.uint16), out["count"], bool(out.changed))
                 rows = []
             if framing.row_end:
                 rows.append([])

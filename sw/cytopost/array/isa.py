@@ -159,12 +159,16 @@ class Geometry:
         return -(-width // self.lanes)
 
     def cycles(self, height: int, width: int) -> int:
-        """From a frame's first beat in to its last beat out, when nothing stalls."""
+        """From a frame's first beat into a chain of stages to its last beat out, with no stall."""
         beats = self.beats(width)
-        return height * beats + self.stages * (beats + STAGE_LATENCY) + 1  # 1: the counter
+        pause = ROW_PAUSE if beats <= ROW_PAUSE else 0
+        return (height + self.stages) * (beats + pause) - pause + self.stages * STAGE_LATENCY
 
 
-STAGE_LATENCY = 6  # cycles, besides one row
+STAGE_LATENCY = 8  # cycles, besides one row
+# A line buffer is written this many cycles after it is read, so a row no longer than that must be
+# followed by as long a pause.
+ROW_PAUSE = 2
 
 
 @dataclass(frozen=True)

@@ -1,20 +1,21 @@
 """Where programs run. Every device gives the same bits, and none falls back on another."""
 
 import functools
-import importlib
 from collections.abc import Sequence
 from typing import Protocol
 
-from cytopost.errors import DeviceError, UsageError
+from cytopost import extras
+from cytopost.errors import UsageError
 from cytopost.expression.graph import Graph, Pixels
 
 __all__: list[str] = []
 
 # Named, not imported, so that a device's dependencies load only when it is asked for.
 DEVICES = {
-    "cpu": ("cytopost.devices.cpu", "CpuDevice", "."),
-    "golden": ("cytopost.devices.golden", "GoldenDevice", "."),
-    "sim": ("cytopost_sim.device", "SimDevice", ".[sim]"),
+    "cpu": ("cytopost.devices.cpu", "CpuDevice", ""),
+    "golden": ("cytopost.devices.golden", "GoldenDevice", ""),
+    "sim": ("cytopost_sim.device", "SimDevice", "sim"),
+    "serial:URL": ("cytopost.devices.serial_port", "SerialDevice", ""),
 }
 
 
@@ -28,14 +29,11 @@ class Device(Protocol):
 @functools.cache
 def open_device(name: str) -> Device:
     """The device of this name, opened once for each process."""
-    if name not in DEVICES:
+    kind, colon, address = name.partition(":") if isinstance(name, str) else ("", "", "")
+    entry = DEVICES.get(f"{kind}:URL" if colon else kind)
+    if entry is None:
         raise UsageError(f"unknown device {name!r}; choose from {', '.join(DEVICES)}")
-    module, class_name, install = DEVICES[name]
-    try:
-        device: Device = getattr(importlib.import_module(module), class_name)()
-    except ModuleNotFoundError as error:
-        raise DeviceError(
-            f"device {name} needs {error.name}; in the Cytopost folder, run: "
-            f"pip install '{install}'"
-        ) from error
+    module, class_name, extra = entry
+    make = getattr(extras.load(module, f"device {kind}", extra), class_name)
+    device: Device = make(address) if colon else make()
     return device

@@ -2,12 +2,16 @@
 
 from cytopost.array.compiler.fuse import fuse
 from cytopost.array.compiler.lower import lower
+from cytopost.array.compiler.packing import Room
 from cytopost.array.compiler.schedule import schedule
 from cytopost.array.program import Program
 from cytopost.expression.graph import Graph
 
 
-def compile_graph(graph: Graph, stages: int) -> Program:
-    """The program for an array with this many stages; it suits frames of any size."""
-    inputs, tasks, outputs = fuse(lower(graph))
-    return Program(inputs, schedule(tasks, outputs, stages), outputs)
+def compile_graph(graph: Graph, stages: int, reach: int | None = None) -> Program:
+    """The program for an array with this many stages; it suits frames of any size.
+
+    With `reach`, no pass looks further than so many pixels, which lets small tiles hold it.
+    """
+    inputs, tasks, outputs = fuse(lower(graph, reach))
+    return Program(inputs, schedule(tasks, outputs, Room(stages, reach)), outputs)

@@ -34,16 +34,18 @@ class Run(Image):
     length: int
 
 
-def lower(graph: Graph) -> Graph:
-    """The same outputs from windows, rules, runs, pointwise nodes and loops alone."""
+def lower(graph: Graph, reach: int | None = None) -> Graph:
+    """The same outputs from windows, rules, runs (within `reach`), pointwise nodes and loops."""
     done: dict[Image, Image] = {variable: variable for variable in graph.inputs}
-    _Lowering().rewrite(nodes.walk(graph.roots), done)
+    _Lowering(reach).rewrite(nodes.walk(graph.roots), done)
     outputs = [Count(done[o.image]) if isinstance(o, Count) else done[o] for o in graph.outputs]
     return Graph(graph.inputs, tuple(outputs))
 
 
 class _Lowering:
-    def __init__(self) -> None:
+    def __init__(self, reach: int | None) -> None:
+        self._bounded = reach is not None
+        self._longest = min(reach or MAX_RUN, MAX_RUN)
         self._shared: dict[tuple[object, ...], Image] = {}
 
     def rewrite(self, order: Iterable[Image], done: dict[Image, Image]) -> None:
@@ -64,7 +66,7 @@ class _Lowering:
                     not gate.operands and gate.table
                 )
                 kept = operands[:1] if open_everywhere else operands
-                return self._share(Run(kept, True, node.direction, ENDLESS))
+                return self._span(kept, node.direction)
             case nodes.Reconstruct():
                 marker, mask = operands
                 step = Footprint.of(rectangle(3, 3) if node.diagonal else diamond(1))
@@ -74,6 +76,12 @@ class _Lowering:
             case nodes.Stable():
                 return nodes.stable(lambda state: self._body(node, state, operands), operands[0])
         return self._share(replace(node, operands=operands))
+
+    def _span(self, operands: tuple[Image, ...], direction: Direction) -> Image:
+        if not self._bounded:
+            return self._share(Run(operands, True, direction, ENDLESS))
+        seeds, *gate = operands
+        return nodes.stable(lambda x: Run((x, *gate), True, direction, self._longest), seeds)
 
     def _body(self, loop: nodes.Stable, state: Image, operands: tuple[Image, ...]) -> Image:
         done = {loop.state: state, **dict(zip(loop.operands[1:], operands[1:], strict=True))}
@@ -106,7 +114,7 @@ class _Lowering:
         left = dict(reaches)
         for direction in left:
             while left[direction] + 1 >= MIN_RUN:
-                length = min(left[direction] + 1, MAX_RUN)
+                length = min(left[direction] + 1, self._longest)
                 mask = self._share(Run((mask,), True, direction, length))
                 left[direction] -= length - 1
         reach = MIN_RUN

@@ -3,10 +3,26 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import NamedTuple
 
 from cytopost.array.compiler.tasks import Step, Tally
-from cytopost.array.isa import PIXEL_BITS, PLANE_BITS, PLANE_MASK, Instruction, Operand, Setup
+from cytopost.array.isa import PIXEL_BITS, PLANE_BITS, PLANE_MASK, Instruction, Op, Operand, Setup
 from cytopost.array.program import Binding, Pass, Slot
+
+
+class Room(NamedTuple):
+    """What one pass may hold: stages, and pixels of reach along each axis."""
+
+    stages: int
+    reach: int | None = None
+
+    def holds(self, instructions: list[Instruction]) -> bool:
+        """Whether these fit, if every instruction builds on the one before."""
+        reaches = (
+            sum(i.constant - 1 if i.op == run else 1 for i in instructions)
+            for run in (Op.RUN_EAST, Op.RUN_SOUTH)
+        )
+        return len(instructions) <= self.stages and (not self.reach or max(reaches) <= self.reach)
 
 
 def _bits(slot: Slot, place: int) -> int:
@@ -33,8 +49,8 @@ class OpenPass:
         uses: how often each image is yet to be read; adding a task counts down.
     """
 
-    def __init__(self, stages: int, stored: set[Slot], uses: Counter[Slot]) -> None:
-        self._stages = stages
+    def __init__(self, room: Room, stored: set[Slot], uses: Counter[Slot]) -> None:
+        self._room = room
         self._stored = stored
         self._uses = uses
         self._held: dict[Slot, int] = {}
@@ -50,7 +66,7 @@ class OpenPass:
         if isinstance(task, Tally):
             if self._tally is not None:
                 return False
-        elif len(self._instructions) == self._stages or {task.reverse, self._reverse} >= {0, 1}:
+        elif self._full(task) or {task.reverse, self._reverse} >= {0, 1}:
             return False
         loads = self._plan_loads(task.reads)
         if loads is None:
@@ -88,6 +104,9 @@ class OpenPass:
             count_mask = _bits(self._tally.image, self._held[self._tally.image] ^ self._swapped)
         loads = tuple(Binding(*load) for load in self._loads.items())
         return Pass(loads, Setup(instructions, count_mask), stores, bool(self._reverse), count)
+
+    def _full(self, step: Step) -> bool:
+        return not self._room.holds([*self._instructions, step.instruction])
 
     def _plan_loads(self, reads: list[Slot]) -> dict[Slot, int] | None:
         loads: dict[Slot, int] = {}

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from cytopost.array.compiler.packing import OpenPass
+from cytopost.array.compiler.packing import OpenPass, Room
 from cytopost.array.compiler.tasks import Repeat, Step, Task
 from cytopost.array.isa import Instruction, Op
 from cytopost.array.program import Binding, Loop, Pass, Slot
@@ -14,7 +14,7 @@ LOOKAHEAD = 32
 PLANES = 2
 
 
-def schedule(tasks: Sequence[Task], keep: Iterable[Slot], stages: int) -> tuple[Pass | Loop, ...]:
+def schedule(tasks: Sequence[Task], keep: Iterable[Slot], room: Room) -> tuple[Pass | Loop, ...]:
     """Steps that do the tasks and leave `keep` in the store."""
     uses = Counter([*keep, *(slot for task in tasks for slot in task.reads)])
     stored = set(uses) - {task.result for task in tasks}
@@ -22,11 +22,11 @@ def schedule(tasks: Sequence[Task], keep: Iterable[Slot], stages: int) -> tuple[
     steps: list[Pass | Loop] = []
     while waiting:
         if isinstance(repeat := waiting[0], Repeat):
-            steps.append(_loop(repeat, stages))
+            steps.append(_loop(repeat, room))
             uses.subtract(waiting.pop(0).reads)
             stored.add(repeat.result)
             continue
-        open_pass = OpenPass(stages, stored, uses)
+        open_pass = OpenPass(room, stored, uses)
         while True:
             for index, task in enumerate(waiting[:LOOKAHEAD]):
                 if not isinstance(task, Repeat) and open_pass.add(task):
@@ -38,13 +38,13 @@ def schedule(tasks: Sequence[Task], keep: Iterable[Slot], stages: int) -> tuple[
     return tuple(steps)
 
 
-def _loop(repeat: Repeat, stages: int) -> Loop:
+def _loop(repeat: Repeat, room: Room) -> Loop:
     """As many rounds as fit in one pass; extra rounds leave a settled image as it is."""
     plain = [task for task in repeat.body if isinstance(task, Step)]
-    most = stages // len(plain) if len(plain) == len(repeat.body) else 1
+    most = room.stages // len(plain) if len(plain) == len(repeat.body) else 1
     for rounds in range(max(most, 1), 0, -1):
         tasks = _watch(*_unroll(repeat, plain, rounds))
-        *steps, last = schedule(tasks, [tasks[-1].result], stages)
+        *steps, last = schedule(tasks, [tasks[-1].result], room)
         if not steps:
             break
     assert isinstance(last, Pass)

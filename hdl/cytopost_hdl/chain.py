@@ -1,0 +1,42 @@
+"""Stages in a row."""
+
+from collections.abc import Callable
+
+from amaranth import Module
+from amaranth.lib import wiring
+
+from cytopost.array import isa
+from cytopost_hdl import stage
+from cytopost_hdl.pipeline import Pipeline
+
+MakeStage = Callable[[isa.Geometry], wiring.Component]
+LANES_A_REGISTER = 8
+"""The program bus is registered again after feeding this many lanes, since it crosses the chip."""
+
+
+class Chain(wiring.Component):
+    """One beat a cycle; `isa.Geometry.cycles` gives a frame's time, if the stages are not elastic.
+
+    ``program`` takes `isa.Setup.writes` while no frame is inside, until 2 cycles before the next.
+    """
+
+    def __init__(self, geometry: isa.Geometry, make_stage: MakeStage = stage.Stage) -> None:
+        self._geometry, self._make_stage = geometry, make_stage
+        super().__init__(stage.signature(geometry.lanes))
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        later = Pipeline(m)
+        valid, write = self.program.valid, self.program.payload
+        beats = wiring.flipped(self.i)
+        for index in range(self._geometry.stages):
+            if index * self._geometry.lanes % LANES_A_REGISTER == 0:
+                coming, unit = valid, write.address[isa.REGISTER_ADDRESS_BITS :]
+                valid, write = later(valid, reset=True), later(write)
+            m.submodules[f"stage_{index}"] = link = self._make_stage(self._geometry)
+            m.d.comb += link.program.payload.eq(write)
+            m.d.comb += link.program.valid.eq(later(coming & (unit == index), reset=True))
+            wiring.connect(m, beats, link.i)
+            beats = link.o
+        wiring.connect(m, beats, wiring.flipped(self.o))
+        return m

@@ -1,0 +1,101 @@
+"""The core around the array, defined once for the host and the RTL: store, sequencer and limits.
+
+docs/core.md explains them.
+"""
+
+import enum
+from dataclasses import dataclass
+
+from cytopost.array.isa import (
+    COUNT_MASK_ADDRESS,
+    PIXEL_BITS,
+    PLANE_BITS,
+    REGISTER_BITS,
+    TABLE_BASE,
+    TABLE_REGISTERS,
+    Geometry,
+)
+from cytopost.errors import UsageError
+
+HALVES = PIXEL_BITS // PLANE_BITS
+BYTE_PIXELS = 8
+WORD_BYTES = REGISTER_BITS // 8
+MAX_WORD = (1 << REGISTER_BITS) - 1
+MAX_STORE_PIXELS = 1 << 27  # what the link's 24-bit addresses reach
+MIN_PROGRAM_WORDS, MAX_PROGRAM_WORDS = 256, 1 << 14
+MIN_QUEUE_BYTES = 128
+MAX_HEARTBEAT_BITS = 30
+
+
+@dataclass(frozen=True)
+class Design:
+    """The build parameters of a core; a board tells them to the host."""
+
+    geometry: Geometry
+    store_pixels: int
+    """In each of the store's 16 bit planes."""
+    program_words: int = 2048
+    queue_bytes: int = 512
+    """What the link can hold while it is busy."""
+    heartbeat_bits: int = 14
+    """A running core says so every 2 ** heartbeat_bits cycles."""
+    clock_hz: int = 0
+    baud: int = 0
+    """Both 0 for a simulated core, which has no UART."""
+
+    def __post_init__(self) -> None:
+        limits = {
+            "line width": (self.geometry.max_width, 1, MAX_WORD),
+            "store": (self.store_pixels, BYTE_PIXELS, MAX_STORE_PIXELS),
+            "program memory": (self.program_words, MIN_PROGRAM_WORDS, MAX_PROGRAM_WORDS),
+            "queue": (self.queue_bytes, MIN_QUEUE_BYTES, MAX_WORD),
+            "heartbeat": (self.heartbeat_bits, 1, MAX_HEARTBEAT_BITS),
+        }
+        for name, (value, least, most) in limits.items():
+            if not least <= value <= most:
+                raise UsageError(f"a core's {name} must be from {least} to {most}, not {value}")
+        if self.store_pixels % BYTE_PIXELS:
+            raise UsageError(f"a core's store must hold a multiple of {BYTE_PIXELS} pixels")
+
+    @property
+    def store_beats(self) -> int:
+        """The store's depth."""
+        return self.store_pixels // self.geometry.lanes
+
+
+class Opcode(enum.IntEnum):
+    """The top two bits of an order's first word. Its other 14 are a; its second word is b."""
+
+    HALT = 0
+    COPY = 1  # one group of registers, at address a, from the program memory at b
+    PASS = 2  # then write its record to the program memory at b
+    REPEAT = 3  # go to a, if the last pass changed a pixel and the budget is not spent
+
+
+ORDER_WORDS = 2
+ORDER_CYCLES = 5
+OPCODE_SHIFT = 14
+GROUP_WORDS = 4
+RECORD_WORDS = 2
+RECORD_CHANGED = 1 << 31  # the bits below it are the count
+
+
+def group_words(address: int) -> int:
+    """How many registers a COPY to this address fills."""
+    return TABLE_REGISTERS if address & TABLE_BASE else GROUP_WORDS
+
+
+class Group(enum.IntEnum):
+    """The addresses of the core's own registers, four to a group."""
+
+    MASKS = COUNT_MASK_ADDRESS  # count mask; planes to write; reverse
+    START = COUNT_MASK_ADDRESS + 4  # the first beat to read in each half; to write in each
+    START_HIGH = COUNT_MASK_ADDRESS + 8  # their upper 16 bits
+    GATHER = COUNT_MASK_ADDRESS + 12  # for each bit of the pixel word, its plane
+    SCATTER = COUNT_MASK_ADDRESS + 16  # for each plane, its bit of the pixel word
+    SIZE = COUNT_MASK_ADDRESS + 20  # last beat of a row; last row; lanes in use in a last beat
+    WINDOW = COUNT_MASK_ADDRESS + 24  # first and last beat, first and last row, in scan order
+    BUDGET = COUNT_MASK_ADDRESS + 28  # jumps left to REPEAT
+
+
+SELECT_BITS = (PIXEL_BITS - 1).bit_length()

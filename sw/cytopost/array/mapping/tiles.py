@@ -1,0 +1,113 @@
+"""Cuts an image into overlapping tiles of one size."""
+
+import functools
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from cytopost.array.machine import BYTE_PIXELS, MAX_WORD, Design
+from cytopost.array.mapping.reach import Reach
+
+Shape = tuple[int, int]
+MAX_ROWS = MAX_WORD + 1
+SEARCH_GROWTH = 1.1  # from one count of tile columns to the next that is tried
+
+
+class Tile(NamedTuple):
+    """Rows and columns of the image: those sent, and those whose results are exact and kept."""
+
+    sent: tuple[slice, slice]
+    kept: tuple[slice, slice]
+
+    @property
+    def inner(self) -> tuple[slice, slice]:
+        """`kept`, counted from the tile's corner."""
+        rows, columns = (
+            slice(kept.start - sent.start, kept.stop - sent.start)
+            for sent, kept in zip(self.sent, self.kept, strict=True)
+        )
+        return rows, columns
+
+
+@dataclass(frozen=True)
+class _Axis:
+    """`count` equal spans over a length. They start, and their kept parts meet, on the `grid`."""
+
+    length: int
+    before: int
+    after: int
+    grid: int
+    count: int
+
+    @property
+    def size(self) -> int:
+        whole, rest = self.length - self.length % self.grid, self.length % self.grid
+        covered = whole + (self.count - 1) * (self.before + self.after)
+        return round_up(-(-covered // self.count), self.grid) + rest
+
+    def spans(self) -> Iterator[tuple[slice, slice]]:
+        size, done = self.size, 0
+        while done < self.length:
+            start = min(max(done - self.before, 0), self.length - size)
+            stop = start + size
+            end = stop if stop == self.length else stop - size % self.grid - self.after
+            yield slice(start, stop), slice(done, end)
+            done = end
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """The tiles of an image."""
+
+    _rows: _Axis
+    _columns: _Axis
+
+    @property
+    def shape(self) -> Shape:
+        """Every tile's height and width."""
+        return self._rows.size, self._columns.size
+
+    @property
+    def count(self) -> int:
+        """How many tiles there are, at most."""
+        return self._rows.count * self._columns.count
+
+    @property
+    def pixels(self) -> int:
+        """In all tiles together."""
+        return self.count * self._rows.size * self._columns.size
+
+    def __iter__(self) -> Iterator[Tile]:
+        for rows, columns in itertools.product(self._rows.spans(), self._columns.spans()):
+            yield Tile((rows[0], columns[0]), (rows[1], columns[1]))
+
+
+def round_up(value: int, step: int) -> int:
+    """The least multiple of `step` that is not below `value`."""
+    return value + -value % step
+
+
+def page_pixels(design: Design, shape: Shape) -> int:
+    """The room that a tile takes in a plane: rows are whole beats, and pages whole bytes."""
+    return round_up(shape[0] * round_up(shape[1], design.geometry.lanes), BYTE_PIXELS)
+
+
+@functools.lru_cache(maxsize=1 << 14)
+def tile(design: Design, shape: Shape, overlap: Reach, pages: int) -> Tiling | None:
+    """The quickest tiling with this overlap, of which the store holds this many pages; if any."""
+    geometry, (height, width) = design.geometry, shape
+    lanes, vertical = geometry.lanes, overlap.up + overlap.down
+    left, right = round_up(overlap.left, lanes), round_up(overlap.right, lanes)
+    room = design.store_pixels // pages // BYTE_PIXELS * BYTE_PIXELS
+    tilings, across = [], 1
+    while across == 1 or across * lanes <= width - left - right:
+        columns = _Axis(width, left, right, lanes, across)
+        most_rows = min(room // round_up(columns.size, lanes), MAX_ROWS)
+        if columns.size <= geometry.max_width and (height <= most_rows or vertical < most_rows):
+            down = 1 if height <= most_rows else -(-(height - vertical) // (most_rows - vertical))
+            tilings.append(Tiling(_Axis(height, overlap.up, overlap.down, 1, down), columns))
+            if down == 1:
+                break
+        across = max(across + 1, int(across * SEARCH_GROWTH))
+    return min(tilings, key=lambda t: t.count * geometry.cycles(*t.shape), default=None)
