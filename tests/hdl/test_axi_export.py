@@ -16,7 +16,7 @@ from cytopost.cli.main import main
 from cytopost_sim import toolchain
 from cytopost_sim.benches import runner
 
-BENCH_TESTS = 22
+BENCH_TESTS = 24
 PROGRAMS = """
 def bright(image):
     return image > 200, (image > 200).count()

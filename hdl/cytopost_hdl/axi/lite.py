@@ -1,6 +1,6 @@
 """The AXI4-Lite handshakes."""
 
-from amaranth import Module, Mux, Signal
+from amaranth import Module, Mux
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
@@ -53,8 +53,8 @@ The address stands from a cycle before ``valid`` until the answer.
 class Subordinate(wiring.Component):
     """Turns the five channels into one access at a time. Every bus output is a register.
 
-    A response that the manager has not collected holds up its own direction only, and neither
-    direction can starve the other.
+    A response that the manager has not collected holds up its own direction only. Writes go
+    first, but cannot starve a read: it starts in the cycle that ``bvalid`` rises.
     """
 
     def __init__(self) -> None:
@@ -63,11 +63,9 @@ class Subordinate(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         bus, access = self.bus, self.access
-        wants_write = bus.awvalid & bus.wvalid & ~bus.bvalid
-        wants_read = bus.arvalid & ~bus.rvalid
-        writing = Signal()
+        writing = bus.awvalid & bus.wvalid & ~bus.bvalid
+        reading = bus.arvalid & ~bus.rvalid
         response = Mux(access.refused, SLVERR, OKAY)
-        m.d.comb += writing.eq(wants_write & ~(wants_read & access.write))
         m.d.sync += [bus.awready.eq(0), bus.wready.eq(0), bus.arready.eq(0)]
         with m.If(bus.bready):
             m.d.sync += bus.bvalid.eq(0)
@@ -75,7 +73,7 @@ class Subordinate(wiring.Component):
             m.d.sync += bus.rvalid.eq(0)
 
         with m.FSM():
-            with m.State("idle"), m.If(wants_write | wants_read):
+            with m.State("idle"), m.If(writing | reading):
                 m.d.sync += [
                     access.write.eq(writing),
                     access.address.eq(Mux(writing, bus.awaddr, bus.araddr) & -WORD_BYTES),

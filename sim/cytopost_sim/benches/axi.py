@@ -302,6 +302,62 @@ async def abort_ends_a_frame_whose_source_died(dut: Any) -> None:
 
 
 @test
+async def abort_at_any_cycle(dut: Any) -> None:
+    """It cuts the frame that is coming in, or nothing; the frame after is whole."""
+    job = _adding(1, 2, 3 * LANES)
+    host = await _start(dut, job)
+    faults = set()
+    for delay in range(-6, 6):
+        frame = _picture(host, job)
+        sending = cocotb.start_soon(_send_after(host, max(delay, 0), host.beats(frame)))
+        await host.wait(max(-delay, 0))
+        await host.write(doc.COMMAND, doc.ABORT)
+        await sending
+        await host.wait(STAGES * 12 + 12)
+        await host.sink.wait()
+        faults.add(fault := await host.take_events() & doc.FAULTS)
+        if fault:
+            assert fault & doc.SHORT_FRAME and 1 <= host.sink.count() <= job.height
+            host.sink.clear()
+        else:
+            await _expect(host, job, frame)
+        await _through(host, job)
+    assert 0 in faults and len(faults) > 1
+    await host.expect_silence()
+
+
+async def _send_after(host: Host, cycles: int, beats: list[doc.Beat]) -> None:
+    await host.wait(cycles)
+    host.send(beats)
+
+
+@test
+async def a_write_at_any_cycle_near_the_loading(dut: Any) -> None:
+    """It withdraws the commit or comes after it, and is never part of the program."""
+    old, new = _adding(1, 1, 1), _adding(2, 1, 1)
+    host = await _start(dut)
+    frame, seen = _picture(host, old), set()
+
+    async def release(cycles: int) -> None:
+        await host.wait(cycles)
+        host.sink.pause = False
+
+    for delay in range(8):
+        await host.replay(old.writes())
+        host.sink.pause = True
+        host.send(host.beats(frame))
+        await host.replay(new.writes())
+        await host.take_events()
+        cocotb.start_soon(release(delay))
+        await host.wait(3)
+        await host.write(doc.PAGE + 4, 9)
+        await _expect(host, old, frame)
+        seen.add(loaded := await host.take_events() & doc.LOADED)
+        await _through(host, new if loaded else old)
+    assert len(seen) == 2
+
+
+@test
 async def each_fault_has_its_flag_and_spoils_one_frame(dut: Any) -> None:
     """The flags stay until they are cleared, and raise the interrupt if enabled."""
     job = _adding(1)
@@ -325,6 +381,7 @@ async def each_fault_has_its_flag_and_spoils_one_frame(dut: Any) -> None:
         if result is not None:
             await _expect(host, job, np.array(result))
         await _expect(host, job, frame)
+        assert await host.read(doc.EVENTS) == flag | doc.FRAME_DONE
         await host.write(doc.EVENTS, doc.FAULTS & ~flag)
         assert await host.read(doc.EVENTS) == flag | doc.FRAME_DONE and dut.irq.value
         await host.write(doc.EVENTS, flag)
