@@ -1,0 +1,3 @@
+"""SymbiYosys proofs of the RTL. docs/proofs.md says what each one shows."""
+
+__all__: list[str] = []

@@ -1,0 +1,60 @@
+"""Every proof, with its parameters and its depths."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from cytopost.array.isa import STAGE_LATENCY, Geometry
+from cytopost_hdl.lane import LATENCY as LANE_LATENCY
+from cytopost_sim.proofs import array, lane, outputs, runner, skid, stage
+from cytopost_sim.proofs.harness import Harness
+from cytopost_sim.proofs.runner import Mode, Verdict
+
+LINE_BEATS = 4  # a first, a last and two between; two lengths of row that pause, and two that don't
+REACH = STAGE_LATENCY + 12
+
+
+@dataclass(frozen=True)
+class Proof:
+    """`induction` is its k, or None for a bounded proof. Every cover lies within `reach` cycles."""
+
+    build: Callable[[Harness], None]
+    induction: int | None
+    reach: int
+
+    def prove(self, folder: Path) -> Verdict:
+        """For ever if it can be, else for `reach` cycles."""
+        if self.induction is None:
+            return self.search(folder)
+        return runner.check(self.build, Mode.INDUCTION, self.induction, folder)
+
+    def search(self, folder: Path) -> Verdict:
+        """Look for a run of `reach` cycles that breaks a promise, with no use of the invariants."""
+        return runner.check(self.build, Mode.BOUNDED, self.reach, folder)
+
+    def cover(self, folder: Path) -> Verdict:
+        """Look for the runs that show that the assumptions leave something to prove."""
+        return runner.check(self.build, Mode.COVER, self.reach, folder)
+
+
+def _of_stage(
+    build: Callable[..., None], lanes: int, induction: int | None, **options: bool
+) -> Proof:
+    geometry = Geometry(1, lanes, LINE_BEATS * lanes)
+    return Proof(partial(build, geometry=geometry, **options), induction, REACH)
+
+
+_K = LANE_LATENCY + 1
+PROOFS = {
+    "skid": Proof(skid.queue, 2, 6),
+    "outputs": Proof(outputs.hold, 2, 6),
+    "lane": Proof(lane.arithmetic, _K + 1, _K + 5),
+    "stall": _of_stage(stage.stall, 2, 3),
+    "progress": _of_stage(stage.progress, 1, stage.LONGEST_SILENCE + 2),
+    **{f"order-{lanes}": _of_stage(stage.order, lanes, _K + 2) for lanes in (1, 2, 4, 8)},
+    **{f"pixels-{lanes}": _of_stage(stage.pixels, lanes, _K) for lanes in (1, 2, 4, 8)},
+    "pixels-elastic": _of_stage(stage.pixels, 1, 2 * _K, elastic=True),
+    "counter": _of_stage(array.counter, 2, 2),
+    "whole": Proof(partial(array.whole, geometry=Geometry(1, 1, 3)), None, REACH),
+}

@@ -1,0 +1,130 @@
+"""A stage with nothing clever in it: two whole rows in registers, the definition, and delays."""
+
+from typing import Any
+
+from amaranth import Array, Cat, Mux, Signal
+from amaranth.lib import data
+
+from cytopost.array.isa import STAGE_LATENCY, Geometry
+from cytopost_hdl import columns, lane
+from cytopost_sim.proofs import frames
+from cytopost_sim.proofs.definition import RUN, RUN_SOUTH, Instruction
+from cytopost_sim.proofs.harness import Harness
+
+WINDOW_LATENCY = 1
+ROWS_LATENCY = STAGE_LATENCY - columns.LATENCY - WINDOW_LATENCY - lane.LATENCY
+
+_GREYS = data.ArrayLayout(8, 3)
+_ABOVE = data.StructLayout({"a": 8, "run": RUN})
+# Plane A above, at and below a pixel, and which of those lie in the frame; then its extremum under
+# the left, middle and right column of the mask.
+_COLUMN = data.StructLayout(
+    {"word": 16, "a": _GREYS, "present": 3, "extrema": _GREYS, "bits": 3, "south": 1, "east": 1}
+)
+
+
+class Model:
+    """Its attributes are lists of beats, newest first, and have a field ``valid``.
+
+    `columns` are on their way to the window, `held` is in it, and `results` on their way out.
+    """
+
+    def __init__(self, h: Harness, geometry: Geometry, stage: Any, enable: Any) -> None:
+        self._h, self._lanes, self.enable = h, geometry.lanes, enable
+        self.step = Instruction(h, stage.program)
+        self.scan = frames.Scan(h, geometry, stage.i, enable)
+        line = data.StructLayout({"lanes": data.ArrayLayout(16, self._lanes), "changed": 1})
+        self.middle = [Signal(line, name="middle") for _ in self.scan.columns]
+        self.above = [
+            Signal(data.ArrayLayout(_ABOVE, self._lanes), name="above") for _ in self.scan.columns
+        ]
+        self.east = Signal(RUN)
+        self.columns = h.history(
+            self._columns(stage.i.payload), ROWS_LATENCY + columns.LATENCY, enable
+        )
+        self.held = Signal.like(self.columns[-1])
+        self.mid_row = self.held.valid & ~self.held.framing.row_end
+        self.neighbours = self._neighbours(self.columns[-1])
+        self.results = h.history(self._results(), lane.LATENCY, enable)
+        on_the_way = (*self.columns[1:], self.held, *self.results[1:])
+        self.is_empty = h.wire(self.scan.between_frames & ~Cat(b.valid for b in on_the_way).any())
+
+    def _beat(self, item: Any, **fields: Any) -> Any:
+        lanes = data.ArrayLayout(item, self._lanes)
+        layout = {"valid": 1, "lanes": lanes, "framing": frames.framing(self._lanes), "changed": 1}
+        return self._h.record(data.StructLayout(layout), **fields)
+
+    def _columns(self, given: Any) -> Any:
+        """As a beat comes in, the one above it goes on, and the rows move up."""
+        h, m, scan, step = self._h, self._h.m, self.scan, self.step
+        middle, above = Array(self.middle)[scan.x], Array(self.above)[scan.x]
+        old = h.record(self.middle[0].shape(), lanes=middle.lanes, changed=middle.changed)
+        upper = self.above[0].shape()(h.wire(above))
+        framing = scan.finished_row(scan.x)
+        arrived = [step.swapped(word) for word in given.lanes]
+        east, stacks, moved_up = self.east, [], []
+        for x, word in enumerate(old.lanes):
+            south = step.run(RUN(Mux(scan.has_above, upper[x].run, 0)), word)
+            east = step.run(east, word, framing.keep[x])
+            present = Mux(framing.keep[x], Cat(scan.has_above, 1, ~scan.flushing), 0)
+            greys = [upper[x].a, word[:8], arrived[x][:8]]
+            stacks.append(self._column(word, greys, present, south.covers, east.covers))
+            moved_up.append(h.record(_ABOVE, a=word[:8], run=south))
+        with m.If(self.enable & scan.steps):
+            m.d.sync += middle.lanes.eq(Cat(arrived))
+            m.d.sync += middle.changed.eq(given.framing.changed.any())
+            m.d.sync += above.eq(Cat(moved_up))
+            m.d.sync += self.east.eq(Mux(scan.has_middle & ~framing.row_end, east, 0))
+        valid = scan.steps & scan.has_middle
+        return self._beat(
+            _COLUMN, valid=valid, lanes=Cat(stacks), framing=framing, changed=old.changed
+        )
+
+    def _column(self, word: Any, greys: list[Any], present: Any, south: Any, east: Any) -> Any:
+        step, edge = self.step, self.step.beyond_the_edge
+        seen = [self._h.wire(Mux(present[y], greys[y], edge)) for y in range(3)]
+        extrema = [
+            step.extremum(*(Mux(step.fields.mask[3 * y + x], seen[y], edge) for y in range(3)))
+            for x in range(3)
+        ]
+        return self._h.record(
+            _COLUMN,
+            word=word,
+            a=Cat(greys),
+            present=present,
+            extrema=Cat(extrema),
+            bits=Cat(grey.bit_select(step.fields.source, 1) for grey in seen),
+            south=south,
+            east=east,
+        )
+
+    def _neighbours(self, coming: Any) -> list[Any]:
+        """The held columns, with one more on either side."""
+        h, edge = self._h, self.step.beyond_the_edge
+        nothing = h.record(_COLUMN, extrema=edge.replicate(3), bits=edge[:3])
+        left = Signal(_COLUMN)
+        with h.m.If(self.enable & coming.valid):
+            h.m.d.sync += self.held.eq(coming)
+            h.m.d.sync += left.eq(Mux(self.mid_row, self.held.lanes[-1], nothing))
+        with h.m.Elif(self.enable & self.held.framing.row_end):
+            h.m.d.sync += self.held.valid.eq(0)
+        right = _COLUMN(h.wire(Mux(self.mid_row, coming.lanes[0], nothing)))
+        return [left, *self.held.lanes, right]
+
+    def _results(self) -> Any:
+        step, held, words, altered = self.step, self.held, [], []
+        for x, own in enumerate(held.lanes):
+            sides = self.neighbours[x : x + 3]
+            n = step.extremum(*(column.extrema[side] for side, column in enumerate(sides)))
+            cells = Cat(column.bits[y] for y in range(3) for column in sides)
+            rule = Cat(step.table).bit_select(cells, 1)
+            run = Mux(step.fields.op == RUN_SOUTH, own.south, own.east)
+            words.append(step.result(own.word, n, source=cells[4], rule=rule, run=run))
+            altered.append(held.framing.keep[x] & (words[-1] != own.word))
+        return self._beat(
+            16,
+            valid=held.valid & (held.framing.row_end | self.columns[-1].valid),
+            lanes=Cat(words),
+            framing=held.framing,
+            changed=held.changed | (step.fields.watch & Cat(altered).any()),
+        )

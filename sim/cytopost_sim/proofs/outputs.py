@@ -1,0 +1,20 @@
+"""The other streams that leave the chip's logic hold their data under a stall."""
+
+from amaranth import Value
+
+from cytopost.array.isa import Geometry
+from cytopost_hdl.axi.register_map import Variant
+from cytopost_hdl.axi.video import Sender
+from cytopost_hdl.framing import Outbox
+from cytopost_sim.proofs.harness import Harness
+from cytopost_sim.proofs.streams import holds_still, moves
+
+
+def hold(h: Harness) -> None:
+    """The link's bytes and the exported core's video, whatever feeds them."""
+    parts = {"a_byte": Outbox(), "video": Sender(Variant(Geometry(1, 2, 8)))}
+    for name, part in parts.items():
+        h.place(part)
+        holds_still(h, part.o)
+        waited = h.past(part.o.valid & ~part.o.ready)
+        h.cover(f"{name}_leaves_late", waited & moves(part.o) & Value.cast(part.o.payload).any())

@@ -1,0 +1,129 @@
+"""A whole stage: its pixels, their order, and what a stall does to it."""
+
+from typing import Any
+
+from amaranth import Cat, Const, Mux, ResetSignal, Value
+
+from cytopost.array.isa import ROW_PAUSE, STAGE_LATENCY, Geometry
+from cytopost_hdl.stage import Stage
+from cytopost_sim.proofs import definition, invariants
+from cytopost_sim.proofs.frames import framing_of
+from cytopost_sim.proofs.harness import Harness
+from cytopost_sim.proofs.inside import Inside
+from cytopost_sim.proofs.model import Model
+from cytopost_sim.proofs.streams import Order, Slot, holds_still, moves
+
+LONGEST_SILENCE = STAGE_LATENCY + ROW_PAUSE + 1
+
+
+def stall(h: Harness, geometry: Geometry) -> None:
+    """An elastic stage holds its output, and once its skid buffer is full, everything else too.
+
+    So a long stall reaches no state that a short one does not, which the other proofs rely on.
+    """
+    stage = Stage(geometry, elastic=True)
+    inside = h.place(stage)
+    holds_still(h, stage.o)
+
+    full = ~inside["skid"].ports.i.ready
+    settled = ~stage.program.valid & h.past(~stage.program.valid & ~ResetSignal())
+    stalled = full & ~stage.o.ready & settled
+    state = Cat(inside.registers())
+    h.invariant("a_full_buffer_offers_a_beat", stage.o.valid, full)
+    h.promise("a_stall_takes_no_input", ~stage.i.ready, stalled)
+    h.promise("a_stall_writes_no_memory", ~Cat(inside.write_enables()).any(), stalled)
+    h.promise("a_stall_changes_no_register", state == h.past(state), h.past(stalled))
+    h.cover("a_stall_ends", h.past(stalled) & h.past(stalled, 2) & moves(stage.o))
+
+
+def pixels(h: Harness, geometry: Geometry, *, elastic: bool = False) -> None:
+    """Every beat comes out in the cycle that the model says, with the pixels that it says."""
+    inside, model = _modelled(h, geometry, elastic)
+    invariants.of_words(h, inside, model)
+    invariants.of_arithmetic(h, inside, model)
+    out = inside["skid"].ports.i if elastic else inside.ports.o
+    ideal, real = model.results[-1], out.payload
+    same = Cat(real.lanes[x] == ideal.lanes[x] for x in range(geometry.lanes))
+    h.promise("beats_go_in_on_time", inside.ports.i.ready == model.scan.ready)
+    h.promise("beats_come_out_on_time", out.valid == ideal.valid)
+    h.promise("the_framing_is_kept", framing_of(real) == ideal.framing.as_value(), out.valid)
+    h.promise("the_pixels_are_as_defined", (same | ~ideal.framing.keep).all(), out.valid)
+    h.promise("changed_is_as_defined", real.framing.changed.any() == ideal.changed, out.valid)
+
+    step = model.step.fields
+    surrounded = model.results[0].valid & Cat(c.present for c in model.neighbours).all()
+    inner = h.past(surrounded, len(model.results) - 1, model.enable) & out.valid
+    altered = inner & step.watch & real.framing.changed[-1]
+    h.cover(
+        "a_whole_window_alters_a_pixel", altered & (step.op == definition.MIN) & step.mask.all()
+    )
+    h.cover("a_run_alters_a_pixel", altered & (step.op == definition.RUN_SOUTH))
+
+
+def order(h: Harness, geometry: Geometry) -> None:
+    """An elastic stage loses, doubles and reorders no beat.
+
+    A beat is known by its framing and by every bit that the instruction does not write. The
+    promises are of the ports alone; the model only tells the induction where the beats are.
+    """
+    inside, model = _modelled(h, geometry, elastic=True)
+    invariants.of_words(h, inside, model)
+    stage, skid, scan, step = inside.ports, inside["skid"], model.scan, model.step
+
+    def item(words: Any, framing: Any) -> Value:
+        return h.wire(Cat(*(word & ~step.written for word in words), framing))
+
+    def real(beat: Any) -> Value:
+        return item(beat.lanes, framing_of(beat))
+
+    parked = stage.o.payload.shape()(skid.register("parked"))
+    slots = [Slot(stage.o.valid, real(stage.o.payload)), Slot(~model.enable, real(parked))]
+    slots += [Slot(b.valid, item(b.lanes, b.framing)) for b in model.results[:0:-1]]
+    for beat in (model.held, *model.columns[:0:-1]):
+        slots.append(Slot(beat.valid, item((c.word for c in beat.lanes), beat.framing)))
+    capacity = len(slots) + len(scan.columns)
+    for x, beat in enumerate(model.middle):
+        slots.append(Slot(scan.holds_finished(x), item(beat.lanes, scan.finished_row(x))))
+    for x, beat in enumerate(model.middle):
+        slots.append(Slot(scan.holds_unfinished(x), item(beat.lanes, scan.unfinished_row(x))))
+
+    given = stage.i.payload
+    entering = Slot(moves(stage.i), item(map(step.swapped, given.lanes), framing_of(given)))
+    beats = Order(h, entering, Slot(moves(stage.o), slots[0].item), capacity)
+    beats.locate(slots)
+    last, out = model.results[-1], skid.ports.i
+    h.invariant("lanes_valid", out.valid == last.valid)
+    h.invariant("lanes_words", real(out.payload) == item(last.lanes, last.framing), last.valid)
+
+    ends = beats.arrives & stage.o.payload.framing.frame_end
+    h.cover("a_parked_beat_ends_a_frame", ends & h.past(~model.enable))
+
+
+def progress(h: Harness, geometry: Geometry) -> None:
+    """An elastic stage soon takes or offers a beat, unless it is waiting for input."""
+    inside, model = _modelled(h, geometry, elastic=True)
+    stage, scan = inside.ports, model.scan
+    row_is_open = model.mid_row
+    for beat in model.columns[:0:-1]:
+        row_is_open = Mux(beat.valid, ~beat.framing.row_end, row_is_open)
+    h.invariant("an_open_row_will_be_closed", row_is_open == (scan.has_middle & (scan.x != 0)))
+
+    wants_input = stage.i.ready & (~scan.between_frames | model.is_empty)
+    silence = h.streak(~stage.o.valid & ~moves(stage.i) & ~wants_input, LONGEST_SILENCE + 1)
+    h.promise("never_locks_up", silence <= LONGEST_SILENCE)
+    h.cover("the_longest_silence", silence == LONGEST_SILENCE)
+
+
+def _modelled(h: Harness, geometry: Geometry, elastic: bool) -> tuple[Inside, Model]:
+    stage = Stage(geometry, elastic=elastic)
+    inside = h.place(stage)
+    enable = inside["skid"].ports.i.ready if elastic else Const(1)
+    model = Model(h, geometry, stage, enable)
+    idle = model.is_empty & ~stage.o.valid & ~stage.i.valid
+    h.assume("programmed_only_while_idle", idle, stage.program.valid)
+    h.assume("the_instruction_is_legal", model.step.is_legal, stage.i.valid)
+    if elastic:
+        h.assume("stalls_are_short", enable | stage.o.ready)  # no loss, as `stall` shows
+        h.invariant("a_full_buffer_offers_a_beat", enable | stage.o.valid)
+    invariants.of_control(h, inside, model)
+    return inside, model
