@@ -70,7 +70,7 @@ def _build(variant: Variant, folder: Path) -> Path:
     # Only the code that runs in every cycle repays the time to optimise it.
     names = sorted(source.name for source in folder.glob("*.cpp"))
     cold = [name for name in names if "Slow" in name] + ["verilated.cpp", "verilated_threads.cpp"]
-    cold += ["verilated_vcd_c.cpp"] * variant.traced
+    cold = ["verilated_vcd_c.cpp"] * variant.traced + cold  # its templates must come first
     hot = [name for name in names if name not in cold] + [HARNESS.name]
     for unit, sources in (("cold.cpp", cold), ("hot.cpp", hot)):
         (folder / unit).write_text("".join(f'#include "{name}"\n' for name in sources))

@@ -51,6 +51,11 @@ class Model:
         return int(self._progress.running_cycles)
 
     @property
+    def backlog(self) -> int:
+        """The bytes written that the core has yet to take."""
+        return len(self._pending)
+
+    @property
     def idle(self) -> bool:
         """Whether nothing will happen until more is written."""
         return not self._pending and self._progress.quiet_cycles >= self._patience

@@ -92,12 +92,11 @@ def test_misuse_names_its_cause(call, cause):
 
 
 def test_limits_of_the_array_are_named():
-    with pytest.raises(DeviceError, match=r"8193 pixels wide.*8192"):
-        m.erosion(np.zeros((1, 8193), np.uint8), device="sim")
     with pytest.raises(DeviceError, match="at most 263169 cells"):
         m.erosion(GREY, m.disk(300), device="golden")
 
 
-def test_sim_takes_a_full_width_frame():
-    image = np.random.default_rng(0).integers(256, size=(3, 8192), dtype=np.uint8)
+@pytest.mark.parametrize("width", [8192, 8193])
+def test_sim_takes_a_frame_at_and_past_its_line_width(width):
+    image = np.random.default_rng(0).integers(256, size=(3, width), dtype=np.uint8)
     assert_same(m.erosion(image, device="sim"), m.erosion(image))

@@ -57,6 +57,14 @@ class Design:
         if self.store_pixels % BYTE_PIXELS:
             raise UsageError(f"a core's store must hold a multiple of {BYTE_PIXELS} pixels")
 
+    def __str__(self) -> str:
+        geometry = self.geometry
+        clock = f", {self.clock_hz / 1e6:g} MHz" if self.clock_hz else ""
+        return (
+            f"stages {geometry.stages}, lanes {geometry.lanes}, lines of {geometry.max_width}, "
+            f"a store of {self.store_pixels:,} pixels{clock}"
+        )
+
     @property
     def store_beats(self) -> int:
         """The store's depth."""

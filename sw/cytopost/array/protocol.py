@@ -119,16 +119,14 @@ def identity(design: Design) -> bytes:
 
 def design_of(answer: bytes) -> Design:
     """The design that an answer to HELLO describes."""
-    if len(answer) != IDENTITY_BYTES or not answer.startswith(MAGIC):
-        raise DeviceError("what answered is not a Cytopost core")
-    _, version, stages, lanes, heartbeat, width, queue, words, pixels, *rates = _IDENTITY.unpack(
-        answer
-    )
-    if version != VERSION:
+    if len(answer) > len(MAGIC) and (version := answer[len(MAGIC)]) != VERSION:
         raise DeviceError(
             f"the board speaks protocol {version}, and this Cytopost speaks {VERSION}; "
             "build and load its bitstream again"
         )
+    if len(answer) != IDENTITY_BYTES or not answer.startswith(MAGIC):
+        raise DeviceError("what answered is not a Cytopost core")
+    stages, lanes, heartbeat, width, queue, words, pixels, *rates = _IDENTITY.unpack(answer)[2:]
     try:
         return Design(Geometry(stages, lanes, width), pixels, words, queue, heartbeat, *rates)
     except UsageError as error:

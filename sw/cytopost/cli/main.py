@@ -11,7 +11,7 @@ from importlib.metadata import version
 
 from cytopost.errors import CytopostError, InputError
 
-VERBS = ("read", "evaluate", "morph", "compile", "export", "train")
+VERBS = ("read", "evaluate", "morph", "compile", "verify", "board", "export", "build", "train")
 SIGNALLED = 128
 
 

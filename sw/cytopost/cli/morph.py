@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cytopost import morphology
-from cytopost.cli.options import add_device
+from cytopost.cli.options import add_device, report_traffic
 from cytopost.cli.program import add_program, choose
 from cytopost.errors import InputError, UsageError
 from cytopost.expression.graph import Pixels
@@ -63,6 +63,7 @@ def run(arguments: argparse.Namespace) -> int:
     _save(picture, output, labelled=arguments.program.replace("_", "-") in LABELLED)
     for count in counts:
         print(count)
+    report_traffic(arguments.device)
     return 0
 
 

@@ -5,7 +5,7 @@ import json
 import sys
 from typing import Any
 
-from cytopost.cli.options import add_device
+from cytopost.cli.options import add_device, report_traffic
 from cytopost.errors import InputError
 from cytopost.records import Reading
 
@@ -58,6 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
                 print(describe(reading), flush=True)
             if reading.status == "error":
                 status = InputError.exit_status
+    report_traffic(arguments.device)
     return status
 
 

@@ -1,10 +1,11 @@
 """The host's side of the protocol: greeting, flow control and retries. See docs/protocol.md."""
 
+import itertools
 import secrets
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import NamedTuple, TypeVar
 
 from cytopost.array import protocol
@@ -15,7 +16,7 @@ from cytopost.errors import DeviceError
 
 FRAME_BODY = 2048
 WINDOW_BYTES = 1 << 15
-"""The most that is on its way at once, both ways together; a serial driver buffers more."""
+"""The most requests and answers' bodies on their way at once; a serial driver buffers more."""
 WINDOW_FRAMES = 200  # fewer than there are sequence numbers
 PATIENCE_SECONDS = 1.5
 GREETING_PATIENCES = 2  # how long replies to an earlier run may keep coming
@@ -39,15 +40,19 @@ class Traffic:
     """Times that the host had to wait for every answer before it could send more."""
     retries: int = 0
 
+    def __str__(self) -> str:
+        totals = asdict(self).items()
+        return ", ".join(f"{name.replace('_', ' ')}: {total:,}" for name, total in totals)
+
 
 class _SilenceError(LinkError):
     pass
 
 
-class _Sent(NamedTuple):
+class _Frame(NamedTuple):
     request: Request
     sequence: int
-    frame_bytes: int
+    encoded: bytes
 
 
 class Link:
@@ -129,17 +134,18 @@ class Link:
         raise _SilenceError(f"what came was no answer. {_ADVICE}")
 
     def _converse(self, design: Design, requests: Sequence[Request], cycles: int) -> list[bytes]:
-        frames = deque((r, self._sequence, self._encode(r)) for r in requests)
-        waiting: deque[_Sent] = deque()
+        frames = deque(
+            _Frame(request, self._sequence, self._encode(request)) for request in requests
+        )
+        waiting: deque[_Frame] = deque()
         answers: list[bytes] = []
         heartbeats = (cycles >> design.heartbeat_bits) + len(requests)
         while frames or waiting:
             self.traffic.round_trips += not waiting
             batch = bytearray()
-            while frames and _may_send(waiting, len(frames[0][2]), design.queue_bytes):
-                request, sequence, frame = frames.popleft()
-                waiting.append(_Sent(request, sequence, len(frame)))
-                batch += frame
+            while frames and _may_send(frames[0], waiting, design.queue_bytes):
+                waiting.append(frames.popleft())
+                batch += waiting[-1].encoded
             self._send(bytes(batch))
             reply = _checked(self._receive(time.monotonic() + self._patience), waiting[0])
             if reply.answer == Answer.DATA:
@@ -173,24 +179,20 @@ class Link:
         return protocol.decode(self._frames.popleft())
 
 
-def _may_send(waiting: deque[_Sent], frame_bytes: int, queue_bytes: int) -> bool:
+def _may_send(frame: _Frame, waiting: deque[_Frame], queue_bytes: int) -> bool:
     """The core takes a WRITE as fast as it comes. Whatever follows any other request must queue."""
-    queued, on_the_way = None, frame_bytes
-    for sent in waiting:
-        on_the_way += sent.frame_bytes + _reply_bytes(sent.request)
-        if queued is not None:
-            queued += sent.frame_bytes
-        elif sent.request.command != Command.WRITE:
-            queued = frame_bytes
-    room = queued is None or queued <= queue_bytes
-    return room and on_the_way <= WINDOW_BYTES and len(waiting) < WINDOW_FRAMES
+    frames = [*waiting, frame]
+    unhindered = itertools.dropwhile(lambda f: f.request.command == Command.WRITE, frames)
+    queued = sum(len(f.encoded) for f in list(unhindered)[1:])
+    on_the_way = sum(len(f.encoded) + _reply_bytes(f.request) for f in frames)
+    return queued <= queue_bytes and on_the_way <= WINDOW_BYTES and len(frames) <= WINDOW_FRAMES
 
 
 def _reply_bytes(request: Request) -> int:
     return request.length if request.command == Command.READ else 0
 
 
-def _checked(reply: Reply | None, sent: _Sent) -> Reply:
+def _checked(reply: Reply | None, sent: _Frame) -> Reply:
     if reply is None:
         raise LinkError("an answer arrived damaged")
     if reply.answer == Answer.FAULT:

@@ -34,6 +34,8 @@ Sources = Mapping[Slot, Reach]
 """The images that a value depends on, and how far into each."""
 Transfer = dict[Slot | None, Sources]
 """The sources of each image that a step makes; under None, those of its count or changed flag."""
+_BLANK: Sources = {Slot(UNBOUNDED, True): NONE}
+"""A constant has a source too, since a step that reads it still feels where the frame ends."""
 
 
 def widest(reaches: Iterable[Reach]) -> Reach:
@@ -43,7 +45,7 @@ def widest(reaches: Iterable[Reach]) -> Reach:
 
 def of_pass(step: Pass) -> Transfer:
     """Follows every bit of the pixel word through the stages."""
-    bits: list[Sources] = [{}] * PIXEL_BITS
+    bits: list[Sources] = [_BLANK] * PIXEL_BITS
     for slot, place in step.loads:
         bits[place : place + depth(slot)] = [{slot: NONE}] * depth(slot)
     reported: list[Sources] = []
@@ -82,7 +84,7 @@ def extent(transfer: Transfer) -> Reach:
 
 
 def _result(step: Instruction, bits: list[Sources], reverse: bool) -> Sources:
-    parts: list[Sources] = []
+    parts = [_BLANK]
     if step.op in isa.RUNS:
         length = UNBOUNDED if step.constant == isa.ENDLESS else step.constant - 1
         near = _join([bits[step.source], *[bits[step.p]] * step.gated])

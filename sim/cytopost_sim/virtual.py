@@ -1,0 +1,138 @@
+"""A virtual board: the simulated core and its UART, behind a pseudo-terminal or a socket."""
+
+import contextlib
+import os
+import select
+import socket
+import threading
+import tty
+from dataclasses import replace
+from typing import Protocol
+
+from cytopost.array.protocol import DEFAULT_BAUD
+from cytopost.errors import DeviceError
+from cytopost_sim import toolchain
+from cytopost_sim.model import Model
+from cytopost_sim.variant import DESIGN, Variant
+
+CYCLES_A_BIT = 8  # the fewest that the UART takes, since each has to be simulated
+IDLE_SECONDS = 0.1
+STEP_CYCLES = 1 << 13
+BRIDGE_BYTES = 1 << 16
+"""What is held for either side. As in a USB bridge, answers that no one collects are lost."""
+
+
+def variant(*, uart: bool) -> Variant:
+    """The core of device ``sim``, with or without a UART."""
+    rates = {"clock_hz": CYCLES_A_BIT * DEFAULT_BAUD, "baud": DEFAULT_BAUD} if uart else {}
+    return Variant(replace(DESIGN, **rates))  # type: ignore[arg-type]
+
+
+class Plug(Protocol):
+    """The board's end of a port."""
+
+    url: str
+
+    def receive(self, timeout: float) -> bytes:
+        """What the host has sent, if anything within so many seconds."""
+
+    def send(self, data: bytes) -> int:
+        """How many of these bytes were taken, without waiting."""
+
+
+class Terminal:
+    """A pseudo-terminal. The host's end stays open here too, so that hosts may come and go."""
+
+    def __init__(self) -> None:
+        self._ours, self._theirs = os.openpty()
+        tty.setraw(self._theirs)
+        os.set_blocking(self._ours, False)
+        self.url = os.ttyname(self._theirs)
+
+    def receive(self, timeout: float) -> bytes:
+        """What the host has sent, if anything within so many seconds."""
+        select.select([self._ours], [], [], timeout)
+        with contextlib.suppress(BlockingIOError):
+            return os.read(self._ours, BRIDGE_BYTES)
+        return b""
+
+    def send(self, data: bytes) -> int:
+        """How many of these bytes were taken, without waiting."""
+        with contextlib.suppress(BlockingIOError):
+            return os.write(self._ours, data)
+        return 0
+
+    def close(self) -> None:
+        """Unplug the board."""
+        os.close(self._ours)
+        os.close(self._theirs)
+
+
+class Loopback:
+    """A socket that only this machine can reach. A new host takes over from the one before."""
+
+    def __init__(self, port: int) -> None:
+        try:
+            self._listener = socket.create_server(("127.0.0.1", port))
+        except OSError as error:
+            raise DeviceError(f"cannot listen on port {port}: {error.strerror}") from None
+        self._host: socket.socket | None = None
+        self.url = "socket://{}:{}".format(*self._listener.getsockname())
+
+    def receive(self, timeout: float) -> bytes:
+        """What the host has sent, if anything within so many seconds."""
+        ready, _, _ = select.select(
+            list(filter(None, (self._listener, self._host))), [], [], timeout
+        )
+        if self._listener in ready:
+            self._hang_up()
+            with contextlib.suppress(ConnectionError):
+                self._host, _ = self._listener.accept()
+                self._host.setblocking(False)
+                self._host.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
+        elif ready:
+            with contextlib.suppress(OSError):
+                if data := ready[0].recv(BRIDGE_BYTES):
+                    return data
+            self._hang_up()
+        return b""
+
+    def send(self, data: bytes) -> int:
+        """How many of these bytes were taken, without waiting."""
+        try:
+            return self._host.send(data) if self._host else len(data)
+        except BlockingIOError:
+            return 0
+        except OSError:
+            self._hang_up()
+            return len(data)
+
+    def close(self) -> None:
+        """Unplug the board."""
+        self._hang_up()
+        self._listener.close()
+
+    def _hang_up(self) -> None:
+        if self._host:
+            self._host.close()
+        self._host = None
+
+
+class Board:
+    """Keeps its state from one host to the next, as a real one does."""
+
+    def __init__(self, plug: Plug, built_from: Variant) -> None:
+        toolchain.verilator_root()
+        self._plug, self._model = plug, Model(built_from)
+        self._model.reset()
+        self.stopping = threading.Event()
+
+    def serve(self) -> None:
+        """Until `stopping` is set."""
+        unsent = b""
+        while not self.stopping.is_set():
+            if self._model.backlog < BRIDGE_BYTES:
+                self._model.write(self._plug.receive(IDLE_SECONDS if self._model.idle else 0))
+            unsent = (unsent + self._model.advance(STEP_CYCLES))[-BRIDGE_BYTES:]
+            if unsent:
+                unsent = unsent[self._plug.send(unsent) :]
