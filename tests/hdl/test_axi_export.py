@@ -133,6 +133,7 @@ def test_lint_passes_for_other_shapes(geometry, pixel_bits):
     assert lint(file) == lint(file, "--default-language", "1364-2005") == set()
 
 
+@long
 def test_two_cores_share_a_design_and_their_waivers_stay_in_their_files():
     files = [export(Geometry(1, 1, 8), 8, name) for name in ("array", "second")]
     for file in files:
