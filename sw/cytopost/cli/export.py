@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import sys
 from pathlib import Path
 
 from cytopost import extras
@@ -14,6 +15,7 @@ EXAMPLE = "cytopost export --stages 16 --lanes 4 --max-width 3840 --out rtl/morp
 SUFFIXES = (".v", ".sv")
 # Verilator shortens names of more than 127 characters, and submodules add to this one.
 MAX_NAME = 64
+QUICK_STAGE_LANES = 16
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -62,6 +64,8 @@ def run(arguments: argparse.Namespace) -> int:
         raise UsageError(f"{out}: --out must be a folder, or end in {' or '.join(SUFFIXES)}")
     geometry = Geometry(arguments.stages, lanes, width + -width % lanes)
     variant = register_map.Variant(geometry, arguments.pixel_bits)
+    if geometry.stages * lanes > QUICK_STAGE_LANES:
+        print(f"Making {geometry.stages} stages x {lanes} lanes takes a while...", file=sys.stderr)
     save(out, extras.load("cytopost_hdl.axi.verilog", "export", "fpga").to_verilog(variant, name))
     print(
         f"{out}: module {name}; stages {geometry.stages}, lanes {lanes}, "
