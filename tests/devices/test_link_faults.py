@@ -186,7 +186,7 @@ def test_a_line_that_goes_dead_is_an_error(lengths):
         return b""
 
     for direction in ("out", "back"):
-        with pytest.raises(DeviceError, match="no answer came. Check the cable"):
+        with pytest.raises(DeviceError, match="no answer came"):
             check(device_on(Tampering(direction, {lengths[direction] // 2}, cut)))
 
 

@@ -1,7 +1,6 @@
 """pyserial, the driver, the UART and the core, end to end, on ports that the tests open."""
 
 import contextlib
-import os
 import signal
 import socket
 import subprocess
@@ -95,7 +94,7 @@ def test_an_unplug_in_mid_frame_is_an_error(make):
 def test_a_silent_port_and_a_missing_one_are_errors(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr("cytopost.devices.link.PATIENCE_SECONDS", 0.05)
     with contextlib.closing(virtual.Terminal()) as silent:
-        os.symlink(silent.url, tmp_path / "silent")
+        (tmp_path / "silent").symlink_to(silent.url)
         causes = {
             tmp_path / "silent": "no answer came",
             tmp_path / "none": "cannot open serial port",

@@ -12,6 +12,7 @@ from cytopost.errors import DeviceError, UsageError
 VERSION = 1
 MAGIC = b"CYTO"
 DEFAULT_BAUD = 3_000_000
+UART_BITS = 10  # for each byte
 
 FLAG, ESCAPE, ESCAPED_BIT = 0x7E, 0x7D, 0x20
 ABORT = bytes([ESCAPE, FLAG])

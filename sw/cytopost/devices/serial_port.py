@@ -8,8 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import serial
 
-from cytopost.array.mapping.planning import UART_BITS
-from cytopost.array.protocol import DEFAULT_BAUD
+from cytopost.array.protocol import DEFAULT_BAUD, UART_BITS
 from cytopost.devices import link
 from cytopost.devices.core import CoreDevice
 from cytopost.devices.wire import LinkError

@@ -35,7 +35,7 @@ def random_footprint(rng: np.random.Generator) -> Pixels:
     if kind < 0.05:
         return m.disk(int(rng.integers(1, 5)))
     if kind < 0.1:
-        return np.ones(rng.permutation([1, rng.integers(2, LONGEST_LINE)]), bool)
+        return np.ones(rng.permutation([1, int(rng.integers(2, LONGEST_LINE))]), bool)
     cells: Pixels = rng.random(rng.integers(1, 5, 2)) < rng.choice([0.1, 0.5, 0.9, 1])
     cells.flat[int(rng.integers(cells.size))] = True
     return cells
@@ -60,7 +60,7 @@ def _grow(rng: np.random.Generator, pool: list[m.Image], steps: int, loop_depth:
         return int(rng.integers(nodes.WHITE + 1))
 
     def one_of(words: Sequence[str]) -> str:
-        return words[rng.integers(len(words))]
+        return words[int(rng.integers(len(words)))]
 
     makers: list[Callable[[bool], m.Image]] = [
         lambda k: m.erosion(pick(k), random_footprint(rng)),

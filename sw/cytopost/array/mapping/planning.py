@@ -16,8 +16,9 @@ from cytopost.array.mapping.placing import Placement, place
 from cytopost.array.mapping.reach import Reach, Transfer
 from cytopost.array.program import Loop, Pass, Slot, flatten
 
-UART_BITS = 10
-SIMULATED_BYTE_CYCLES = 10
+BYTE_COST = 48
+"""A byte on the link is priced as so many pixels through the stages. Over a UART it costs more,
+but a higher price buys few bytes with much overlap, and suits no faster link."""
 JOB_BYTES = 2000  # a round trip and its headers, as the bytes that take as long
 TRIAL_REACH = 24
 """A loop inside a tiled job gets rounds for about this many pixels; thinning needs no more."""
@@ -48,9 +49,7 @@ class Planner:
 
     def __init__(self, design: Design, shape: tiles.Shape) -> None:
         self._design, self._shape = design, shape
-        self._byte_cycles = (
-            UART_BITS * design.clock_hz / design.baud if design.baud else SIMULATED_BYTE_CYCLES
-        )
+        self._byte_cycles = BYTE_COST / design.geometry.lanes
         # By identity, since hashing a step is slow; each entry keeps its step alive.
         self._transfers: dict[int, tuple[Pass | Loop, Transfer]] = {}
         self._unsettled: dict[int, Loop] = {}
