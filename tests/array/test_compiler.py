@@ -57,6 +57,11 @@ def test_a_long_binary_line_takes_two_stages():
     assert [(len(s.setup.instructions), s.reverse) for s in steps] == [(1, False), (1, True)]
 
 
+def test_runs_follow_the_scan_so_that_an_opening_turns_twice():
+    steps = steps_of(lambda x: m.opening(x, m.rectangle(1, 301)), [True], 8)
+    assert [step.reverse for step in steps] == [False, True, False]
+
+
 def test_a_loop_fills_the_array_and_watches_its_last_round():
     loop, body = steps_of(m.thin, [True], 7)
     assert isinstance(loop, Loop) and isinstance(body, Pass)

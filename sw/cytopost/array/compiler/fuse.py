@@ -97,8 +97,7 @@ class _Scope:
                 constant=node.length,
                 gated=gate is not None,
             )
-            reverse = node.direction in (Direction.WEST, Direction.NORTH)
-            return Step(result, run, self._slots[source], p=gate, reverse=reverse)
+            return Step(result, run, self._slots[source], p=gate, reverse=node.reverse)
         assert isinstance(node, nodes.Rule)
         table, outside = node.table, node.outside
         if isinstance(source, nodes.Logic) and len(source.operands) == 1:  # a complement

@@ -15,6 +15,7 @@ from cytopost.expression.nodes import Count, Direction, Image
 # Runs go both ways, which ends a pass; below this reach, plain windows are as cheap.
 MIN_RUN_REACH = 12
 
+_BACKWARD = (Direction.WEST, Direction.NORTH)
 _INDICES = np.arange(rules.ENTRIES)
 
 
@@ -33,6 +34,11 @@ class Run(Image):
     direction: Direction
     length: int
 
+    @property
+    def reverse(self) -> bool:
+        """Whether the frame must be streamed last pixel first."""
+        return self.direction in _BACKWARD
+
 
 def lower(graph: Graph, reach: int | None = None) -> Graph:
     """The same outputs from windows, rules, runs (within `reach`), pointwise nodes and loops."""
@@ -47,6 +53,8 @@ class _Lowering:
         self._bounded = reach is not None
         self._longest = min(reach or MAX_RUN, MAX_RUN)
         self._shared: dict[tuple[object, ...], Image] = {}
+        self._turns: dict[Image, int] = {}
+        """How often the scan must change direction to reach each node; odd if it is reversed."""
 
     def rewrite(self, order: Iterable[Image], done: dict[Image, Image]) -> None:
         for node in order:
@@ -55,7 +63,10 @@ class _Lowering:
 
     def _share(self, node: Image) -> Image:
         settings = [getattr(node, field.name) for field in fields(node)[1:]]
-        return self._shared.setdefault((type(node), *map(id, node.operands), *settings), node)
+        node = self._shared.setdefault((type(node), *map(id, node.operands), *settings), node)
+        turns = max((self._turns.get(operand, 0) for operand in node.operands), default=0)
+        self._turns[node] = turns + (isinstance(node, Run) and node.reverse != turns % 2)
+        return node
 
     def _node(self, node: Image, operands: tuple[Image, ...]) -> Image:
         match node:
@@ -112,7 +123,9 @@ class _Lowering:
     def _smear(self, mask: Image, reaches: dict[Direction, int]) -> Image:
         """Binary dilation by a rectangle: runs where they are long enough, windows for the rest."""
         left = dict(reaches)
-        for direction in left:
+        # Runs commute, so begin with those that go the way that the scan already goes.
+        reversed_now = self._turns.get(mask, 0) % 2
+        for direction in sorted(left, key=lambda way: (way in _BACKWARD) != reversed_now):
             while left[direction] + 1 >= MIN_RUN:
                 length = min(left[direction] + 1, self._longest)
                 mask = self._share(Run((mask,), True, direction, length))

@@ -16,7 +16,7 @@ from cytopost.array.mapping.placing import Placement, place
 from cytopost.array.mapping.reach import Reach, Transfer
 from cytopost.array.program import Loop, Pass, Slot, flatten
 
-BYTE_COST = 48
+BYTE_COST = 20
 """A byte on the link is priced as so many pixels through the stages. Over a UART it costs more,
 but a higher price buys few bytes with much overlap, and suits no faster link."""
 JOB_BYTES = 2000  # a round trip and its headers, as the bytes that take as long
