@@ -10,18 +10,18 @@ from cytopost_hdl.layouts import WINDOW_SIDE
 from cytopost_hdl.pipeline import Pipeline
 from cytopost_hdl.runs import RowRun
 
-LATENCY = 2
-
 
 class Columns(wiring.Component):
     """Gives each column's maximum under each column of the mask, 2 enabled cycles later.
+
+    If `shallow`, 1 enabled cycle later.
 
     A column serves three windows. Ranking its pixels once, and then only selecting, takes five
     comparators a lane where a tree for each window takes eight. Eastward runs join here too.
     """
 
-    def __init__(self, lanes: int) -> None:
-        self._lanes = lanes
+    def __init__(self, lanes: int, *, shallow: bool = False) -> None:
+        self._lanes, self._spare = lanes, 0 if shallow else 1
         super().__init__(
             {
                 "switches": In(SWITCHES),
@@ -34,6 +34,7 @@ class Columns(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         switches, later = self.switches, Pipeline(m, self.enable)
+        spare, latency = self._spare, 1 + self._spare
         given, out = self.i.payload, self.o.payload
         m.submodules.row_run = row_run = RowRun(self._lanes)
         m.d.comb += [
@@ -43,26 +44,26 @@ class Columns(wiring.Component):
             row_run.seeds.eq(Cat(column.bits[1] for column in given.lanes) & given.framing.keep),
             row_run.p.eq(Cat(column.p for column in given.lanes)),
             row_run.row_end.eq(given.framing.row_end),
-            self.o.valid.eq(later(self.i.valid, LATENCY, reset=True)),
-            out.framing.eq(later(given.framing, LATENCY)),
+            self.o.valid.eq(later(self.i.valid, latency, reset=True)),
+            out.framing.eq(later(given.framing, latency)),
         ]
         for lane, (column, result) in enumerate(zip(given.lanes, out.lanes, strict=True)):
             present = Mux(given.framing.keep[lane], given.rows, 0)
             top, middle, bottom = column.a
             ranks = top > middle, top > bottom, middle > bottom
-            cells = later(column.a)
+            cells = later(column.a, spare)
             for side in range(WINDOW_SIDE):
-                choice = later(_winner(switches.mask[side::WINDOW_SIDE] & present, *ranks))
+                choice = later(_winner(switches.mask[side::WINDOW_SIDE] & present, *ranks), spare)
                 lower = Mux(choice[0], cells[2], cells[1])
                 chosen = Mux(choice[1], lower, Mux(choice[0], cells[0], 0))
                 m.d.comb += result.maxima[side].eq(later(chosen))
             outside = switches.outside.replicate(WINDOW_SIDE)
             run = Mux(switches.southward, later(column.run), row_run.inside[lane])
             m.d.comb += [
-                result.bits.eq(later(column.bits & present | outside & ~present, LATENCY)),
-                result.pixel.eq(later(column.pixel, LATENCY)),
-                result.p.eq(later(column.p, LATENCY)),
-                result.run.eq(later(run)),
+                result.bits.eq(later(column.bits & present | outside & ~present, latency)),
+                result.pixel.eq(later(column.pixel, latency)),
+                result.p.eq(later(column.p, latency)),
+                result.run.eq(later(run, spare)),
             ]
         return m
 

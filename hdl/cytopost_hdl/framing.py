@@ -1,15 +1,49 @@
 """Between the bytes on the wire and the bytes of frames."""
 
 from amaranth import Module, Mux, ResetInserter, Signal
-from amaranth.lib import data, fifo, stream, wiring
+from amaranth.lib import data, memory, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from cytopost.array.protocol import ESCAPE, ESCAPED_BIT, FLAG
+from cytopost_hdl import layouts
 from cytopost_hdl.pipeline import Pipeline
 
 BYTES = stream.Signature(8)
 TOKENS = stream.Signature(data.StructLayout({"byte": 8, "flag": 1}))
 """A byte of a frame, or the flag between frames."""
+
+
+class Queue(wiring.Component):
+    """Holds `depth` bytes, or the next power of two; any more are lost. One a cycle, in and out.
+
+    It is half the size of Amaranth's buffered FIFO, which counts its level and bypasses its memory.
+    """
+
+    def __init__(self, depth: int) -> None:
+        self._bits = (depth - 1).bit_length()
+        super().__init__({"i": In(layouts.flow(8)), "o": Out(BYTES)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        m.submodules.cells = cells = memory.Memory(shape=8, depth=1 << self._bits, init=[])
+        write, read = cells.write_port(), cells.read_port()
+        head, tail = Signal(self._bits + 1), Signal(self._bits + 1)
+        level, lapped = head[:-1] == tail[:-1], head[-1] != tail[-1]
+        m.d.comb += [
+            write.addr.eq(head),
+            write.data.eq(self.i.payload),
+            write.en.eq(self.i.valid & ~(level & lapped)),
+            read.addr.eq(tail),
+            read.en.eq(self.o.ready | ~self.o.valid),
+            self.o.payload.eq(read.data),
+        ]
+        with m.If(write.en):
+            m.d.sync += head.eq(head + 1)
+        with m.If(read.en):
+            m.d.sync += self.o.valid.eq(~level | lapped)
+            with m.If(~level | lapped):
+                m.d.sync += tail.eq(tail + 1)
+        return m
 
 
 class Inbox(wiring.Component):
@@ -30,15 +64,13 @@ class Inbox(wiring.Component):
         after_escape = Pipeline(m, valid)(byte == ESCAPE, reset=True)
         m.d.sync += self.abort.eq(valid & after_escape & (byte == FLAG))
 
-        # One more than the depth, which is then all in the memory.
-        queue = fifo.SyncFIFOBuffered(width=8, depth=self._depth + 1)
-        m.submodules.queue = ResetInserter(self.abort)(queue)
-        m.d.comb += [self.i.ready.eq(1), queue.w_en.eq(valid), queue.w_data.eq(byte)]
+        m.submodules.queue = queue = ResetInserter(self.abort)(Queue(self._depth))
+        m.d.comb += [self.i.ready.eq(1), queue.i.valid.eq(valid), queue.i.payload.eq(byte)]
 
         held, full, escaped = Signal(8, reset_less=True), Signal(), Signal()
-        m.d.comb += queue.r_en.eq(~full)
+        m.d.comb += queue.o.ready.eq(~full)
         with m.If(~full):
-            m.d.sync += [held.eq(queue.r_data), full.eq(queue.r_rdy)]
+            m.d.sync += [held.eq(queue.o.payload), full.eq(queue.o.valid)]
         with m.If(self.o.valid):
             m.d.sync += self.o.valid.eq(~self.o.ready)
         with m.Elif(full):

@@ -18,6 +18,7 @@ from cytopost_hdl.decoder import SWITCHES
 from cytopost_hdl.pipeline import Pipeline
 
 LATENCY = 3
+SHALLOW_LATENCY = 2
 _COLUMN_BITS = (REGISTER_BITS - 1).bit_length()
 
 
@@ -26,7 +27,7 @@ def _plane(bit: Value) -> Value:
 
 
 class Lane(wiring.Component):
-    """One window in, and one pixel out 3 enabled cycles later.
+    """One window in, and one pixel out 3 enabled cycles later, or 2 if `shallow`.
 
     ``table_word`` must be the table's register ``table_address`` of one enabled cycle before.
 
@@ -44,7 +45,8 @@ class Lane(wiring.Component):
     A bit result is spread over a plane, so that both kinds are written back the same way.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, *, shallow: bool = False) -> None:
+        self.latency = SHALLOW_LATENCY if shallow else LATENCY
         super().__init__(
             {
                 "switches": In(SWITCHES),
@@ -64,16 +66,19 @@ class Lane(wiring.Component):
 
         n = later(Mux(window.near > window.far, window.near, window.far) ^ fill)
         addend = later(self._y() ^ _plane(switches.y_inverted))
-        flags = later(self._flags(m, later))
+        spare = self.latency - SHALLOW_LATENCY
+        bits = later(self._bits(m, later), spare)
         # The carry comes in through an extra low bit, so that the tools make one chain of it.
-        total = later((Cat(switches.carry_in, n) + Cat(switches.carry_in, addend))[1:])
-        n, y, carry = later(n), ~later(addend), total[PLANE_BITS]
-        flag = Mux(carry, flags[1], flags[0])
+        total = later((Cat(switches.carry_in, n) + Cat(switches.carry_in, addend))[1:], spare)
+        n, y, carry = later(n, spare), ~later(addend, spare), total[PLANE_BITS]
+        is_bit = (switches.op & BIT_RESULT).any()
+        flag = Mux(carry, switches.flag[1], switches.flag[0]) & ~is_bit
         uses_sum = Mux(carry, switches.uses_sum[1], switches.uses_sum[0])
         base = Mux(switches.picks, Mux(flag, n, y), _plane(flag))
-        value = later(base ^ Mux(uses_sum, total[:PLANE_BITS], 0))
+        grey = later(base ^ Mux(uses_sum, total[:PLANE_BITS], 0))
+        value = grey | _plane(later(Mux(carry, bits[1], bits[0]) & is_bit))
 
-        pixel = later(window.pixel, LATENCY) ^ fill
+        pixel = later(window.pixel, self.latency) ^ fill
         difference = Signal(PIXEL_BITS)
         m.d.comb += [
             difference.eq((value.replicate(2) ^ pixel) & switches.written),
@@ -92,8 +97,8 @@ class Lane(wiring.Component):
             | Mux(constant, self.switches.constant, 0)
         )
 
-    def _flags(self, m: Module, later: Pipeline) -> Value:
-        """The flag without a carry and with one, 1 enabled cycle after the window."""
+    def _bits(self, m: Module, later: Pipeline) -> Value:
+        """The bit result without a carry and with one, 1 enabled cycle after the window."""
         switches, window = self.switches, self.window
         m.d.comb += self.table_address.eq(window.bits[_COLUMN_BITS:])
         answer = self.table_word.bit_select(later(window.bits[:_COLUMN_BITS]), 1)
@@ -101,5 +106,4 @@ class Lane(wiring.Component):
         p, q = later(window.p), later(window.pixel.bit_select(switches.q, 1) ^ switches.q_inverted)
         logic = switches.logic.word_select(Cat(p, q), 2)
         r = Mux(switches.rule, answer, plain)
-        bits = Cat(Mux(Mux(switches.compares, f, r), logic[1], logic[0]) for f in switches.flag)
-        return Mux(switches.op & BIT_RESULT, bits, switches.flag)
+        return Cat(Mux(Mux(switches.compares, f, r), logic[1], logic[0]) for f in switches.flag)

@@ -16,8 +16,8 @@ _KEPT = data.StructLayout({"above": PLANE_BITS, "pixel": PIXEL_BITS, "source": 1
 class Rows(wiring.Component):
     """Turns beats into columns three pixels high, after swapping the planes if told to.
 
-    Latency one row and 2 enabled cycles. After a frame's last beat it refuses input for one row,
-    while it sends the last row out of the buffer::
+    Latency one row and 2 enabled cycles, or 1 if `shallow`. After a frame's last beat it refuses
+    input for one row, while it sends the last row out of the buffer::
 
         i   row 0 | row 1 | row 2 |  ---  | row 0 | row 1
         o    ---  | row 0 | row 1 | row 2 |  ---  | row 0
@@ -27,8 +27,8 @@ class Rows(wiring.Component):
     source bit, or the run's counters.
     """
 
-    def __init__(self, geometry: Geometry) -> None:
-        self._geometry = geometry
+    def __init__(self, geometry: Geometry, *, shallow: bool = False) -> None:
+        self._geometry, self._spare = geometry, 0 if shallow else 1
         super().__init__(
             {
                 "switches": In(SWITCHES),
@@ -64,17 +64,18 @@ class Rows(wiring.Component):
                 m.d.sync += pause.eq(Mux(x.matches(*range(ROW_PAUSE)), -1, 0))
 
         # A block RAM's output is slow, so it goes straight into a register.
-        kept, out = later(read.data), self.o.payload
-        stepped = later(step, 2, reset=True)
-        has_pixel, has_above = later(rows_seen, 2)
+        spare, latency = self._spare, 1 + self._spare
+        kept, out = later(read.data, spare), self.o.payload
+        stepped = later(step, latency, reset=True)
+        has_pixel, has_above = later(rows_seen, latency)
         m.d.comb += [
             write.en.eq(self.enable & stepped),
-            write.addr.eq(later(x, 2)),
-            write.data.changed.eq(later(later(self.i.payload.framing.changed).any())),
+            write.addr.eq(later(x, latency)),
+            write.data.changed.eq(later(later(self.i.payload.framing.changed).any(), spare)),
             self.o.valid.eq(stepped & has_pixel),
-            out.framing.eq(later(framing, 2)),
+            out.framing.eq(later(framing, latency)),
             out.framing.changed.eq(kept.changed),
-            out.rows.eq(Cat(has_above, Const(1), later(~flushing, 2))),
+            out.rows.eq(Cat(has_above, Const(1), later(~flushing, latency))),
         ]
         for lane, given in enumerate(self.i.payload.lanes):
             swapped = Mux(switches.swap, given.rotate_left(PLANE_BITS), given)
@@ -82,10 +83,11 @@ class Rows(wiring.Component):
             old, new, column = kept.lanes[lane], write.data.lanes[lane], out.lanes[lane]
             run, rest = column_run(old.above, has_above, old.source, old.p, switches)
             above = Cat(Mux(switches.rule, old.source, old.pixel[0]), old.pixel[1:PLANE_BITS])
+            source = arrived.bit_select(switches.source, 1) ^ switches.outside
             m.d.comb += [
-                new.pixel.eq(later(arrived)),
-                new.source.eq(later(arrived.bit_select(switches.source, 1) ^ switches.outside)),
-                new.p.eq(later(arrived.bit_select(switches.p, 1) ^ switches.p_inverted)),
+                new.pixel.eq(later(arrived, spare)),
+                new.source.eq(later(source, spare)),
+                new.p.eq(later(arrived.bit_select(switches.p, 1) ^ switches.p_inverted, spare)),
                 new.above.eq(Mux(switches.southward, rest, above)),
                 column.a.eq(Cat(old.above, old.pixel[:PLANE_BITS], new.pixel[:PLANE_BITS])),
                 column.bits.eq(Cat(old.above[0], old.source, new.source)),

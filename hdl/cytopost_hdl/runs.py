@@ -47,13 +47,14 @@ class RowRun(wiring.Component):
         lane_bits = (lanes - 1).bit_length()
 
         # Within the beat: the lanes that its own seeds reach, and those open to an earlier run.
-        reached, unbroken, since_seed = [Const(0)], [Const(1)], Const(0)
+        unbroken = self.p | (~switches.gated).replicate(lanes)
+        reached, since_seed = unbroken & self.seeds, Const(0)
+        for span in (1 << level for level in range(lane_bits)):
+            reached |= unbroken & reached.shift_left(span)[:lanes]
+            unbroken &= Cat(Const(-1, span), unbroken)[:lanes]
         for lane in range(lanes):
-            gate = self.p[lane] | ~switches.gated
-            reached.append(gate & (self.seeds[lane] | reached[-1]))
-            unbroken.append(gate & unbroken[-1])
             since_seed = Mux(self.seeds[lane], lanes - 1 - lane, since_seed)
-        seeded, carried = later(Cat(reached[1:])), later(Cat(unbroken[1:]))
+        seeded, carried = later(reached), later(unbroken)
 
         ahead = Signal(PLANE_BITS)  # pixels that the run from earlier beats has yet to cover
         whole_beat = ahead[lane_bits:].any()

@@ -7,7 +7,6 @@ from amaranth.lib import memory, wiring
 
 from cytopost.array.isa import PIXEL_BITS, PLANE_BITS
 from cytopost.array.machine import Design
-from cytopost.errors import UsageError
 from cytopost_hdl import store
 from cytopost_hdl.pipeline import Pipeline
 
@@ -21,12 +20,12 @@ class SpramStore(wiring.Component):
     """A word holds four pixels of four planes, because the RAM's write mask goes by nibbles.
 
     Writes are gathered into words, and each word holds up the reads for a cycle: four pixels in
-    five cycles. A read takes 3 cycles. With `modelled`, a plain memory stands in for the RAM.
+    five cycles. A read takes 2 cycles. With `modelled`, a plain memory stands in for the RAM.
     """
 
     def __init__(self, design: Design, *, modelled: bool = False) -> None:
         if design.geometry.lanes != 1 or design.store_pixels > PIXELS:
-            raise UsageError(f"the SPRAM store has one lane and at most {PIXELS} pixels")
+            raise ValueError(f"the SPRAM store has one lane and at most {PIXELS} pixels")
         words = design.store_pixels // WORD_PIXELS
         self._ram = functools.partial(_model, words) if modelled else _primitive
         super().__init__(store.signature(design))
@@ -44,14 +43,14 @@ class SpramStore(wiring.Component):
         whole = self.write.valid & (write.last | Mux(write.descending, place == 0, place.all()))
         writing, mask = later(whole, reset=True), later(write.mask)
         addresses = [
-            later(Mux(whole, to, source)[_PLACE_BITS:])
+            Mux(writing, later(to[_PLACE_BITS:]), source[_PLACE_BITS:])
             for to, source in zip(write.addresses, read.addresses, strict=True)
         ]
-        chosen = later(read.addresses[0][:_PLACE_BITS], 2)
+        chosen = later(read.addresses[0][:_PLACE_BITS])
         m.d.comb += [
-            self.read.ready.eq(~whole),
-            self.data.valid.eq(later(self.read.valid & ~whole, 3, reset=True)),
-            out.tag.eq(later(read.tag, 3)),
+            self.read.ready.eq(~writing),
+            self.data.valid.eq(later(self.read.valid & ~writing, 2, reset=True)),
+            out.tag.eq(later(read.tag, 2)),
         ]
         for first in range(0, PIXEL_BITS, WORD_PLANES):
             planes = slice(first, first + WORD_PLANES)

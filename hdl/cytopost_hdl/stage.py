@@ -13,6 +13,8 @@ from cytopost_hdl.rows import Rows
 from cytopost_hdl.skid import SkidBuffer
 from cytopost_hdl.window import Window
 
+SPARE_CYCLES = 3
+
 
 def signature(lanes: int) -> wiring.Signature:
     """The ports of a stage, and of a chain of them."""
@@ -28,18 +30,23 @@ class Stage(wiring.Component):
 
     An `elastic` stage ends in a skid buffer, which adds a cycle. Any other ignores ``o.ready``,
     and so needs no clock enable at all.
+
+    A `shallow` stage leaves out `SPARE_CYCLES` ranks of registers. It is smaller and needs a slower
+    clock, which suits a chip where a register takes a whole logic cell.
     """
 
-    def __init__(self, geometry: isa.Geometry, *, elastic: bool = False) -> None:
-        self._geometry, self._elastic = geometry, elastic
+    def __init__(
+        self, geometry: isa.Geometry, *, elastic: bool = False, shallow: bool = False
+    ) -> None:
+        self._geometry, self._elastic, self._shallow = geometry, elastic, shallow
         super().__init__(signature(geometry.lanes))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        lanes = self._geometry.lanes
+        lanes, shallow = self._geometry.lanes, self._shallow
         m.submodules.decoder = decoder = Decoder()
-        m.submodules.rows = rows = Rows(self._geometry)
-        m.submodules.columns = columns = Columns(lanes)
+        m.submodules.rows = rows = Rows(self._geometry, shallow=shallow)
+        m.submodules.columns = columns = Columns(lanes, shallow=shallow)
         m.submodules.window = window = Window(lanes)
         wiring.connect(m, wiring.flipped(self.program), decoder.program)
         wiring.connect(m, wiring.flipped(self.i), rows.i)
@@ -54,7 +61,7 @@ class Stage(wiring.Component):
             out = skid.i
 
         switches, table = decoder.switches, self._table(m)
-        units = [lane.Lane() for _ in range(lanes)]
+        units = [lane.Lane(shallow=shallow) for _ in range(lanes)]
         for x, unit in enumerate(units):
             m.submodules[f"lane_{x}"] = unit
             look_up = table.read_port()
@@ -65,14 +72,15 @@ class Stage(wiring.Component):
                 unit.table_word.eq(look_up.data),
                 out.payload.lanes[x].eq(unit.pixel),
             ]
-        later = Pipeline(m, enable)
-        framing = later(window.o.payload.framing, lane.LATENCY)
+        later, latency = Pipeline(m, enable), units[0].latency
+        framing = later(window.o.payload.framing, latency)
         altered = Mux(switches.watch, Cat(unit.altered for unit in units) & framing.keep, 0)
+        programmed: list[wiring.Component] = [rows, columns, *units]
         m.d.comb += [
-            *(part.switches.eq(switches) for part in (rows, columns, *units)),
-            *(part.enable.eq(enable) for part in (rows, columns, window, *units)),
+            *(part.switches.eq(switches) for part in programmed),
+            *(part.enable.eq(enable) for part in (*programmed, window)),
             window.outside.eq(switches.outside),
-            out.valid.eq(later(window.o.valid, lane.LATENCY, reset=True)),
+            out.valid.eq(later(window.o.valid, latency, reset=True)),
             out.payload.framing.eq(framing),
             out.payload.framing.changed.eq(framing.changed | altered),
         ]
