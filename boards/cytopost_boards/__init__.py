@@ -1,3 +1,14 @@
-"""The place for board definitions; no board is defined, so the package is empty."""
+"""The boards, and the flow that builds a core's bitstream for one. docs/boards.md explains it."""
+
+from cytopost_boards import icebreaker, ulx3s_25f, ulx3s_85f
 
 __all__: list[str] = []
+
+BOARDS = {
+    board.name: board
+    for board in (
+        icebreaker.BOARD,
+        ulx3s_25f.BOARD,
+        ulx3s_85f.BOARD,
+    )
+}

@@ -22,7 +22,7 @@ ERRORS = (-0.02, 0.0, 0.02)
 FRAME_BITS = 10
 HARD_BYTES = bytes([0x00, 0x00, 0xFF, 0xFF, 0x55, 0xAA, 0x80, 0x01, 0x7F, 0xFE])
 RANDOM_BYTES = 22
-TIMEOUT = {"timeout_time": 1, "timeout_unit": "sec"}
+TIMEOUT_MS = 1000  # simulated
 
 
 class Port:
@@ -32,7 +32,7 @@ class Port:
         self.dut, self._index = dut, index
         clock_hz, baud = RATES[index]
         self.bit_ns = CYCLE_NS * clock_hz / baud
-        self.received, self.broken = bytearray(), 0
+        self.received, self.broken = b"", 0
 
     def __getitem__(self, name: str) -> Any:
         return getattr(self.dut, f"{name}_{self._index}")
@@ -72,7 +72,7 @@ class Port:
         while True:
             await RisingEdge(self["got"])
             await ReadOnly()
-            self.received.append(int(self["byte"].value))
+            self.received += bytes([int(self["byte"].value)])
             await RisingEdge(self.dut.clk)
             await ReadOnly()
             assert not self["got"].value, "a byte was given twice"
@@ -91,7 +91,7 @@ def _levels(byte: int) -> list[int]:
     return [0, *(byte >> bit & 1 for bit in range(8)), 1]
 
 
-@cocotb.test(**TIMEOUT)
+@cocotb.test(timeout_time=TIMEOUT_MS, timeout_unit="ms")
 @cocotb.parametrize(index=PORTS, error=ERRORS)
 async def both_ways_back_to_back(dut: Any, index: int, error: float) -> None:
     port = await Port(dut, index).start()
@@ -106,7 +106,7 @@ async def both_ways_back_to_back(dut: Any, index: int, error: float) -> None:
     assert sink.read_nowait() == outward
 
 
-@cocotb.test(**TIMEOUT)
+@cocotb.test(timeout_time=TIMEOUT_MS, timeout_unit="ms")
 @cocotb.parametrize(index=PORTS)
 async def sends_at_the_full_rate(dut: Any, index: int) -> None:
     """Zeros fall only at their start bits, and the far end does not look at stop bits."""
@@ -123,7 +123,7 @@ async def sends_at_the_full_rate(dut: Any, index: int) -> None:
     assert abs(starts[-1] - starts[0] - expected) <= CYCLE_NS + expected / 1000
 
 
-@cocotb.test(**TIMEOUT)
+@cocotb.test(timeout_time=TIMEOUT_MS, timeout_unit="ms")
 @cocotb.parametrize(index=PORTS)
 async def samples_near_the_middle(dut: Any, index: int) -> None:
     """Each data bit is right only from 0.3 to 0.7 of its time."""
@@ -138,7 +138,7 @@ async def samples_near_the_middle(dut: Any, index: int) -> None:
     assert (port.received, port.broken) == (message, 0)
 
 
-@cocotb.test(**TIMEOUT)
+@cocotb.test(timeout_time=TIMEOUT_MS, timeout_unit="ms")
 @cocotb.parametrize(index=PORTS)
 async def spikes_change_nothing(dut: Any, index: int) -> None:
     port, message = await Port(dut, index).start(), _message()
@@ -155,7 +155,7 @@ async def spikes_change_nothing(dut: Any, index: int) -> None:
     assert (port.received, port.broken) == (message, 0)
 
 
-@cocotb.test(**TIMEOUT)
+@cocotb.test(timeout_time=TIMEOUT_MS, timeout_unit="ms")
 @cocotb.parametrize(index=PORTS)
 async def a_missing_stop_bit_drops_one_byte(dut: Any, index: int) -> None:
     """A break, however long, counts once."""

@@ -1,0 +1,103 @@
+"""``cytopost build``."""
+
+import argparse
+import math
+import shlex
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from cytopost import extras
+from cytopost.array.isa import LANE_COUNTS
+from cytopost.errors import UsageError
+
+SUMMARY = "Build the core's bitstream for an FPGA board."
+EXAMPLE = "cytopost build icebreaker --out bitstream --program"
+MEGA = 1_000_000
+MAX_SEED = (1 << 31) - 1
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the verb's arguments."""
+    which = parser.add_mutually_exclusive_group(required=True)
+    which.add_argument("board", nargs="?", metavar="BOARD", help="one that --list shows")
+    which.add_argument("--list", action="store_true", help="show each board and its usual core")
+    add = parser.add_argument
+    add("--out", type=Path, metavar="DIR", help="default: build/BOARD")
+    add("--program", action="store_true", help="then load it with openFPGALoader")
+    add = parser.add_argument_group("to change the board's usual core").add_argument
+    add("--stages", type=int, metavar="N")
+    add("--lanes", type=int, choices=LANE_COUNTS, help="pixels a clock")
+    add("--max-width", type=int, metavar="PIXELS", help="of the line buffers")
+    add("--store", type=int, metavar="PIXELS", help="the frame store's size")
+    add("--clock", type=float, metavar="MHZ", help="rounded down to what the PLL can make")
+    add("--baud", type=int, metavar="N", help="the serial port's rate")
+    add("--seed", type=int, metavar="N", help="for place and route")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    """Build, with progress on standard error, and print what was made."""
+    boards, flow, loader = (
+        extras.load(f"cytopost_boards{part}", "build", "fpga") for part in ("", ".flow", ".loader")
+    )
+    if arguments.list:
+        print(*map(_summary, boards.BOARDS.values()), sep="\n")
+        return 0
+    if arguments.board not in boards.BOARDS:
+        raise UsageError(f"no board is named {arguments.board!r}; try {', '.join(boards.BOARDS)}")
+    board = _varied(boards.BOARDS[arguments.board], arguments)
+    out = arguments.out or Path("build", board.name)
+    if arguments.program:
+        loader.find()  # now, and not after the long wait
+
+    say = _progress()
+    say(_summary(board))
+    report = flow.build(board, out, say)
+    bitstream = out / report["bitstream"]
+    print(f"{bitstream}: {report['clock_mhz']} MHz, and timing allows {report['fmax_mhz']}")
+    for name, cells in report["resources"].items():
+        print(f"  {name}: {cells['used']} of {cells['available']}")
+    if arguments.program:
+        sys.stdout.flush()
+        loader.load(board, bitstream)
+    else:
+        print(f"To load it: {shlex.join(loader.command(board, bitstream))}")
+    return 0
+
+
+def _varied(board: Any, arguments: argparse.Namespace) -> Any:
+    clock, seed = arguments.clock, arguments.seed
+    if clock is not None and not math.isfinite(clock * MEGA):
+        raise UsageError(f"--clock must be a number of megahertz, not {clock}")
+    if seed is not None and not 1 <= seed <= MAX_SEED:
+        raise UsageError(f"--seed must be from 1 to {MAX_SEED}, not {seed}")
+    return board.varied(
+        stages=arguments.stages,
+        lanes=arguments.lanes,
+        max_width=arguments.max_width,
+        store_pixels=arguments.store,
+        clock_hz=None if clock is None else round(clock * MEGA),
+        baud=arguments.baud,
+        seed=seed,
+    )
+
+
+def _summary(board: Any) -> str:
+    design, geometry = board.design, board.design.geometry
+    return (
+        f"{board.name}: {geometry.stages} stages x {geometry.lanes} lanes at "
+        f"{design.clock_hz / MEGA:g} MHz, lines of {geometry.max_width}, "
+        f"a store of {design.store_pixels} pixels, {design.baud} baud"
+    )
+
+
+def _progress() -> Callable[[str], None]:
+    start = time.monotonic()
+
+    def say(message: str) -> None:
+        minutes, seconds = divmod(round(time.monotonic() - start), 60)
+        print(f"[{minutes:2}:{seconds:02}] {message}", file=sys.stderr, flush=True)
+
+    return say

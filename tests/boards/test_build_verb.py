@@ -1,0 +1,202 @@
+"""``cytopost build``, with the slow tools played back from a record of the real ones."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+from typing import ClassVar
+
+import pytest
+
+from cytopost.cli.main import main
+from cytopost.errors import DeviceError
+from cytopost_boards import BOARDS, sources, tools
+
+RECORD = Path(__file__).with_name("nextpnr_timing.json")
+SMALL = ["icebreaker", "--stages", "1", "--clock", "36"]
+OUT = Path("build", "icebreaker")
+
+
+class Recorded:
+    written: ClassVar = {}
+
+    def __init__(self):
+        self.timing = json.loads(RECORD.read_text())
+        (self.rates,) = self.timing["fmax"].values()
+        self.commands, self.failing, self.log = {}, None, ""
+
+    def write(self, board, folder, write=sources.write):
+        """Elaborating takes seconds, so each core is written once."""
+        key = board.design, board.seed
+        if key not in self.written:
+            self.written[key] = write(board, folder)
+        folder.mkdir(parents=True, exist_ok=True)
+        return self.written[key]
+
+    def run(self, command, folder, say):
+        tool = command[0]
+        self.commands[tool] = command
+        tools.log_of(tool, folder).write_text(self.log)
+        if tool == "nextpnr-ice40":
+            (folder / sources.TIMING_FILE).write_text(json.dumps(self.timing))
+        if tool == "icepack":
+            (folder / command[-1]).write_bytes(b"bits")
+        if tool == self.failing:
+            raise DeviceError(f"{tool} failed")
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("OPENFPGALOADER", raising=False)
+
+
+@pytest.fixture
+def recorded(monkeypatch):
+    recorded = Recorded()
+    monkeypatch.setattr(tools, "run", recorded.run)
+    monkeypatch.setattr(sources, "write", recorded.write)
+    return recorded
+
+
+def fake_loader(monkeypatch, status):
+    """Writes its arguments to the file ``loaded``."""
+    path = Path("bin", "openFPGALoader").absolute()
+    path.parent.mkdir()
+    path.write_text(f'#!/bin/sh\nprintf "%s\\n" "$@" > loaded\nexit {status}\n')
+    path.chmod(0o755)
+    monkeypatch.setenv("PATH", str(path.parent))
+
+
+def earlier_build():
+    OUT.mkdir(parents=True)
+    for name in ("icebreaker.bin", "report.json", "notes.txt"):
+        (OUT / name).write_text("old")
+
+
+def test_the_report_holds_what_the_tools_measured(recorded, capsys):
+    recorded.rates["achieved"] = 41.237
+    recorded.timing["utilization"]["ICESTORM_LC"]["used"] = 1234
+    assert main(["build", *SMALL, "--seed", "7", "--baud", "115200", "--max-width", "256"]) == 0
+    report = json.loads((OUT / "report.json").read_text())
+    assert (OUT / report["bitstream"]).read_bytes() == b"bits"
+    expected = {"format": 1, "board": "icebreaker", "stages": 1, "lanes": 1, "max_width": 256}
+    expected |= {"clock_mhz": 36.0, "fmax_mhz": 41.24, "baud": 115200, "seed": 7}
+    assert {key: report[key] for key in expected} == expected
+    assert report["resources"]["logic"] == {"used": 1234, "available": 5280}
+    assert "--seed 7" in " ".join(recorded.commands["nextpnr-ice40"])
+    out, err = capsys.readouterr()
+    assert "41.24" in out and "3/4 placing and routing" in err
+
+
+def test_the_critical_path_lasts_one_cycle_at_fmax(recorded):
+    assert main(["build", *SMALL]) == 0
+    report = json.loads((OUT / "report.json").read_text())
+    path = report["critical_path"]
+    assert path["logic_ns"] + path["routing_ns"] == pytest.approx(1000 / report["fmax_mhz"], 0.001)
+
+
+@pytest.mark.parametrize(
+    ("rates", "failing", "message"),
+    [
+        ({"achieved": 35.999}, None, "timing is missed"),
+        ({"constraint": 12.0}, None, "one clock of 36 MHz"),
+        ({}, "yosys", "yosys failed"),
+        ({}, "nextpnr-ice40", "nextpnr-ice40 failed"),
+        ({}, "icepack", "icepack failed"),
+    ],
+)
+def test_a_failed_build_leaves_and_loads_no_bitstream(
+    rates, failing, message, recorded, monkeypatch, capsys
+):
+    earlier_build()
+    fake_loader(monkeypatch, 0)
+    recorded.rates.update(rates)
+    recorded.failing = failing
+    assert main(["build", *SMALL, "--program"]) == 3
+    assert message in capsys.readouterr().err
+    assert sorted(path.name for path in OUT.iterdir()) == ["notes.txt", "work"]
+    assert not Path("loaded").exists()
+
+
+def test_a_core_too_large_names_what_is_short(recorded, capsys):
+    recorded.failing = "nextpnr-ice40"
+    recorded.log = (
+        "Info: \t         ICESTORM_LC:    5828/   5280   110%\n"
+        "Info: \t        ICESTORM_RAM:      30/     30   100%\n"
+    )
+    assert main(["build", *SMALL]) == 3
+    assert "it needs 5828 ICESTORM_LC of 5280." in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("status", "ours"), [(0, 0), (1, 3)])
+def test_program_calls_the_loader(status, ours, recorded, monkeypatch):
+    fake_loader(monkeypatch, status)
+    assert main(["build", *SMALL, "--program", "--out=-a b; c"]) == ours
+    bitstream = Path("-a b; c", "icebreaker.bin").absolute()
+    assert Path("loaded").read_text().splitlines() == ["--board", "ice40_generic", str(bitstream)]
+    assert bitstream.exists()
+
+
+def test_a_missing_loader_is_noticed_before_the_build(recorded, monkeypatch, capsys):
+    monkeypatch.setenv("OPENFPGALOADER", "no-such-loader")
+    assert main(["build", *SMALL, "--program"]) == 3
+    assert "no-such-loader" in capsys.readouterr().err and not recorded.commands
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["arty"], "try icebreaker, ulx3s-25f"),
+        ([*SMALL, "--lanes", "2"], "at most 1"),
+        ([*SMALL, "--baud", "12000000"], "4500000 baud at most"),
+        ([*SMALL, "--clock", "nan"], "megahertz"),
+        ([*SMALL, "--clock", "1e300"], "clock must be from"),
+        ([*SMALL, "--seed", "-1"], "--seed"),
+    ],
+)
+def test_a_mistake_costs_no_earlier_build(arguments, message, recorded, capsys):
+    earlier_build()
+    assert main(["build", *arguments]) == 2
+    assert message in capsys.readouterr().err
+    assert (OUT / "icebreaker.bin").read_text() == "old"
+
+
+def test_out_may_not_be_a_file(recorded, capsys):
+    Path("taken").write_text("mine")
+    assert main(["build", *SMALL, "--out", "taken"]) == 1
+    assert "taken" in capsys.readouterr().err and Path("taken").read_text() == "mine"
+
+
+def test_list_shows_every_board(capsys):
+    assert main(["build", "--list"]) == 0
+    assert [line.split(":")[0] for line in capsys.readouterr().out.splitlines()] == list(BOARDS)
+
+
+def test_a_real_tool_runs_in_a_temporary_folder_without_path(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    tools.run(["icepll", "-o", "36", "-f", "pll.v"], tmp_path, print)
+    assert "DIVF" in (tmp_path / "pll.v").read_text()
+    with pytest.raises(DeviceError, match=r"(?s)icepll failed.*outside range"):
+        tools.run(["icepll", "-o", "1"], tmp_path, print)
+    with pytest.raises(DeviceError, match="pip install"):
+        tools.run(["no-such-tool"], tmp_path, print)
+
+
+def test_progress_names_each_phase_and_is_never_long_silent(tmp_path, monkeypatch):
+    monkeypatch.setattr(tools, "POLL_SECONDS", 0.01)
+    monkeypatch.setattr(tools, "MAX_SILENT_SECONDS", 0.05)
+    tool = "print('Info: Routing..', flush=True); input()"
+    log, said = tmp_path / "log", []
+    with log.open("w") as output:
+        process = subprocess.Popen(
+            [sys.executable, "-c", tool], stdin=subprocess.PIPE, stdout=output
+        )
+
+    def say(message):
+        said.append(message.strip())
+        if said[-1] == "still routing":
+            process.communicate(b"\n")
+
+    tools.follow(process, log, say)
+    assert said[-2:] == ["routing", "still routing"]
