@@ -13,7 +13,7 @@ from typing import Any
 import cocotb
 from cocotb.clock import Clock
 from cocotb.triggers import ClockCycles, FallingEdge, ReadOnly, RisingEdge, Timer
-from cocotbext.uart import UartSink, UartSource
+from cocotbext.uart import UartSink, UartSource  # type: ignore[import-untyped, unused-ignore]
 
 RATES = json.loads(os.environ["CYTOPOST_RATES"])
 PORTS = range(len(RATES))
