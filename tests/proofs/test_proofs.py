@@ -34,13 +34,15 @@ def test_covers(name, tmp_path):
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("name", ["skid", "outputs", "lane", "stall", "counter"])
+@pytest.mark.parametrize(
+    "name", ["skid", "outputs", "lane", "runs-2", "stall", "routing", "counter"]
+)
 def test_search(name, tmp_path):
     """The mutation check uses these, since a broken invariant need not be a wrong output."""
     assert PROOFS[name].search(tmp_path) == HOLDS
 
 
-@pytest.mark.parametrize("name", [name for name in PROOFS if name.endswith("-1")])
+@pytest.mark.parametrize("name", ["order-1", "pixels-shallow"])
 def test_the_invariants_find_the_registers_that_they_name(name):
     harness = Harness()
     PROOFS[name].build(harness)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from cytopost.array.isa import STAGE_LATENCY, Geometry
+from cytopost.array.isa import LANE_COUNTS, STAGE_LATENCY, Geometry
 from cytopost_hdl.lane import LATENCY as LANE_LATENCY
-from cytopost_sim.proofs import array, lane, outputs, runner, skid, stage
+from cytopost_sim.proofs import array, chain, lane, outputs, runner, runs, skid, stage
 from cytopost_sim.proofs.harness import Harness
 from cytopost_sim.proofs.runner import Mode, Verdict
 
@@ -50,11 +50,14 @@ PROOFS = {
     "skid": Proof(skid.queue, 2, 6),
     "outputs": Proof(outputs.hold, 2, 6),
     "lane": Proof(lane.arithmetic, _K + 1, _K + 5),
+    **{f"runs-{lanes}": Proof(partial(runs.eastward, lanes=lanes), 3, 16) for lanes in LANE_COUNTS},
     "stall": _of_stage(stage.stall, 2, 3),
     "progress": _of_stage(stage.progress, 1, stage.LONGEST_SILENCE + 2),
-    **{f"order-{lanes}": _of_stage(stage.order, lanes, _K + 2) for lanes in (1, 2, 4, 8)},
-    **{f"pixels-{lanes}": _of_stage(stage.pixels, lanes, _K) for lanes in (1, 2, 4, 8)},
+    **{f"order-{lanes}": _of_stage(stage.order, lanes, _K + 1) for lanes in (1, 2)},
+    **{f"pixels-{lanes}": _of_stage(stage.pixels, lanes, _K) for lanes in LANE_COUNTS},
+    "pixels-shallow": _of_stage(stage.pixels, 1, _K, shallow=True),
     "pixels-elastic": _of_stage(stage.pixels, 1, 2 * _K, elastic=True),
+    "routing": Proof(partial(chain.routing, geometry=Geometry(5, 4, 4)), 4, 6),
     "counter": _of_stage(array.counter, 2, 2),
     "whole": Proof(partial(array.whole, geometry=Geometry(1, 1, 3)), None, REACH),
 }

@@ -58,12 +58,11 @@ class Instruction:
             n = self._h.wire(Mux(Mux(self.fields.outside, grey < n, grey > n), grey, n))
         return n
 
-    def run(self, before: Any, word: Value, is_pixel: Any = 1) -> Any:
-        """The `RUN` at a pixel, from that at the one before it."""
+    def run(self, before: Any, seed: Value, p: Value) -> Any:
+        """The `RUN` at a pixel with these bits `source` and `p`, from that at the one before."""
         step, run = self.fields, Signal(RUN)
-        seed = word.bit_select(step.source, 1) & is_pixel
         goes_on = before.covers & ((step.constant == 0) | (before.since_seed + 1 < step.constant))
-        stopped = step.gated & ~word.bit_select(step.p, 1)
+        stopped = step.gated & ~p
         self._h.m.d.comb += run.covers.eq((seed | goes_on) & ~stopped)
         self._h.m.d.comb += run.since_seed.eq(Mux(seed, 0, before.since_seed + 1))
         return run

@@ -22,10 +22,11 @@ class Harness:
     def __init__(self, *, inductive: bool = True) -> None:
         self.m, self._inductive = Module(), inductive
 
-    def place(self, part: wiring.Component) -> Inside:
-        """Add a part, with any value in any cycle on each of its inputs."""
-        for _, member, port in part.signature.flatten(part):
-            if member.flow == wiring.In:
+    def place(self, part: wiring.Component, **driven: Any) -> Inside:
+        """Add a part. Each input that is not `driven` may have any value in any cycle."""
+        self.m.d.comb += [getattr(part, name).eq(value) for name, value in driven.items()]
+        for path, member, port in part.signature.flatten(part):
+            if member.flow == wiring.In and path[0] not in driven:
                 self.free(port)
         inside = Inside.of(part)
         self.m.submodules += inside.fragment

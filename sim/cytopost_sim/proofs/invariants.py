@@ -16,7 +16,7 @@ from cytopost_sim.proofs.definition import Instruction
 from cytopost_sim.proofs.frames import framing_of
 from cytopost_sim.proofs.harness import Harness
 from cytopost_sim.proofs.inside import Inside
-from cytopost_sim.proofs.model import ROWS_LATENCY, Model
+from cytopost_sim.proofs.model import Model
 
 
 def of_decoder(h: Harness, decoder: Any, step: Instruction) -> None:
@@ -76,7 +76,7 @@ def _of_scan(h: Harness, rows: Inside, model: Model) -> None:
 def _line(h: Harness, rows: Inside, model: Model) -> Iterator[tuple[int, Any, Value]]:
     """Each column, its word of the line memory, and whether that holds a beat and is up to date."""
     scan = model.scan
-    writes = h.history(Mux(scan.steps, 1 << scan.x, 0), ROWS_LATENCY, model.enable)[1:]
+    writes = h.history(Mux(scan.steps, 1 << scan.x, 0), model.latencies.rows, model.enable)[1:]
     pending = functools.reduce(operator.or_, writes)
     h.invariant("line_is_not_read_early", ~pending.bit_select(scan.x, 1), scan.pause == 0)
     for x, word in zip(scan.columns, rows["lines"].words(), strict=False):
@@ -94,7 +94,7 @@ def _of_row_above(h: Harness, rows: Inside, model: Model) -> None:
             h.invariant("line_bits", (real.source == source) & _p(step, real, own), stored)
             rule = real.above[0] == above.a.bit_select(step.fields.source, 1)
             other = Mux(op == definition.RULE, rule, real.above == above.a ^ edge)
-            same = Mux(op == definition.RUN_SOUTH, _counts(step, real.above, above.run), other)
+            same = Mux(op == definition.RUN_SOUTH, counts(step, real.above, above.run), other)
             h.invariant("line_above", same, stored & has_above)
 
 
@@ -117,12 +117,14 @@ def _of_columns(h: Harness, stage: Inside, model: Model) -> None:
 def _of_row_run(h: Harness, row_run: Inside, model: Model) -> None:
     scan, step = model.scan, model.step
     h.invariant("east_starts_afresh", ~model.east.covers, ~scan.has_middle | (scan.x == 0))
-    east = h.past(model.east, ROWS_LATENCY + 1, model.enable)
+    east = h.past(model.east, model.latencies.rows + 1, model.enable)
     eastward = step.fields.op == definition.RUN_EAST
     ahead = row_run.register("ahead")
-    h.invariant("east_in_reach", _in_reach(step, model.east), eastward)
-    h.invariant("east_ahead", _counts(step, ahead, east), eastward)
-    between_rows = h.past(scan.has_middle & (scan.x != 0), ROWS_LATENCY + 1, model.enable) == 0
+    h.invariant("east_in_reach", in_reach(step, model.east), eastward)
+    h.invariant("east_ahead", counts(step, ahead, east), eastward)
+    between_rows = (
+        h.past(scan.has_middle & (scan.x != 0), model.latencies.rows + 1, model.enable) == 0
+    )
     h.invariant("east_is_cleared", ahead == 0, between_rows)
 
 
@@ -147,7 +149,11 @@ def _of_window(h: Harness, window: Inside, model: Model) -> None:
 
 def _cuts(model: Model) -> dict[str, Any]:
     """The model's beat that stands at each part's output."""
-    return {"rows": model.columns[ROWS_LATENCY], "columns": model.columns[-1], "window": model.held}
+    return {
+        "rows": model.columns[model.latencies.rows],
+        "columns": model.columns[-1],
+        "window": model.held,
+    }
 
 
 def _all(conditions: Iterable[Value]) -> Value:
@@ -179,11 +185,12 @@ def _bits(step: Instruction, real: Any, bits: Value, column: Any) -> Value:
     return used & _p(step, real, column.word)
 
 
-def _in_reach(step: Instruction, run: Any) -> Value:
+def in_reach(step: Instruction, run: Any) -> Value:
+    """A run has not outlasted its length."""
     return ~run.covers | (step.fields.constant == 0) | (run.since_seed < step.fields.constant)
 
 
-def _counts(step: Instruction, rest: Value, run: Any) -> Value:
+def counts(step: Instruction, rest: Value, run: Any) -> Value:
     """The RTL counts down the pixels that a run has yet to cover; an endless one is topped up."""
     length = step.fields.constant
     topped_up = rest > MAX_RUN - definition.SHORTEST_RUN

@@ -12,9 +12,8 @@ def arithmetic(h: Harness) -> None:
     """For every legal instruction, window and table. The decoder may be written at any time."""
     decoder, unit = Decoder(), lane.Lane()
     h.place(decoder)
-    h.m.submodules += unit
-    h.m.d.comb += [unit.switches.eq(decoder.switches), unit.enable.eq(1)]
-    window, table_word = h.free(unit.window), h.free(unit.table_word)
+    h.place(unit, switches=decoder.switches, enable=1)
+    window, table_word = unit.window, unit.table_word
     step = definition.Instruction(h, decoder.program)
     invariants.of_decoder(h, decoder, step)
     settling = DECODING + lane.LATENCY

@@ -1,18 +1,26 @@
 """A stage with nothing clever in it: two whole rows in registers, the definition, and delays."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 from amaranth import Array, Cat, Mux, Signal
 from amaranth.lib import data
 
-from cytopost.array.isa import STAGE_LATENCY, Geometry
-from cytopost_hdl import columns, lane
+from cytopost.array.isa import Geometry
+from cytopost_hdl import lane
 from cytopost_sim.proofs import frames
 from cytopost_sim.proofs.definition import RUN, RUN_SOUTH, Instruction
 from cytopost_sim.proofs.harness import Harness
 
-WINDOW_LATENCY = 1
-ROWS_LATENCY = STAGE_LATENCY - columns.LATENCY - WINDOW_LATENCY - lane.LATENCY
+
+class Latencies(NamedTuple):
+    """The enabled cycles of a stage's parts. The window between the last two takes one more."""
+
+    rows: int
+    columns: int
+    lane: int
+
+
+DEEP, SHALLOW = Latencies(2, 2, lane.LATENCY), Latencies(1, 1, lane.SHALLOW_LATENCY)
 
 _GREYS = data.ArrayLayout(8, 3)
 _ABOVE = data.StructLayout({"a": 8, "run": RUN})
@@ -29,7 +37,10 @@ class Model:
     `columns` are on their way to the window, `held` is in it, and `results` on their way out.
     """
 
-    def __init__(self, h: Harness, geometry: Geometry, stage: Any, enable: Any) -> None:
+    def __init__(
+        self, h: Harness, geometry: Geometry, stage: Any, enable: Any, latencies: Latencies
+    ) -> None:
+        self.latencies = latencies
         self._h, self._lanes, self.enable = h, geometry.lanes, enable
         self.step = Instruction(h, stage.program)
         self.scan = frames.Scan(h, geometry, stage.i, enable)
@@ -40,12 +51,12 @@ class Model:
         ]
         self.east = Signal(RUN)
         self.columns = h.history(
-            self._columns(stage.i.payload), ROWS_LATENCY + columns.LATENCY, enable
+            self._columns(stage.i.payload), latencies.rows + latencies.columns, enable
         )
         self.held = Signal.like(self.columns[-1])
         self.mid_row = self.held.valid & ~self.held.framing.row_end
         self.neighbours = self._neighbours(self.columns[-1])
-        self.results = h.history(self._results(), lane.LATENCY, enable)
+        self.results = h.history(self._results(), latencies.lane, enable)
         on_the_way = (*self.columns[1:], self.held, *self.results[1:])
         self.is_empty = h.wire(self.scan.between_frames & ~Cat(b.valid for b in on_the_way).any())
 
@@ -64,8 +75,9 @@ class Model:
         arrived = [step.swapped(word) for word in given.lanes]
         east, stacks, moved_up = self.east, [], []
         for x, word in enumerate(old.lanes):
-            south = step.run(RUN(Mux(scan.has_above, upper[x].run, 0)), word)
-            east = step.run(east, word, framing.keep[x])
+            seed, p = word.bit_select(step.fields.source, 1), word.bit_select(step.fields.p, 1)
+            south = step.run(RUN(Mux(scan.has_above, upper[x].run, 0)), seed, p)
+            east = step.run(east, seed & framing.keep[x], p)
             present = Mux(framing.keep[x], Cat(scan.has_above, 1, ~scan.flushing), 0)
             greys = [upper[x].a, word[:8], arrived[x][:8]]
             stacks.append(self._column(word, greys, present, south.covers, east.covers))

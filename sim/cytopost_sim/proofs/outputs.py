@@ -1,5 +1,7 @@
 """The other streams that leave the chip's logic hold their data under a stall."""
 
+from typing import Any
+
 from amaranth import Value
 
 from cytopost.array.isa import Geometry
@@ -12,7 +14,7 @@ from cytopost_sim.proofs.streams import holds_still, moves
 
 def hold(h: Harness) -> None:
     """The link's bytes and the exported core's video, whatever feeds them."""
-    parts = {"a_byte": Outbox(), "video": Sender(Variant(Geometry(1, 2, 8)))}
+    parts: dict[str, Any] = {"a_byte": Outbox(), "video": Sender(Variant(Geometry(1, 2, 8)))}
     for name, part in parts.items():
         h.place(part)
         holds_still(h, part.o)

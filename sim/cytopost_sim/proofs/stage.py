@@ -10,7 +10,7 @@ from cytopost_sim.proofs import definition, invariants
 from cytopost_sim.proofs.frames import framing_of
 from cytopost_sim.proofs.harness import Harness
 from cytopost_sim.proofs.inside import Inside
-from cytopost_sim.proofs.model import Model
+from cytopost_sim.proofs.model import DEEP, SHALLOW, Model
 from cytopost_sim.proofs.streams import Order, Slot, holds_still, moves
 
 LONGEST_SILENCE = STAGE_LATENCY + ROW_PAUSE + 1
@@ -36,9 +36,9 @@ def stall(h: Harness, geometry: Geometry) -> None:
     h.cover("a_stall_ends", h.past(stalled) & h.past(stalled, 2) & moves(stage.o))
 
 
-def pixels(h: Harness, geometry: Geometry, *, elastic: bool = False) -> None:
+def pixels(h: Harness, geometry: Geometry, *, elastic: bool = False, shallow: bool = False) -> None:
     """Every beat comes out in the cycle that the model says, with the pixels that it says."""
-    inside, model = _modelled(h, geometry, elastic)
+    inside, model = _modelled(h, geometry, elastic=elastic, shallow=shallow)
     invariants.of_words(h, inside, model)
     invariants.of_arithmetic(h, inside, model)
     out = inside["skid"].ports.i if elastic else inside.ports.o
@@ -114,11 +114,13 @@ def progress(h: Harness, geometry: Geometry) -> None:
     h.cover("the_longest_silence", silence == LONGEST_SILENCE)
 
 
-def _modelled(h: Harness, geometry: Geometry, elastic: bool) -> tuple[Inside, Model]:
-    stage = Stage(geometry, elastic=elastic)
+def _modelled(
+    h: Harness, geometry: Geometry, *, elastic: bool, shallow: bool = False
+) -> tuple[Inside, Model]:
+    stage = Stage(geometry, elastic=elastic, shallow=shallow)
     inside = h.place(stage)
     enable = inside["skid"].ports.i.ready if elastic else Const(1)
-    model = Model(h, geometry, stage, enable)
+    model = Model(h, geometry, stage, enable, SHALLOW if shallow else DEEP)
     idle = model.is_empty & ~stage.o.valid & ~stage.i.valid
     h.assume("programmed_only_while_idle", idle, stage.program.valid)
     h.assume("the_instruction_is_legal", model.step.is_legal, stage.i.valid)
