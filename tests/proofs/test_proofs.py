@@ -12,7 +12,7 @@ from cytopost_sim.proofs.catalogue import PROOFS
 from cytopost_sim.proofs.harness import Harness
 from cytopost_sim.proofs.runner import Mode, Status, Verdict
 
-QUICK = ("skid", "lane", "stall")
+QUICK = ("skid", "lane", "runs-8", "stall", "routing")
 QUICK_COVERS = ("skid", "lane")
 HOLDS = Verdict(Status.PASS, (), ())
 

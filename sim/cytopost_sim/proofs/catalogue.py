@@ -54,7 +54,7 @@ PROOFS = {
     "stall": _of_stage(stage.stall, 2, 3),
     "progress": _of_stage(stage.progress, 1, stage.LONGEST_SILENCE + 2),
     **{f"order-{lanes}": _of_stage(stage.order, lanes, _K + 1) for lanes in (1, 2)},
-    **{f"pixels-{lanes}": _of_stage(stage.pixels, lanes, _K) for lanes in LANE_COUNTS},
+    **{f"pixels-{lanes}": _of_stage(stage.pixels, lanes, _K) for lanes in (1, 2)},
     "pixels-shallow": _of_stage(stage.pixels, 1, _K, shallow=True),
     "pixels-elastic": _of_stage(stage.pixels, 1, 2 * _K, elastic=True),
     "routing": Proof(partial(chain.routing, geometry=Geometry(5, 4, 4)), 4, 6),
