@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 from amaranth import Module, Signal
@@ -46,17 +47,17 @@ class Family:
     """Takes the setting, the oscillator's pin, and the clock and lock signals to drive."""
     suffix: str
     synthesis: str
-    """Yosys's synthesis command, which is run a few steps at a time."""
-    mapping: tuple[str, ...]
-    """The commands that take over from it at its step ``map_luts``."""
+    """Yosys's synthesis command, without a top module."""
     placement: str
     """Options of nextpnr."""
     shallow: bool
     """Use the smaller and slower kind of `stage.Stage`."""
     flat: bool
-    """Synthesise all stages together, which is slower but saves a few cells at their seams."""
+    """Synthesise all as one, which is slower but saves cells; or else stages and banks apart."""
     resources: Mapping[str, str]
     """For each resource of the report, nextpnr's name."""
+    arrange: Callable[[Path, str], None] | None = None
+    """Takes the netlist's file and the device's name, and fixes the places of some cells."""
 
     def pll(self, reference_hz: int, most_hz: int) -> Pll:
         """The setting for the fastest clock that is no faster than asked."""

@@ -25,6 +25,8 @@ def build(board: Board, out: Path, say: tools.Say) -> dict[str, Any]:
 
     say("2/4 synthesising")
     tools.run(synthesise, work, say)
+    if board.family.arrange:
+        board.family.arrange(work / sources.NETLIST_FILE, board.platform().device)
     say("3/4 placing and routing")
     _place_and_route(board, place_and_route, work, say)
     timing = json.loads(timing_file.read_text())

@@ -9,7 +9,6 @@ from amaranth.lib import io
 
 from cytopost_boards.family import MEGA, Family, Pll
 
-SYNTHESIS = "synth_ice40 -device u"
 MIN_COMPARED_HZ = 10 * MEGA
 OSCILLATOR_HZ = 533 * MEGA, 1066 * MEGA
 OUTPUT_HZ = 16 * MEGA, 275 * MEGA
@@ -48,8 +47,7 @@ ICE40 = Family(
     plls=_plls,
     add_pll=_add_pll,
     suffix=".bin",
-    synthesis=SYNTHESIS,
-    mapping=(f"{SYNTHESIS} -run map_luts:",),
+    synthesis="synth_ice40 -device u",
     placement="",
     shallow=True,
     flat=True,

@@ -14,8 +14,10 @@ from cytopost_boards.top import Top
 from cytopost_hdl import stage
 
 TOP = "top"
+NETLIST_FILE = f"{TOP}.json"
 TIMING_FILE = "timing.json"
 MIN_SHARING = 4
+BANKS = "*.bank_*"  # Yosys would merge their registers, which are there to be far apart
 
 
 def write(board: Board, folder: Path) -> list[list[str]]:
@@ -46,7 +48,7 @@ def _script(family: Family) -> Iterator[str]:
     yield f"read_rtlil {TOP}.il"
     if not family.flat:
         yield f"read_rtlil {STAGE}.il"
-        yield f"setattr -mod -set keep_hierarchy 1 {STAGE}"
+        yield f"setattr -mod -set keep_hierarchy 1 {STAGE} {BANKS}"
     # Yosys leaves a state's encoding alone if it has an initial value. Reset gives it one anyway.
     yield 'setattr -unset init -set fsm_encoding "one-hot" w:fsm_state'
     # No port relies on reading a word as it is written, so Yosys need add no bypass.
@@ -56,9 +58,8 @@ def _script(family: Family) -> Iterator[str]:
     kinds = ("$_DFF_?_", "$_DFFE_??_", "$_SDFF_???_", "$_SDFFE_????_", "$_SDFFCE_????_")
     cells = " ".join(f"-cell {kind} 01" for kind in kinds)
     yield f"dfflegalize {cells} -mince {MIN_SHARING} -minsrst {MIN_SHARING}"
-    yield f"{family.synthesis} -run map_ffs:map_luts"
-    yield from family.mapping
+    yield f"{family.synthesis} -run map_ffs:"
     if not family.flat:
-        yield f"setattr -mod -unset keep_hierarchy {STAGE}"
+        yield f"setattr -mod -unset keep_hierarchy {STAGE} {BANKS}"
         yield from ("flatten", "clean")
-    yield f"write_json {TOP}.json"
+    yield f"write_json {NETLIST_FILE}"

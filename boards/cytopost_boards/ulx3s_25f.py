@@ -14,10 +14,9 @@ BOARD = replace(
     platform=ULX3S_25F_Platform,
     design=replace(
         ulx3s_85f.BOARD.design,
-        geometry=Geometry(stages=6, lanes=4, max_width=1024),
+        geometry=Geometry(stages=6, lanes=4, max_width=2048),
         store_pixels=32_768,
-        program_words=4096,
-        clock_hz=100_000_000,
+        clock_hz=93_750_000,
     ),
     max_store_pixels=56 * BLOCK_PIXELS,
     seed=1,

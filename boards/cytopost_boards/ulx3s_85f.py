@@ -7,6 +7,7 @@ from cytopost.array.machine import Design
 from cytopost.array.protocol import DEFAULT_BAUD
 from cytopost_boards.board import HEARTBEAT_BITS, Board
 from cytopost_boards.ecp5 import BLOCK_PIXELS, ECP5
+from cytopost_hdl.banks import BankedStore
 
 BOARD = Board(
     name="ulx3s-85f",
@@ -17,12 +18,13 @@ BOARD = Board(
         store_pixels=131_072,
         program_words=4096,
         heartbeat_bits=HEARTBEAT_BITS,
-        clock_hz=100_000_000,
+        clock_hz=87_500_000,
         baud=DEFAULT_BAUD,
     ),
     loader_name="ulx3s",
     max_baud=3_000_000,
     max_store_pixels=208 * BLOCK_PIXELS,
     leds=(0, 1, 2, 3),
+    make_store=BankedStore,
     held_high=(("esp32", "gpio0"),),  # the ESP32's boot pin
 )

@@ -35,6 +35,8 @@ def signature(design: Design) -> wiring.Signature:
 class BlockStore(wiring.Component):
     """One read and one write in every cycle. A read takes 3 cycles."""
 
+    RAM_CYCLES = 1
+
     def __init__(self, design: Design) -> None:
         self._design = design
         super().__init__(signature(design))
@@ -42,11 +44,12 @@ class BlockStore(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         later, lanes = Pipeline(m), self._design.geometry.lanes
+        latency = self.RAM_CYCLES + 2  # for a register on each side
         read, write, out = self.read.payload, self.write.payload, self.data.payload
         m.d.comb += [
             self.read.ready.eq(1),
-            self.data.valid.eq(later(self.read.valid, 3, reset=True)),
-            out.tag.eq(later(read.tag, 3)),
+            self.data.valid.eq(later(self.read.valid, latency, reset=True)),
+            out.tag.eq(later(read.tag, latency)),
         ]
         width = PLANE_BITS * lanes
         enables = write.mask & self.write.valid.replicate(PIXEL_BITS)
@@ -64,7 +67,7 @@ class BlockStore(wiring.Component):
     def ram(
         self, m: Module, *, write_address: Value, word: Value, enables: Value, read_address: Value
     ) -> Value:
-        """One half's memory, with an enable for each plane; gives the word read 1 cycle before."""
+        """One half's memory, with an enable for each plane; its read takes `RAM_CYCLES`."""
         cells = memory.Memory(shape=len(word), depth=self._design.store_beats, init=[])
         m.submodules += cells
         write, read = cells.write_port(granularity=len(word) // len(enables)), cells.read_port()

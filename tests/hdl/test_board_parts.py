@@ -1,10 +1,12 @@
-"""The parts that exist to fit a small chip."""
+"""The parts that exist to suit a chip."""
 
 import numpy as np
 import pytest
 from amaranth.sim import Simulator
 
 from cytopost.array import golden, isa
+from cytopost.array.machine import Design
+from cytopost_hdl.banks import BankedStore
 from cytopost_hdl.framing import Queue
 from cytopost_hdl.stage import SPARE_CYCLES, Stage
 from cytopost_sim.stimulus import random_frame, random_setup
@@ -88,3 +90,32 @@ def test_a_queue_keeps_its_order_and_loses_only_what_is_past_its_depth(depth):
         assert lost and not any(had_room for _, had_room in inside)
 
     simulate(queue, bench)
+
+
+def test_a_banked_store_answers_each_read_with_what_was_written_before_it():
+    beats, lanes, latency = 8, 2, 5
+    store = BankedStore(Design(isa.Geometry(1, lanes, 8), beats * lanes))
+    rng, planes = np.random.default_rng(0), np.zeros((beats, 16), int)
+
+    async def bench(context):
+        asked, answered = [], []
+        for cycle in range(150):
+            source, target = rng.integers(beats, size=(2, 2)).tolist()
+            reads, writes = (rng.random(2) < 0.8).tolist()
+            word, mask = rng.integers(1 << lanes, size=16).tolist(), int(rng.integers(1 << 16))
+            context.set(store.read.valid, reads)
+            context.set(store.read.payload, {"addresses": source, "tag": {"keep": cycle % 4}})
+            context.set(store.write.valid, writes)
+            context.set(store.write.payload, {"addresses": target, "planes": word, "mask": mask})
+            if reads:
+                found = [planes[source[plane // 8], plane] for plane in range(16)]
+                asked.append((cycle + latency, cycle % 4, found))
+            for plane in range(16):
+                if writes and mask >> plane & 1:
+                    planes[target[plane // 8], plane] = word[plane]
+            *_, valid, given = await context.tick().sample(store.data.valid, store.data.payload)
+            if valid:
+                answered.append((cycle, given.tag.keep, list(given.planes)))
+        assert answered == [answer for answer in asked if answer[0] < 150]
+
+    simulate(store, bench)
