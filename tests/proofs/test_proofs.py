@@ -74,7 +74,8 @@ def test_what_is_false_or_vacuous_does_not_pass(build, mode, depth, expected, tm
 
 
 def test_a_tool_error_is_no_verdict(tmp_path, monkeypatch):
-    monkeypatch.setattr(Harness, "to_rtlil", lambda self: "not RTLIL")
+    whole = Harness.to_rtlil
+    monkeypatch.setattr(Harness, "to_rtlil", lambda self: whole(self)[:-100])
     with pytest.raises(DeviceError, match="SymbiYosys failed"):
         runner.check(never_five, Mode.BOUNDED, 2, tmp_path)
 
