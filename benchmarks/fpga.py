@@ -22,7 +22,6 @@ from library_devices import Diplib, OpenCv, ScikitImage
 from skimage.morphology import thin
 
 from cytopost import morphology
-from cytopost.array.machine import Design
 from cytopost.array.protocol import UART_BITS
 from cytopost.batch import load_labels
 from cytopost.devices import Device
@@ -32,6 +31,7 @@ from cytopost.morphology import programs
 from cytopost.preprocess import preprocess, to_working
 from cytopost.records import Working
 from cytopost_boards import BOARDS
+from cytopost_hdl.banks import BankedStore
 from cytopost_hdl.spram import SpramStore
 from cytopost_sim.device import SimDevice
 from cytopost_sim.variant import Variant
@@ -51,11 +51,15 @@ def on(device: Device, job: Job) -> list[Any]:
         vars(programs)["open_device"] = opener
 
 
-def simulated(name: str, **changes: Any) -> SimDevice:
-    """A board's core, attached behind its UART."""
+def variant(name: str) -> Variant:
+    """A board's core, to be attached behind its UART."""
     board = BOARDS[name]
-    design: Design = replace(board.design, clock_hz=0, baud=0, **changes)
-    return SimDevice(Variant(design, spram=board.make_store is SpramStore))
+    return Variant(
+        replace(board.design, clock_hz=0, baud=0),
+        spram=board.make_store is SpramStore,
+        banked=board.make_store is BankedStore,
+        shallow=board.family.shallow,
+    )
 
 
 def jobs(block: Working) -> dict[str, Job]:
@@ -104,7 +108,7 @@ def board_table(name: str, block: Working) -> None:
     print("| Job | Cycles | Core, ms | Tiles | Sent, kB | Received, kB | With UART, s | Exact |")
     print("|---" * 8 + "|")
     for title, job in jobs(block).items():
-        device = simulated(name)
+        device = SimDevice(variant(name))
         exact, traffic = same(on(device, job), job()), device.traffic
         core = device.cycles / design.clock_hz
         link = (traffic.bytes_sent + traffic.bytes_received) * UART_BITS / design.baud
@@ -125,7 +129,8 @@ def steady_state(name: str) -> None:
     def count() -> list[Any]:
         return [morphology.run(lambda x: morphology.erosion(x).count(), frame)]
 
-    for device in (simulated(name, store_pixels=frame.size), simulated(name)):
+    roomy = Variant(replace(variant(name).design, store_pixels=frame.size))
+    for device in map(SimDevice, (roomy, variant(name))):
         exact = same(on(device, count), count())
         print(
             f"\n{name}, 1920x1080 in {device.traffic.tiles} tile(s): {device.cycles:,} cycles, "

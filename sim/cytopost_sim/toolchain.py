@@ -11,8 +11,9 @@ from pathlib import Path
 from cytopost.errors import DeviceError
 
 LOG_TAIL_LINES = 15
-# Amaranth's Verilog relies on implicit widths, and leaves unreachable cases out.
-VERILATOR_WAIVERS = ("-Wno-WIDTH", "-Wno-CASEINCOMPLETE", "-Wno-UNOPTFLAT")
+# Amaranth's Verilog relies on implicit widths, leaves unreachable cases out, and declares signals
+# of no width.
+VERILATOR_WAIVERS = ("-Wno-WIDTH", "-Wno-CASEINCOMPLETE", "-Wno-UNOPTFLAT", "-Wno-ASCRANGE")
 
 
 def verilator_root() -> Path:

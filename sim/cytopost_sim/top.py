@@ -1,5 +1,7 @@
 """The core as the simulator builds it."""
 
+import functools
+
 from amaranth import ClockDomain, ClockSignal, Instance, Module, Signal, Value
 from amaranth.back import verilog
 from amaranth.lib import wiring
@@ -7,8 +9,10 @@ from amaranth.lib.wiring import In, Out
 
 from cytopost.array.machine import BYTE_PIXELS
 from cytopost_hdl import uart
+from cytopost_hdl.banks import BankedStore
 from cytopost_hdl.core import Core
 from cytopost_hdl.spram import SpramStore
+from cytopost_hdl.stage import Stage
 from cytopost_hdl.store import BlockStore
 from cytopost_sim.variant import Variant
 
@@ -80,9 +84,12 @@ class Top(wiring.Component):
         store: wiring.Component | None = None
         if self._variant.spram:
             store = SpramStore(design, modelled=True)
+        elif self._variant.banked:
+            store = BankedStore(design)
         elif design.store_pixels > LARGE_STORE:
             store = _LargeStore(design)
-        m.submodules.core = core = Core(design, store)
+        make_stage = functools.partial(Stage, shallow=self._variant.shallow)
+        m.submodules.core = core = Core(design, store, make_stage)
 
         m.d.comb += self.running.eq(core.running)
         if design.baud:

@@ -18,5 +18,9 @@ class Variant:
     """With a baud rate, the bytes go through the UART."""
     spram: bool = False
     """Use the UP5K's store, over a model of its RAMs."""
+    banked: bool = False
+    """Use the ULX3S's store."""
+    shallow: bool = False
+    """Use the iCEBreaker's stages."""
     traced: bool = False
     """Able to write a waveform, which slows it."""

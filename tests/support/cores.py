@@ -20,10 +20,10 @@ def _small(stages, lanes, width, pixels, words=256, **more):
 
 
 SMALL = {
-    "3x1-spram": _small(3, 1, 37, 2048, spram=True),
+    "3x1-spram": _small(3, 1, 37, 2048, spram=True, shallow=True),
     "2x4": _small(2, 4, 48, 3072),
     "2x2": _small(2, 2, 40, 2048, 512),
-    "1x8": _small(1, 8, 64, 4096),
+    "1x8": _small(1, 8, 64, 4096, banked=True),
 }
 QUICK = ("3x1-spram", "2x4")
 EVERY_SMALL = [
