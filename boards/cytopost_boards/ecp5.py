@@ -85,7 +85,8 @@ ECP5 = Family(
     add_pll=_add_pll,
     suffix=".bit",
     synthesis="synth_lattice -family ecp5 -nowidelut",
-    placement="--placer static --router router2",
+    # Without the rip-up, a few wires keep long detours that set the clock.
+    placement="--placer static --router router2 --tmg-ripup",
     shallow=False,
     flat=False,
     resources={"logic": "TRELLIS_COMB", "flip_flops": "TRELLIS_FF", "block_ram": BLOCK_RAM},

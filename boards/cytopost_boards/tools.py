@@ -26,6 +26,8 @@ PHASES = {
     "Running router2": "routing",
 }
 _PHASE = re.compile("|".join(map(re.escape, PHASES)))
+MAX_ROUTING_ROUNDS = 300  # router2 would try for hours to meet a clock that is out of reach
+_ROUTING_ROUND = re.compile(r"iter=(\d+) wires=")
 
 
 def find(tool: str) -> EntryPoint:
@@ -77,7 +79,13 @@ def follow(process: subprocess.Popen[bytes], log: Path, say: Say) -> None:
                 return
             except subprocess.TimeoutExpired:
                 pass
-            for marker in _PHASE.findall(output.read()):
+            news = output.read()
+            if any(int(done) > MAX_ROUTING_ROUNDS for done in _ROUTING_ROUND.findall(news)):
+                raise DeviceError(
+                    f"timing is missed, or the wires do not fit, after {MAX_ROUTING_ROUNDS} rounds "
+                    f"of routing. Try another --seed, a lower --clock or fewer --stages; see {log}"
+                )
+            for marker in _PHASE.findall(news):
                 if PHASES[marker] != phase:
                     phase, spoke = PHASES[marker], time.monotonic()
                     say(f"  {phase}")

@@ -200,3 +200,16 @@ def test_progress_names_each_phase_and_is_never_long_silent(tmp_path, monkeypatc
 
     tools.follow(process, log, say)
     assert said[-2:] == ["routing", "still routing"]
+
+
+def test_a_router_that_gets_nowhere_is_given_up(tmp_path, monkeypatch):
+    monkeypatch.setattr(tools, "POLL_SECONDS", 0.01)
+    log = tmp_path / "log"
+    log.write_text("Info:     iter=301 wires=985495 overused=4 overuse=4 archfail=NA\n")
+    with (
+        subprocess.Popen(
+            [sys.executable, "-c", "import sys; sys.stdin.read()"], stdin=subprocess.PIPE
+        ) as process,
+        pytest.raises(DeviceError, match="timing is missed"),
+    ):
+        tools.follow(process, log, print)
