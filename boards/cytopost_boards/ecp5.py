@@ -90,5 +90,6 @@ ECP5 = Family(
     shallow=False,
     flat=False,
     resources={"logic": "TRELLIS_COMB", "flip_flops": "TRELLIS_FF", "block_ram": BLOCK_RAM},
+    haste=1.05,  # router2 reckons its delays a little shorter than the final analysis does
     arrange=_arrange,
 )

@@ -56,6 +56,8 @@ class Family:
     """Synthesise all as one, which is slower but saves cells; or else stages and banks apart."""
     resources: Mapping[str, str]
     """For each resource of the report, nextpnr's name."""
+    haste: float = 1
+    """nextpnr is told that the oscillator is this much faster than it is."""
     arrange: Callable[[Path, str], None] | None = None
     """Takes the netlist's file and the device's name, and fixes the places of some cells."""
 

@@ -18,7 +18,7 @@ BOARD = Board(
         store_pixels=spram.PIXELS,
         program_words=2048,
         heartbeat_bits=HEARTBEAT_BITS,
-        clock_hz=39_000_000,
+        clock_hz=36_000_000,
         baud=DEFAULT_BAUD,
     ),
     loader_name="ice40_generic",

@@ -59,10 +59,10 @@ def shortages(log: str) -> list[str]:
 
 def _clock(board: Board, timing: dict[str, Any]) -> tuple[str, dict[str, float]]:
     """nextpnr works the clock's rate out from the PLL's dividers, which checks them."""
-    wanted = board.design.clock_hz / MEGA
+    wanted, haste = board.design.clock_hz / MEGA, board.family.haste
     match list(timing["fmax"].items()):
-        case [(clock, rates)] if abs(rates["constraint"] / wanted - 1) <= CLOCK_TOLERANCE:
-            return clock, rates
+        case [(clock, rates)] if abs(rates["constraint"] / haste / wanted - 1) <= CLOCK_TOLERANCE:
+            return clock, {**rates, "constraint": rates["constraint"] / haste}
     raise DeviceError(f"nextpnr should have timed one clock of {wanted:g} MHz: {timing['fmax']}")
 
 

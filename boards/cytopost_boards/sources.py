@@ -1,11 +1,13 @@
 """Writes what the tools read: the design, its pins and the synthesis script."""
 
+import copy
 import functools
 import json
 from collections.abc import Iterator
 from pathlib import Path
 
 from amaranth.back import rtlil
+from amaranth.build import Clock
 
 from cytopost_boards.board import Board
 from cytopost_boards.copies import STAGE, Copy, Original
@@ -23,6 +25,9 @@ BANKS = "*.bank_*"  # Yosys would merge their registers, which are there to be f
 def write(board: Board, folder: Path) -> list[list[str]]:
     """The commands that synthesise, place and route, and pack what is now in the folder."""
     family, platform = board.family, board.platform()
+    oscillator = platform.lookup(platform.default_clk)
+    platform.resources[oscillator.name, oscillator.number] = hastened = copy.copy(oscillator)
+    hastened.clock = Clock(oscillator.clock.frequency * family.haste)
     make_stage = functools.partial(stage.Stage, shallow=family.shallow)
     if not family.flat:
         one = Original(board.design.geometry, make_stage)

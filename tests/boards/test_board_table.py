@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cytopost.errors import UsageError
-from cytopost_boards import BOARDS, sources, tools
+from cytopost_boards import BOARDS, report, sources, tools
 from cytopost_boards.top import PowerOn
 
 MEGA = 1_000_000
@@ -61,6 +61,14 @@ def test_the_ulx3s_pins(tmp_path):
     leds = {"led_0": "B2", "led_1": "C2", "led_2": "C1", "led_3": "D2"}
     uart = {"uart_0__rx": "M1", "uart_0__tx": "L4"}
     assert pins == {"clk25_0": "G2", **uart, **leds, "esp32_0__gpio0": "L2"}
+    assert re.findall(r'FREQUENCY PORT "(\w+)" (\d+)', text) == [("clk25_0__io", "26250000")]
+
+
+@pytest.mark.parametrize(("achieved", "met"), [(87.49, False), (87.6, True)])
+def test_timing_is_judged_by_the_true_clock_not_the_hastened_one(achieved, met):
+    board = BOARDS["ulx3s-85f"].varied(clock_hz=87_500_000)
+    timing = {"fmax": {"clk": {"constraint": 91.875, "achieved": achieved}}}
+    assert report.meets_timing(board, timing) == met
 
 
 def test_reset_is_held_until_lock_has_lasted_and_returns_if_it_is_lost():
