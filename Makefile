@@ -10,7 +10,7 @@ demo: $(VENV)/installed-sim
 	$(BIN)/python benchmarks/agreement.py $(firstword $(sort $(wildcard samples/*.png)))
 
 test: lint
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 test-all: test
 	$(BIN)/pytest -m long

@@ -8,7 +8,12 @@ BENCH_TESTS = 12
 
 @pytest.mark.parametrize(
     "geometry",
-    [Geometry(3, 1, 21), Geometry(2, 2, 32), Geometry(2, 4, 44), Geometry(1, 8, 64)],
+    [
+        Geometry(3, 1, 21),
+        pytest.param(Geometry(2, 2, 32), marks=pytest.mark.long),
+        pytest.param(Geometry(2, 4, 44), marks=pytest.mark.long),
+        Geometry(1, 8, 64),
+    ],
     ids=lambda g: f"{g.stages}x{g.lanes}",
 )
 def test_rtl_equals_the_golden_model(geometry, tmp_path):
