@@ -27,7 +27,8 @@ def test_each_board_meets_timing_as_shipped(name, tmp_path):
     bitstream = tmp_path / "my board" / report["bitstream"]
     assert PREAMBLES[bitstream.suffix] in bitstream.read_bytes()[:200]
     assert report["fmax_mhz"] >= report["clock_mhz"]
-    assert report["clock_mhz"] == pytest.approx(BOARDS[name].design.clock_hz / 1e6, abs=0.01)
+    # nextpnr keeps the period in whole picoseconds, and the report has two decimals.
+    assert report["clock_mhz"] == pytest.approx(BOARDS[name].design.clock_hz / 1e6, abs=0.015)
     assert all(0 < cells["used"] <= cells["available"] for cells in report["resources"].values())
 
 
