@@ -8,12 +8,12 @@ from amaranth.lib import wiring
 
 from cytopost.array.isa import LANE_COUNTS, Geometry
 from cytopost.array.machine import Design
+from cytopost.array.protocol import MIN_BAUD
 from cytopost.errors import UsageError
 from cytopost_boards.family import MEGA, Family, Pll
 from cytopost_hdl.store import BlockStore
 from cytopost_hdl.uart import MIN_CYCLES_A_BIT
 
-MIN_BAUD = 9600
 HEARTBEAT_BITS = 22  # about a tenth of a second on the slowest board
 
 

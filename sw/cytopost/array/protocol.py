@@ -11,14 +11,13 @@ from cytopost.errors import DeviceError, UsageError
 
 VERSION = 1
 MAGIC = b"CYTO"
-DEFAULT_BAUD = 3_000_000
+MIN_BAUD, DEFAULT_BAUD = 9600, 3_000_000
 UART_BITS = 10  # for each byte
 
 FLAG, ESCAPE, ESCAPED_BIT = 0x7E, 0x7D, 0x20
 ABORT = bytes([ESCAPE, FLAG])
 SEQUENCES = 256
 CRC_BYTES = 4
-MAX_BODY = 1 << 16
 # Name and bytes of each field of a request's header; numbers go lowest byte first.
 HEADER = {"command": 1, "sequence": 1, "space": 1, "address": 3, "last": 2}
 

@@ -10,6 +10,7 @@ from cytopost import extras
 from cytopost.array.compiler import compile_graph
 from cytopost.array.isa import MAX_STAGES, PIXEL_BITS, PLANE_BITS, Setup
 from cytopost.array.listing import Names
+from cytopost.array.mapping.liveness import depth
 from cytopost.array.program import Binding, Loop, Pass, Program, Slot, flatten
 from cytopost.errors import UsageError
 from cytopost.expression.graph import Graph
@@ -35,8 +36,7 @@ def document(program: Program, height: int, width: int) -> Document:
 
     def placed(bindings: Sequence[Binding]) -> list[Document]:
         return [
-            {"image": name(slot), "bit": place, "bits": 1 if slot.binary else PLANE_BITS}
-            for slot, place in bindings
+            {"image": name(slot), "bit": place, "bits": depth(slot)} for slot, place in bindings
         ]
 
     def described(step: Pass | Loop) -> Document:

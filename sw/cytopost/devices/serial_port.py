@@ -8,14 +8,14 @@ from collections.abc import Iterator, Sequence
 
 import serial
 
-from cytopost.array.protocol import DEFAULT_BAUD, UART_BITS
+from cytopost.array.protocol import DEFAULT_BAUD, MIN_BAUD, UART_BITS
 from cytopost.devices import link
 from cytopost.devices.core import CoreDevice
 from cytopost.devices.wire import LinkError
 from cytopost.errors import DeviceError, UsageError
 from cytopost.expression.graph import Graph, Pixels
 
-MIN_BAUD, MAX_BAUD = 9600, 100_000_000
+MAX_BAUD = 100_000_000
 POLL_SECONDS = 0.002
 WRITE_PATIENCES = 2
 

@@ -56,29 +56,20 @@ class _Host:
             slot: np.empty(self._shape, bool if slot.binary else np.uint8)
             for slot in job.placement.outputs
         }
-        loops = {
-            id(inner): step
-            for step in job.steps
-            if isinstance(step, Loop)
-            for inner, _ in flatten(step.steps)
-        }
+        loops = [step for step in job.steps if isinstance(step, Loop)]
         counts: Counter[Slot] = Counter()
         changed = False
         for tile in job.tiling:
             parts, records = self._transfer.run(job, tile, self.images)
-            unsettled = [
-                loops[id(r.source)] for r in records if r.changed and id(r.source) in loops
-            ]
-            if unsettled:
-                # The first in the program, since later ones may only suffer from it.
-                first = next(step for step in job.steps if any(step is u for u in unsettled))
-                assert isinstance(first, Loop)
-                self._planner.give_up_on(first)
-                return None
+            changing = {id(record.source) for record in records if record.changed}
+            for loop in loops:  # in order, since a later one may only suffer from an earlier
+                if any(id(inner) in changing for inner, _ in flatten(loop.steps)):
+                    self._planner.give_up_on(loop)
+                    return None
+            changed |= bool(changing)
             for slot, part in parts.items():
                 outputs[slot][tile.kept] = part
             for record in records:
-                changed |= record.changed
                 if record.source.count is not None:
                     counts[record.source.count] += record.tally
         self.images |= outputs

@@ -15,6 +15,3 @@ class Wire(Protocol):
 
     def read(self, timeout: float) -> bytes:
         """The bytes that have arrived; none only if none come within `timeout` seconds."""
-
-    def close(self) -> None:
-        """Let go of whatever is held."""
