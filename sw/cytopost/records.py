@@ -1,6 +1,6 @@
 """What the reader's phases hand to each other.
 
-Everything but a `Reading` is in the coordinates of the working image. Scores are natural
+Everything but an `Area` and a `Reading` is in the coordinates of the working image. Scores are natural
 logarithms of odds or chances, so they add, and 0 means "nothing against it".
 """
 
@@ -54,6 +54,19 @@ class Metrics:
 
     stroke_width: float
     text_height: float
+
+
+@dataclass(frozen=True, eq=False)
+class Area:
+    """Writing on a page that may be the destination, and the way up to read it."""
+
+    corners: NDArray[np.float64]
+    """Column and row on the page of its four corners, clockwise from the writing's top left."""
+    rotation: int
+    """Degrees clockwise that bring the page nearest to upright: 0, 90, 180 or 270."""
+    role: str
+    """What its place and look suggest, in a word or two."""
+    score: float
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,5 +1,6 @@
 """Joins the phases into a reader."""
 
+from cytopost.pipeline.reader import Reader as Reader
 from cytopost.pipeline.reader import read as read
 from cytopost.pipeline.reader import read_pages as read_pages
 

@@ -15,6 +15,7 @@ from cytopost.locate import crowded_lines, find_lines, number_zones, propose_zon
 from cytopost.pipeline.city_check import with_cities
 from cytopost.pipeline.fusion import fuse, reaches
 from cytopost.pipeline.method import Method, legibility
+from cytopost.pipeline.trace import Evidence
 from cytopost.records import Field, Lattice, Preprocessed, Reading, Spot, Working, Zone
 from cytopost.split import SPLITTERS, build_lattice
 from cytopost.split.growing import RegionGrower
@@ -75,43 +76,51 @@ class Auto(Method):
         return max(plain, super().fields(*mended), key=legibility) if mended else plain
 
     def read_block(
-        self, working: Working, images: Preprocessed, directory: Directory, min_confidence: float
+        self,
+        working: Working,
+        images: Preprocessed,
+        directory: Directory,
+        min_confidence: float,
+        evidence: Evidence,
     ) -> Reading:
         """From the block's last number if that settles it, and else from all that can be read."""
         if "lines" not in self.uses:
-            return super().read_block(working, images, directory, min_confidence)
+            return super().read_block(working, images, directory, min_confidence, evidence)
         lines = find_lines(images)
         if not lines:
             return Reading(status="rejected", reason="no address line was found")
 
-        def decided(spots: list[Spot]) -> Reading:
+        def decided(spots: list[Spot], asked: str) -> Reading:
             if "words" not in self.uses:
                 spots = [replace(spot, wording=None) for spot in spots]
-            return decide(spots, working, directory, min_confidence, ZIPS)
+            reading = decide(spots, working, directory, min_confidence, ZIPS)
+            evidence.lines, evidence.spots = lines, spots
+            evidence.opinions.append((asked, reading))
+            return reading
 
         sheet = Sheet(working, images)
         block = Block(sheet, lines)
-        reading = decided(block.glance())
+        reading = decided(block.glance(), "the line networks, on the last number")
         if reading.confidence >= SETTLED_AT_A_GLANCE and len(reading.digits or "") == ZIP_LENGTH:
             return reading
         spots = block.spots()
-        reading = decided(spots)
+        reading = decided(spots, "the line networks, on every line")
         if "crowding" in self.uses and reading.confidence < SETTLED and _best(spots) < ILLEGIBLE:
             crowded = crowded_lines(images)
             if _best(others := Block(sheet, crowded).spots()) > _best(spots):
                 lines, spots = crowded, others + spots
-                reading = decided(spots)
+                reading = decided(spots, "a second search, for crowded lines")
         if reading.confidence >= SETTLED or not spots:
             return reading
 
         zones = [zone for zone in propose_zones(lines, images) if reaches(zone, spots)]
         if "splitting" in self.uses:
             spots = fuse(spots, [spot for zone in zones for spot in self.spots(zone, images)])
-            reading = decided(spots)
+            reading = decided(spots, "the splitter and the digit network")
         zone = next((zone for zone in zones if reaches(zone, spots[:1])), None)
         if zone and "city" in self.uses and HOPELESS <= reading.confidence < SETTLED:
             checked = with_cities({zone: spots[:1]}, lines, images, directory)[zone]
-            return decided(checked + spots[1:])
+            return decided(checked + spots[1:], "the word readers, on the city")
         return reading
 
     def read_number(self, working: Working, images: Preprocessed, min_confidence: float) -> Reading:

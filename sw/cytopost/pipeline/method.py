@@ -17,6 +17,7 @@ from cytopost.assemble import (
 from cytopost.errors import UsageError
 from cytopost.locate import find_lines, number_zones, propose_zones
 from cytopost.pipeline.city_check import with_cities
+from cytopost.pipeline.trace import Evidence
 from cytopost.records import (
     MIN_CONFIDENCE,
     NOT_A_DIGIT,
@@ -96,17 +97,25 @@ class Method(ABC):
         return [spot_of(field) for field in self.fields(zone, images)]
 
     def read_block(
-        self, working: Working, images: Preprocessed, directory: Directory, min_confidence: float
+        self,
+        working: Working,
+        images: Preprocessed,
+        directory: Directory,
+        min_confidence: float,
+        evidence: Evidence,
     ) -> Reading:
         """The reading of an address block; the part "city" checks the digits by the words."""
         zones = self.zones(images)
         if not zones:
             return Reading(status="rejected", reason="no address line was found")
         found = {zone: spots for zone in zones if (spots := self.spots(zone, images))}
+        evidence.lines = find_lines(images)
         if "city" in self.uses:
-            found = with_cities(found, find_lines(images), images, directory)
-        spots = [spot for spots in found.values() for spot in spots]
-        return decide(spots, working, directory, min_confidence, SPLIT_ZIPS)
+            found = with_cities(found, evidence.lines, images, directory)
+        evidence.spots = [spot for spots in found.values() for spot in spots]
+        reading = decide(evidence.spots, working, directory, min_confidence, SPLIT_ZIPS)
+        evidence.opinions.append(("the splitters, digit classifiers and word readers", reading))
+        return reading
 
     def read_number(self, working: Working, images: Preprocessed, min_confidence: float) -> Reading:
         """The reading of one cropped number."""

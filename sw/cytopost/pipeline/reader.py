@@ -4,16 +4,59 @@ import os
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from cytopost.assemble import Directory, open_directory
 from cytopost.devices import open_device
 from cytopost.errors import InputError, UsageError
 from cytopost.intake import Source, grey_pages, source_name
 from cytopost.pipeline.method import Method
 from cytopost.pipeline.methods import load_method
+from cytopost.pipeline.trace import Attempt, Evidence, Trace
 from cytopost.preprocess import preprocess, to_working
-from cytopost.records import Preprocessed, Reading, Working
+from cytopost.records import Area, Grey, Preprocessed, Reading, Working
 
 NO_WRITING = "no writing was found"
+
+
+class Reader:
+    """Reads grey pages. The options are those of `read`, and are checked at once."""
+
+    def __init__(
+        self,
+        *,
+        device: str = "cpu",
+        method: str = "auto",
+        field: bool = False,
+        min_confidence: float | None = None,
+        directory: str | os.PathLike[str] | None = None,
+    ) -> None:
+        self.method = load_method(method)
+        if min_confidence is None:
+            min_confidence = self.method.default_confidence(field)
+        if not 0 <= min_confidence <= 1:
+            raise UsageError(f"the minimum confidence must be from 0 to 1, not {min_confidence}")
+        open_device(device)  # a wrong name is an error even if no page needs the device
+        if field and directory is not None:
+            raise UsageError("a cropped number is read with no directory; leave out one of the two")
+        self.device, self.field, self.min_confidence = device, field, min_confidence
+        self._directory = None if directory is None else open_directory(directory)
+
+    def trace(self, page: Grey) -> Trace:
+        """The page's reading, with no file or page number yet, and how it came about."""
+        height, width = page.shape
+        corners = np.array([(0, 0), (width, 0), (width, height), (0, height)], np.float64)
+        area = Area(corners, 0, "the whole page", 0.0)
+        least = self.min_confidence
+        if not (working := to_working(page, cropped=self.field)):
+            reading = Reading(status="rejected", reason=NO_WRITING)
+            return Trace(page, (), (), None, (), reading, least)
+        images, evidence = preprocess(working, self.device), Evidence()
+        reading = interpret(
+            working, images, self.method, self.field, least, self._directory, evidence
+        )
+        attempt = Attempt(area, working, images, evidence, reading)
+        return Trace(page, (area,), (attempt,), attempt, (), reading, least)
 
 
 def read(
@@ -57,15 +100,13 @@ def read_pages(
     directory: str | os.PathLike[str] | None = None,
 ) -> Iterator[Reading]:
     """One reading a page; a page that cannot be decoded is the last, with status "error"."""
-    chosen = load_method(method)
-    if min_confidence is None:
-        min_confidence = chosen.default_confidence(field)
-    if not 0 <= min_confidence <= 1:
-        raise UsageError(f"the minimum confidence must be from 0 to 1, not {min_confidence}")
-    open_device(device)  # a wrong name is an error even if no page needs the device
-    if field and directory is not None:
-        raise UsageError("a cropped number is read with no directory; leave out one of the two")
-    listed = None if directory is None else open_directory(directory)
+    reader = Reader(
+        device=device,
+        method=method,
+        field=field,
+        min_confidence=min_confidence,
+        directory=directory,
+    )
     name = source_name(source)
     number = 1
     pages = grey_pages(source)
@@ -78,12 +119,7 @@ def read_pages(
             return
         if page is None:
             return
-        if working := to_working(page, cropped=field):
-            images = preprocess(working, device)
-            reading = interpret(working, images, chosen, field, min_confidence, listed)
-        else:
-            reading = Reading(status="rejected", reason=NO_WRITING)
-        yield replace(reading, file=name, page=number)
+        yield replace(reader.trace(page).reading, file=name, page=number)
         number += 1
 
 
@@ -94,8 +130,10 @@ def interpret(
     field: bool,
     min_confidence: float,
     directory: Directory | None = None,
+    evidence: Evidence | None = None,
 ) -> Reading:
     """Everything after preprocessing."""
     if field:
         return method.read_number(working, images, min_confidence)
-    return method.read_block(working, images, directory or open_directory(None), min_confidence)
+    listed = directory or open_directory(None)
+    return method.read_block(working, images, listed, min_confidence, evidence or Evidence())

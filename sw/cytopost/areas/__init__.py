@@ -1,0 +1,3 @@
+"""Finds the areas of interest on a whole piece of mail."""
+
+__all__: list[str] = []

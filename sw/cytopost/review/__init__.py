@@ -1,0 +1,3 @@
+"""The explanation page, and the desk for rejects."""
+
+__all__: list[str] = []
