@@ -115,6 +115,7 @@ class Auto(Method):
 
         zones = [zone for zone in propose_zones(lines, images) if reaches(zone, spots)]
         if "splitting" in self.uses:
+            evidence.zones = zones
             spots = fuse(spots, [spot for zone in zones for spot in self.spots(zone, images)])
             reading = decided(spots, "the splitter and the digit network")
         zone = next((zone for zone in zones if reaches(zone, spots[:1])), None)
@@ -123,15 +124,20 @@ class Auto(Method):
             return decided(checked + spots[1:], "the word readers, on the city")
         return reading
 
-    def read_number(self, working: Working, images: Preprocessed, min_confidence: float) -> Reading:
+    def read_number(
+        self, working: Working, images: Preprocessed, min_confidence: float, evidence: Evidence
+    ) -> Reading:
         """By the line networks alone, unless the number is too long for them."""
         zones = number_zones(images) if "lines" in self.uses else []
         number = NumberLine(Sheet(working, images), zones[0].line) if zones else None
         if number is None or number.too_long:
-            return super().read_number(working, images, min_confidence)
+            return super().read_number(working, images, min_confidence, evidence)
         spellings = number.spellings()
         scores = dict(zip(spellings, number.scores(spellings).tolist(), strict=True))
-        return decide_number(scores, [zones[0].line.box], working, min_confidence, NUMBERS)
+        reading = decide_number(scores, [zones[0].line.box], working, min_confidence, NUMBERS)
+        evidence.lines = [zones[0].line]
+        evidence.opinions.append(("the line networks, on the whole number", reading))
+        return reading
 
 
 def _best(spots: list[Spot]) -> float:

@@ -109,7 +109,7 @@ class Method(ABC):
         if not zones:
             return Reading(status="rejected", reason="no address line was found")
         found = {zone: spots for zone in zones if (spots := self.spots(zone, images))}
-        evidence.lines = find_lines(images)
+        evidence.lines, evidence.zones = find_lines(images), zones
         if "city" in self.uses:
             found = with_cities(found, evidence.lines, images, directory)
         evidence.spots = [spot for spots in found.values() for spot in spots]
@@ -117,10 +117,16 @@ class Method(ABC):
         evidence.opinions.append(("the splitters, digit classifiers and word readers", reading))
         return reading
 
-    def read_number(self, working: Working, images: Preprocessed, min_confidence: float) -> Reading:
+    def read_number(
+        self, working: Working, images: Preprocessed, min_confidence: float, evidence: Evidence
+    ) -> Reading:
         """The reading of one cropped number."""
-        spellings = spell_number(self.lattices(zone, images, ()) for zone in number_zones(images))
+        zones = number_zones(images)
+        evidence.lines, evidence.zones = [zone.line for zone in zones[:1]], zones
+        spellings = spell_number(self.lattices(zone, images, ()) for zone in zones)
         if not spellings:
             return Reading(status="rejected", reason="the writing does not read as a number")
         scores = {spelling.digits: spelling.score for spelling in spellings}
-        return decide_number(scores, spellings[0].boxes, working, min_confidence, SPLIT_NUMBERS)
+        reading = decide_number(scores, spellings[0].boxes, working, min_confidence, SPLIT_NUMBERS)
+        evidence.opinions.append(("the splitters and digit classifiers", reading))
+        return reading

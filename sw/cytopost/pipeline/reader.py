@@ -133,7 +133,9 @@ def interpret(
     evidence: Evidence | None = None,
 ) -> Reading:
     """Everything after preprocessing."""
+    evidence = evidence or Evidence()
+    evidence.method = method
     if field:
-        return method.read_number(working, images, min_confidence)
-    listed = directory or open_directory(None)
-    return method.read_block(working, images, listed, min_confidence, evidence or Evidence())
+        return method.read_number(working, images, min_confidence, evidence)
+    evidence.directory = directory or open_directory(None)
+    return method.read_block(working, images, evidence.directory, min_confidence, evidence)

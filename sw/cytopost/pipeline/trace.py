@@ -1,15 +1,25 @@
 """What the reader saw on its way to a reading, for whoever wants it explained."""
 
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
-from cytopost.records import Area, Grey, Line, Preprocessed, Reading, Spot, Working
+from cytopost.assemble import Directory
+from cytopost.records import Area, Grey, Line, Preprocessed, Reading, Spot, Working, Zone
+
+if TYPE_CHECKING:
+    from cytopost.pipeline.method import Method
 
 
 @dataclass(eq=False)
 class Evidence:
     """What a method used. It fills this in as it goes."""
 
+    method: "Method | None" = None
+    directory: Directory | None = None
+    """None for a cropped number."""
     lines: list[Line] = field(default_factory=list)
+    zones: list[Zone] = field(default_factory=list)
+    """Those that were cut into digits."""
     spots: list[Spot] = field(default_factory=list)
     """The numbers that were weighed last."""
     opinions: list[tuple[str, Reading]] = field(default_factory=list)
