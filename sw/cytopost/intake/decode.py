@@ -147,3 +147,31 @@ def _eight_bits(pixels: NDArray[Any]) -> Grey:
     brightest = float(pixels.max())
     white = next((top for top in (1, 255, 1023, 4095, 65535) if brightest <= top), brightest)
     return np.asarray(np.clip(pixels.astype(np.float32) * (255 / white) + 0.5, 0, 255), np.uint8)
+
+
+class Document:
+    """The pages of one file."""
+
+    def __init__(self, source: Source) -> None:
+        name = source_name(source)
+        try:
+            self._pages = list(grey_pages(source))
+        except InputError as error:
+            raise InputError(str(error).removeprefix(f"{name}: ")) from None
+        self.pages = len(self._pages)
+
+    def page(self, number: int) -> Grey:
+        return self._pages[number - 1]
+
+    def close(self) -> None:
+        self._pages = []
+
+    def __enter__(self) -> "Document":
+        return self
+
+    def __exit__(self, *raised: object) -> None:
+        self.close()
+
+
+def open_document(source: Source) -> Document:
+    return Document(source)

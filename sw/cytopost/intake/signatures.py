@@ -1,0 +1,28 @@
+"""Tells a file's format from its first bytes."""
+
+import re
+
+HEAD_BYTES = 1024
+READABLE = "PNG, JPEG, TIFF, BMP, PNM, WebP, GIF or PDF"
+
+_SIGNATURES = {
+    "PNG": rb"\x89PNG",
+    "JPEG": rb"\xff\xd8\xff",
+    "TIFF": rb"II[*+]\0|MM\0[*+]",
+    "BMP": rb"BM.{12}[\x0c\x28\x34\x38\x40\x6c\x7c]\0\0\0",
+    "PNM": rb"P[1-6](\s|#[^\r\n]*[\r\n])+(\d|#[^\r\n]*\Z|\Z)",
+    "WebP": rb"RIFF.{4}WEBP",
+    "GIF": rb"GIF8[79]a",
+    "JPEG 2000": rb"\0\0\0\x0cjP  |\xff\x4f\xff\x51",
+    "HEIC": rb".{4}ftyp(hei[cxms]|hev[cx]|m[is]f1)",
+    "AVIF": rb".{4}ftypavi[fs]",
+    "JPEG XL": rb"\0\0\0\x0cJXL ",
+    "DjVu": rb"AT&TFORM",
+    # Mail gateways put lines before a PDF's header, and viewers allow it.
+    "PDF": rb"(.*[\r\n]|\xef\xbb\xbf)?\s*%PDF-\d",
+}
+
+
+def format_of(head: bytes) -> str | None:
+    """The format of the file that starts with `head`, if it is a kind of picture."""
+    return next((name for name, mark in _SIGNATURES.items() if re.match(mark, head, re.S)), None)
