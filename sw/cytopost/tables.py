@@ -12,6 +12,8 @@ from cytopost.errors import InputError
 MAX_BYTES = 64 << 20
 HEADER_WITHIN = 20
 """Rows of titles and notes that may come before the header."""
+DELIMITERS = ",;\t|"
+_TOTAL = re.compile(r"(?:grand |sub-? ?)?(?:totals?|sum|count)(?:[: ][^./\\]*)?", re.IGNORECASE)
 # A spreadsheet takes a ZIP for a number: it drops leading zeros, and may add a decimal.
 _ZIP = re.compile(r"'?(?:(\d{3,5})(?:[.,]0+|[- ]\d{4})?|(\d{5})\d{4})", re.ASCII)
 
@@ -19,13 +21,14 @@ _ZIP = re.compile(r"'?(?:(\d{3,5})(?:[.,]0+|[- ]\d{4})?|(\d{5})\d{4})", re.ASCII
 def read_table(
     path: Path, required: Sequence[str], synonyms: Mapping[str, str] | None = None
 ) -> list[tuple[int, dict[str, str]]]:
-    """The rows that are not empty, each with its line number, keyed by lower-case header.
+    """The rows that are not empty, each with its line number, keyed by header.
 
-    `synonyms` gives the usual header for each other one that means the same.
+    Headers are in lower case, with underscores between words. `synonyms` gives the usual header
+    for each other one that means the same.
     """
-    synonyms = synonyms or {}
+    synonyms = {_key(other): usual for other, usual in (synonyms or {}).items()}
     text = _text(path)
-    for delimiter in ",;\t|":
+    for delimiter in DELIMITERS:
         reader = csv.reader(
             io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True
         )
@@ -36,7 +39,7 @@ def read_table(
                 cells = [cell.strip() for cell in raw]
                 if not any(cells):
                     continue
-                names = [synonyms.get(cell.lower(), cell.lower()) for cell in cells]
+                names = [synonyms.get(key, key) for key in map(_key, cells)]
                 if set(required) <= set(names):
                     header = names
                 elif header:
@@ -52,6 +55,15 @@ def read_table(
         if header:
             return rows
     raise InputError(f"{path}: no header row with the columns {_listed(required)}")
+
+
+def _key(header: str) -> str:
+    return "_".join(header.lower().replace("-", " ").strip("\ufeff:.").split())
+
+
+def is_total(row: Mapping[str, str]) -> bool:
+    """Whether the row is a spreadsheet's sum of those above it."""
+    return bool(_TOTAL.fullmatch(next(filter(None, row.values()), "")))
 
 
 def _listed(names: Sequence[str]) -> str:
@@ -72,11 +84,18 @@ def _text(path: Path) -> str:
         raise InputError(f"{path}: {error.strerror}") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"{path}: larger than the limit of {MAX_BYTES >> 20} MB")
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", "replace")
-    if b"\0" in data[:2]:
-        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le", "replace")
+    if (encoding := encoding_of(data)) != "utf-8-sig":
+        return data.decode(encoding, "replace")
     try:
-        return data.decode("utf-8-sig")
+        return data.decode(encoding)
     except UnicodeDecodeError:
         return data.decode("cp1252", "replace")
+
+
+def encoding_of(start: bytes) -> str:
+    """UTF-16 if a text's first bytes show it, and otherwise UTF-8."""
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    if b"\0" in start[:2]:
+        return "utf-16-be" if start[0] == 0 else "utf-16-le"
+    return "utf-8-sig"

@@ -1,12 +1,19 @@
-"""A folder's labels.csv: `file` and `zip` (or `digits`), and optionally `kind` and `zip_box`."""
+"""A folder's labels.csv: `file` and `zip` (or `digits`); optionally `page`, `kind`, `zip_box`."""
 
+import os
 import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from cytopost.batch.cells import from_text
 from cytopost.errors import InputError
 from cytopost.records import Box
-from cytopost.tables import read_table, zip_in_cell
+from cytopost.tables import is_total, read_table, zip_in_cell
+
+HEADERS = {
+    **dict.fromkeys(("filename", "file name"), "file"),
+    **dict.fromkeys(("zipcode", "zip code"), "zip"),
+}
 
 
 @dataclass(frozen=True)
@@ -19,6 +26,7 @@ class Label:
     kind: str | None
     box: Box | None = None
     """Where the ZIP stands, if that is known."""
+    page: int = 1
 
 
 def load_labels(folder: Path, *, field: bool = False) -> list[Label]:
@@ -30,18 +38,29 @@ def load_labels(folder: Path, *, field: bool = False) -> list[Label]:
         ("digits", _number, "string of digits alone") if field else ("zip", zip_in_cell, "ZIP code")
     )
     labels = []
-    for line, row in read_table(path, ("file", column)):
+    for line, row in read_table(path, ("file", column), HEADERS):
+        image = _image(folder, from_text(row["file"]))
+        if is_total(row) and not (row["file"] and os.path.isfile(image)):  # noqa: PTH113
+            continue
         if not row["file"]:
             raise InputError(f"{path}, line {line}: no file is named")
         answer = parse(row[column])
         if row[column] and not answer:
             raise InputError(f"{path}, line {line}: {row[column]!r} is not a {kind}")
-        image = folder / row["file"].replace("\\", "/")
+        if not (page := re.fullmatch(r"0*([1-9][0-9]{0,8})(?:[.,]0+)?", row.get("page") or "1")):
+            raise InputError(f"{path}, line {line}: {row['page']!r} is not a page number")
         box = _box(row.get("zip_box", ""))
-        labels.append(Label(image, answer, row.get("kind", "").lower() or None, box))
+        group = from_text(row.get("kind", "")).lower() or None
+        labels.append(Label(image, answer, group, box, int(page[1])))
     if not labels:
         raise InputError(f"{path}: no image is listed")
     return labels
+
+
+def _image(folder: Path, name: str) -> Path:
+    """A backslash parts folders, as on Windows, unless a file has it in its name."""
+    literal = "\\" not in name or os.path.lexists(folder / name)
+    return folder / (name if literal else name.replace("\\", "/"))
 
 
 def _box(text: str) -> Box | None:
