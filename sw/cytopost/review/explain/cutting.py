@@ -1,0 +1,109 @@
+"""Cuts the number's ink again, as the method does: a trace keeps the zones, but not their cuts."""
+
+from collections.abc import Iterator
+from typing import Literal, NamedTuple
+
+from cytopost.assemble import find_fields, spell_number, spot_of
+from cytopost.locate import number_zones, propose_zones
+from cytopost.pipeline.fusion import reaches
+from cytopost.pipeline.method import ZIP_LENGTHS, Method, legibility
+from cytopost.pipeline.trace import Attempt
+from cytopost.records import Field, Glyph, Lattice, Piece, Spot, Zone
+
+Use = Literal["decided", "weighed", "unused"]
+"""The reading rests on these very cuts; on several ways to cut this ink; or on no cut of it."""
+
+
+class Cutting(NamedTuple):
+    """Some ink in parts, from the left. The parts are glyphs only if they spell a number."""
+
+    parts: list[tuple[Piece, Glyph | None]]
+    use: Use
+
+
+def cut(attempt: Attempt, spot: Spot | None) -> Cutting | None:
+    """The cuts of a cropped number, or of a block at `spot`; None if there is nothing to cut."""
+    method = attempt.evidence.method
+    if method is None:
+        return None
+    if attempt.evidence.directory is None:
+        return _cut_number(attempt, method)
+    return _cut_zip(attempt, method, spot)
+
+
+def _cut_zip(attempt: Attempt, method: Method, spot: Spot | None) -> Cutting | None:
+    def merit(field: Field) -> tuple[bool, float]:
+        elsewhere = spot and not _overlaps(field, spot)
+        return not elsewhere, legibility([field]) + field.place
+
+    lattices: list[Lattice] = []
+    found: list[tuple[Field, Lattice]] = []
+    zones = _zones_at(attempt, method, spot)
+    use: Use = "weighed" if set(zones) & set(attempt.evidence.zones) else "unused"
+    for zone in zones:
+        for lattice in method.lattices(zone, attempt.images, ZIP_LENGTHS):
+            lattices.append(lattice)
+            found += [(field, lattice) for field in find_fields(lattice)]
+    if not found:
+        return _primitives(lattices[:1], use)
+    deciding = [pair for pair in found if spot and _gave(pair[0], spot)]
+    field, lattice = max(deciding or found, key=lambda pair: merit(pair[0]))
+    parts = [_part(glyph, lattice) for glyph in field.glyphs + field.plus4]
+    return Cutting(parts, "decided" if deciding else use)
+
+
+def _zones_at(attempt: Attempt, method: Method, spot: Spot | None) -> list[Zone]:
+    def proposals() -> Iterator[list[Zone]]:
+        yield attempt.evidence.zones
+        yield method.zones(attempt.images)
+        # The line networks also read lines that the writing below them rules out as zones.
+        for line in attempt.evidence.lines:
+            yield propose_zones([line], attempt.images)
+
+    for zones in proposals():
+        if kept := [zone for zone in zones if reaches(zone, [spot])] if spot else zones[:1]:
+            return kept
+    return []
+
+
+def _gave(field: Field, spot: Spot) -> bool:
+    own = spot_of(field)
+    return (own.boxes, own.digits, own.place) == (spot.boxes, spot.digits, spot.place)
+
+
+def _overlaps(field: Field, spot: Spot) -> bool:
+    """Whether the field's middle digit lies within the spot's columns."""
+    middle = field.glyphs[len(field.glyphs) // 2].box
+    return spot.boxes[0].left <= (middle.left + middle.right) / 2 <= spot.boxes[-1].right
+
+
+def _cut_number(attempt: Attempt, method: Method) -> Cutting | None:
+    seen: list[list[Lattice]] = []
+
+    def rivals() -> Iterator[list[Lattice]]:  # lazy, since the search gives up on a poor start
+        for zone in attempt.evidence.zones or number_zones(attempt.images):
+            seen.append(method.lattices(zone, attempt.images, ()))
+            yield seen[-1]
+
+    spellings = spell_number(rivals())
+    was_cut = bool(attempt.evidence.zones)
+    if not spellings or not spellings[0].digits:
+        firsts = [lattice for lattices in seen for lattice in lattices[:1]]
+        return _primitives(firsts, "weighed" if was_cut else "unused")
+    glyphs = [(g, lattice) for lattices in seen for lattice in lattices for g in lattice.glyphs]
+
+    def part(digit: str, index: int) -> tuple[Piece, Glyph | None]:
+        there = (pair for pair in glyphs if pair[0].box == spellings[0].boxes[index])
+        return _part(*max(there, key=lambda pair: float(pair[0].chances[int(digit)])))
+
+    parts = [part(digit, index) for index, digit in enumerate(spellings[0].digits)]
+    return Cutting(parts, "decided" if was_cut else "unused")
+
+
+def _part(glyph: Glyph, lattice: Lattice) -> tuple[Piece, Glyph | None]:
+    return Piece.union([p.piece for p in lattice.primitives[glyph.start : glyph.stop]]), glyph
+
+
+def _primitives(lattices: list[Lattice], use: Use) -> Cutting | None:
+    pieces = [primitive.piece for lattice in lattices for primitive in lattice.primitives]
+    return Cutting([(piece, None) for piece in pieces], use) if pieces else None

@@ -1,0 +1,70 @@
+"""The whole piece: its areas of interest, and the attempts to read them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from cytopost.pipeline.trace import Attempt, Trace
+from cytopost.records import Area
+from cytopost.review.explain.pictures import Picture, grey_picture
+
+PAGE_BYTES, PAGE_SIDE = 160_000, 1400
+THUMBNAIL_BYTES, THUMBNAIL_SIDE = 5_000, 240
+
+
+@dataclass(frozen=True)
+class Outline:
+    """An area as it is drawn."""
+
+    area: Area
+    rank: int
+    chosen: bool
+    tag: tuple[float, float]
+    """Where its rank is written, in per cent of the page: at the writing's top left, so that a
+    place listed for several ways up has a corner for each."""
+    up: int
+    """Degrees clockwise from the page's up to the writing's."""
+
+
+@dataclass(frozen=True)
+class Tried:
+    """An attempt as it is listed."""
+
+    attempt: Attempt
+    rank: int
+    """Of its area."""
+    thumbnail: Picture
+
+
+@dataclass(frozen=True)
+class Overview:
+    """All that is shown of the whole piece."""
+
+    picture: Picture
+    outlines: list[Outline]
+    attempts: list[Tried]
+
+
+def overview(trace: Trace) -> Overview:
+    """An area that was read but never ranked follows those that were."""
+    areas = list(dict.fromkeys((*trace.areas, *(attempt.area for attempt in trace.attempts))))
+    return Overview(
+        grey_picture(trace.page, PAGE_BYTES, PAGE_SIDE),
+        [_outline(area, rank, trace) for rank, area in enumerate(areas, 1)],
+        [
+            Tried(
+                attempt,
+                areas.index(attempt.area) + 1,
+                grey_picture(attempt.working.image, THUMBNAIL_BYTES, THUMBNAIL_SIDE),
+            )
+            for attempt in trace.attempts
+        ],
+    )
+
+
+def _outline(area: Area, rank: int, trace: Trace) -> Outline:
+    left, top = np.clip(100 * area.corners[0] / trace.page.shape[::-1], 0, 100).tolist()
+    across, down = area.corners[1] - area.corners[0]
+    chosen = trace.chosen is not None and trace.chosen.area is area
+    return Outline(area, rank, chosen, (left, top), round(math.degrees(math.atan2(down, across))))

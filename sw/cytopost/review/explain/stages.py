@@ -1,0 +1,83 @@
+"""The preprocessing images, and the noise measure that chose the threshold."""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from cytopost.preprocess.steps import THRESHOLD_SHARES
+from cytopost.records import Mask, Preprocessed, Working
+from cytopost.review.explain.colours import FAINT, INK, PAPER, VERMILION
+from cytopost.review.explain.pictures import Picture, grey_picture, label_picture
+
+GREY_BYTES, MASK_BYTES = 80_000, 35_000
+_DOT = np.ones((5, 5), np.uint8)  # a single pixel would vanish when the picture is shown small
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One image."""
+
+    name: str
+    caption: str
+    picture: Picture
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """One grey level that was tried."""
+
+    level: int
+    noise: int
+    chosen: bool
+
+
+def stages(working: Working, images: Preprocessed) -> list[Stage]:
+    """In the order in which they were made; the five-state image is shown apart."""
+    dots = cv2.dilate(images.bottoms.astype(np.uint8), _DOT) > 0
+    stroke, text = working.metrics.stroke_width, working.metrics.text_height
+    return [
+        Stage(
+            "working",
+            f"Level, and scaled to strokes of {stroke:.1f} pixels and text of {text:.0f}.",
+            grey_picture(working.image, GREY_BYTES),
+        ),
+        Stage(
+            "normalised",
+            "The closing less the image: paper and shading go, and ink is bright.",
+            grey_picture(images.normalised, GREY_BYTES),
+        ),
+        Stage(
+            "thresholded",
+            f"All that is brighter than level {images.threshold}.",
+            label_picture(images.thresholded.astype(np.uint8), (PAPER, INK), MASK_BYTES),
+        ),
+        _removal("unruled", "rules", images.thresholded, images.unruled),
+        _removal("ink", "specks", images.unruled, images.ink),
+        Stage(
+            "bottoms",
+            "The strokes' lowest points, enlarged; they give each line's baseline.",
+            label_picture(
+                np.where(dots, 2, images.ink).astype(np.uint8),
+                (PAPER, FAINT, VERMILION),
+                MASK_BYTES,
+            ),
+        ),
+    ]
+
+
+def thresholds(working: Working, images: Preprocessed) -> list[Threshold]:
+    """From the faintest."""
+    levels = [working.grain + round(share * working.contrast) for share in THRESHOLD_SHARES]
+    return [
+        Threshold(level, noise, level == images.threshold)
+        for level, noise in dict(zip(levels, images.noise_areas, strict=True)).items()
+    ]
+
+
+def _removal(name: str, what: str, before: Mask, after: Mask) -> Stage:
+    gone = before & ~after
+    count = np.count_nonzero(gone)
+    caption = f"Without {what}: the {count:,} pixels in red went." if count else f"No {what} went."
+    labels = np.where(gone, 2, after).astype(np.uint8)
+    return Stage(name, caption, label_picture(labels, (PAPER, INK, VERMILION), MASK_BYTES))

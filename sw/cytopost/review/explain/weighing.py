@@ -1,0 +1,95 @@
+"""The numbers that were weighed, and how the words before the best one suit each city."""
+
+import math
+from dataclasses import dataclass
+
+from cytopost.assemble import Directory
+from cytopost.assemble.directory import Entry, place_of
+from cytopost.pipeline.trace import Attempt
+from cytopost.records import Candidate, Match, Place, Spot
+
+MAX_NUMBERS = 5
+MAX_GUESSES = 6
+MAX_OTHER_PLACES = 2
+
+
+@dataclass(frozen=True)
+class Listed:
+    """A candidate."""
+
+    candidate: Candidate
+    entry: Entry | None
+    """None for a cropped number."""
+
+
+@dataclass(frozen=True)
+class Number:
+    """Some digits in the block."""
+
+    digits: str
+    weight: float
+    """Of its likeliest five digits."""
+    place: float
+    """The factor for where it stands."""
+
+
+@dataclass(frozen=True)
+class Words:
+    """The writing before a number."""
+
+    guesses: list[str]
+    matches: list[tuple[Place, Match, list[str]]]
+    """Each with the candidates that lie there."""
+    other_number_odds: float
+
+
+def best_spot(attempt: Attempt) -> Spot | None:
+    """The number that the attempt's `digits` and `box` come from."""
+
+    def merit(spot: Spot) -> tuple[bool, bool, float]:
+        box = attempt.working.page_box(spot.boxes)
+        return spot.digits == attempt.reading.digits, box == attempt.reading.box, spot.weight
+
+    return max(attempt.evidence.spots, key=merit, default=None)
+
+
+def candidates(attempt: Attempt) -> list[Listed]:
+    """Best first."""
+    directory = attempt.evidence.directory
+    return [
+        Listed(candidate, directory.find(candidate.zip) if directory else None)
+        for candidate in attempt.reading.candidates
+    ]
+
+
+def numbers(attempt: Attempt) -> list[Number]:
+    """The weightiest few, each spelling once."""
+    found: dict[str, Number] = {}
+    for spot in sorted(attempt.evidence.spots, key=lambda spot: -spot.weight):
+        number = Number(spot.digits, max(spot.chances.values()), math.exp(spot.place))
+        found.setdefault(spot.digits, number)
+    return list(found.values())[:MAX_NUMBERS]
+
+
+def words(spot: Spot, listed: list[Listed], directory: Directory) -> Words | None:
+    """For the candidates' places, and any other that suits better; None if no words were read."""
+    if spot.wording is None:
+        return None
+    codes: dict[Place, list[str]] = {}
+    for entry in (each.entry for each in listed if each.entry):
+        place = place_of(entry.city, entry.state, tuple(entry.other_names))
+        codes.setdefault(place, []).append(entry.zip)
+    named = {(place.city, place.state) for place in codes}
+    alike = directory.places_like(spot.wording.guesses)
+    others = [place for place in alike if (place.city, place.state) not in named]
+    places = [*codes, *others]
+    matches = dict(zip(places, spot.wording.matches(places), strict=True)) if places else {}
+    to_beat = max([1.0, *(matches[place].city_odds for place in codes)])
+    better = [place for place in others if matches[place].city_odds > to_beat]
+    better.sort(key=lambda place: -matches[place].city_odds)
+    shown = [*codes, *better[:MAX_OTHER_PLACES]]
+    return Words(
+        list(spot.wording.guesses)[:MAX_GUESSES],
+        [(place, matches[place], codes.get(place, [])) for place in shown],
+        spot.wording.other_number_odds,
+    )
