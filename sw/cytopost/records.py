@@ -1,7 +1,7 @@
 """What the reader's phases hand to each other.
 
-Everything but an `Area` and a `Reading` is in the coordinates of the working image. Scores are natural
-logarithms of odds or chances, so they add, and 0 means "nothing against it".
+Everything but an `Area` and a `Reading` is in the coordinates of the working image. Scores are
+natural logarithms of odds or chances, so they add, and 0 means "nothing against it".
 """
 
 import math
@@ -23,6 +23,9 @@ MIN_CONFIDENCE = 0.85
 
 NOT_A_DIGIT = 10
 """The column of a classifier's answer that follows the ten digits."""
+
+CROPPED, DESTINATION, SENDER = "cropped block", "destination", "return address"
+"""Roles of an `Area`. Only the first two are ever read."""
 
 
 class Box(NamedTuple):

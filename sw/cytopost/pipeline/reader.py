@@ -4,19 +4,18 @@ import os
 from collections.abc import Iterator
 from dataclasses import replace
 
-import numpy as np
-
+from cytopost.areas import Cutout, is_negative, whole_page
 from cytopost.assemble import Directory, open_directory
 from cytopost.devices import open_device
 from cytopost.errors import InputError, UsageError
 from cytopost.intake import Source, grey_pages, source_name
 from cytopost.pipeline.method import Method
 from cytopost.pipeline.methods import load_method
+from cytopost.pipeline.piece import NO_WRITING as NO_WRITING
+from cytopost.pipeline.piece import Search, page_area
 from cytopost.pipeline.trace import Attempt, Evidence, Trace
 from cytopost.preprocess import preprocess, to_working
 from cytopost.records import Area, Grey, Preprocessed, Reading, Working
-
-NO_WRITING = "no writing was found"
 
 
 class Reader:
@@ -44,19 +43,35 @@ class Reader:
 
     def trace(self, page: Grey) -> Trace:
         """The page's reading, with no file or page number yet, and how it came about."""
-        height, width = page.shape
-        corners = np.array([(0, 0), (width, 0), (width, height), (0, height)], np.float64)
-        area = Area(corners, 0, "the whole page", 0.0)
+        notes = []
+        if is_negative(page):
+            page = ~page
+            notes.append("The writing is lighter than its ground, so the page was inverted.")
+        if not self.field:
+            found = Search(page, self._read_area)
+            areas, attempts, chosen, reading = (
+                found.areas,
+                found.attempts,
+                found.chosen,
+                found.reading,
+            )
+            notes += found.notes
+        elif chosen := self._read_area(page_area(page, "cropped number"), whole_page(page, 0)):
+            areas, attempts, reading = [chosen.area], [chosen], chosen.reading
+        else:
+            areas, attempts, reading = [], [], Reading(status="rejected", reason=NO_WRITING)
         least = self.min_confidence
-        if not (working := to_working(page, cropped=self.field)):
-            reading = Reading(status="rejected", reason=NO_WRITING)
-            return Trace(page, (), (), None, (), reading, least)
+        return Trace(page, tuple(areas), tuple(attempts), chosen, tuple(notes), reading, least)
+
+    def _read_area(self, area: Area, cutout: Cutout) -> Attempt | None:
+        if not (working := to_working(cutout.image, cropped=self.field)):
+            return None
+        working = cutout.placed(working)
         images, evidence = preprocess(working, self.device), Evidence()
         reading = interpret(
-            working, images, self.method, self.field, least, self._directory, evidence
+            working, images, self.method, self.field, self.min_confidence, self._directory, evidence
         )
-        attempt = Attempt(area, working, images, evidence, reading)
-        return Trace(page, (area,), (attempt,), attempt, (), reading, least)
+        return Attempt(area, working, images, evidence, reading)
 
 
 def read(

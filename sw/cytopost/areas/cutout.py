@@ -1,0 +1,136 @@
+"""Cuts a block out of its page: upright, level, and free of its neighbours."""
+
+import math
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+from cytopost.areas.layout import Layout
+from cytopost.areas.roles import Block
+from cytopost.records import Box, Grey, Working
+
+MARGIN_ASIDE, MARGIN_ABOVE = 1.6, 0.9
+"""In heights of the writing."""
+TEXT_HEIGHT = 40
+"""Pixels; larger writing is reduced on the way, since the reader would reduce it anyway."""
+SMALL_TEXT = 24
+"""Smaller writing is enlarged as it is turned, since turning alone would blur it."""
+MIN_TURN_DEGREES = 3.0
+"""Less is left to the reader, which levels a block as it scales it."""
+OWN_SHARE = 0.5
+"""A mark with less of its box within the cut is a neighbour's."""
+
+
+@dataclass(frozen=True, eq=False)
+class Cutout:
+    """A part of a page."""
+
+    image: Grey
+    to_page: NDArray[np.float64]
+    """The 2x3 affine map from pixel corners here to pixel corners of the page."""
+    page_shape: tuple[int, int]
+
+    def placed(self, working: Working) -> Working:
+        """A working image of this part, with its boxes on the whole page."""
+        to_page = self.to_page @ np.vstack([working.to_page, (0, 0, 1)])
+        return replace(working, to_page=to_page, page_shape=self.page_shape)
+
+
+def whole_page(page: Grey, rotation: int) -> Cutout:
+    """All of it, turned clockwise by a multiple of 90 degrees."""
+    return _upright(page, Box(0, 0, *page.shape[::-1]), rotation)
+
+
+def cut_out(page: Grey, layout: Layout, block: Block) -> Cutout:
+    """The block and a margin, from the page's own pixels."""
+    aside, above = int(MARGIN_ASIDE * block.height), int(MARGIN_ABOVE * block.height)
+    box = Box(*np.add(block.box, (-aside, -above, aside, above)).tolist())
+    left, top, right, bottom = box
+    corners = np.array([(left, top, 1), (right, top, 1), (right, bottom, 1), (left, bottom, 1)])
+    on_page = np.clip(corners @ layout.to_page.T, 0, page.shape[::-1])
+    bounds = np.r_[np.floor(on_page.min(axis=0)), np.ceil(on_page.max(axis=0))].astype(int)
+    pitch = math.sqrt(abs(np.linalg.det(layout.to_page[:, :2])))
+    cutout = _upright(page, Box(*bounds.tolist()), layout.rotation)
+    cutout = _reduced(cutout, int(block.height * pitch / TEXT_HEIGHT))
+    if abs(layout.survey.skew) >= MIN_TURN_DEGREES:
+        zoom = pitch / math.sqrt(abs(np.linalg.det(cutout.to_page[:, :2])))
+        zoom *= 2 if block.height * zoom < SMALL_TEXT else 1
+        to_page = layout.to_page @ [(1 / zoom, 0, left), (0, 1 / zoom, top), (0, 0, 1)]
+        size = max(1, round(box.width * zoom)), max(1, round(box.height * zoom))
+        image = _mapped(cutout.image, cutout.to_page, to_page, size, cv2.INTER_CUBIC)
+        cutout = replace(cutout, image=image, to_page=to_page)
+    return replace(cutout, image=_cleared(cutout, layout, block, box))
+
+
+def _upright(page: Grey, box: Box, rotation: int) -> Cutout:
+    left, top, right, bottom = box
+    maps = {
+        0: [(1, 0, left), (0, 1, top)],
+        90: [(0, 1, left), (-1, 0, bottom)],
+        180: [(-1, 0, right), (0, -1, bottom)],
+        270: [(0, -1, right), (1, 0, top)],
+    }
+    image = np.ascontiguousarray(np.rot90(page[top:bottom, left:right], -rotation // 90))
+    return Cutout(image, np.array(maps[rotation], np.float64), (page.shape[0], page.shape[1]))
+
+
+def _reduced(cutout: Cutout, factor: int) -> Cutout:
+    height, width = (side // max(factor, 1) for side in cutout.image.shape)
+    if factor < 2 or not height or not width:
+        return cutout
+    whole = cutout.image[: height * factor, : width * factor]
+    image = np.asarray(cv2.resize(whole, (width, height), interpolation=cv2.INTER_AREA), np.uint8)
+    return replace(cutout, image=image, to_page=cutout.to_page * (factor, factor, 1))
+
+
+def _mapped(
+    image: Grey,
+    image_to_page: NDArray[np.float64],
+    to_page: NDArray[np.float64],
+    size: tuple[int, int],
+    interpolation: int,
+) -> Grey:
+    """`image` on the grid that `to_page` lays over the page."""
+    to_image = cv2.invertAffineTransform(image_to_page) @ np.vstack([to_page, (0, 0, 1)])
+    to_image[:, 2] += to_image[:, :2].sum(axis=1) / 2 - 0.5  # OpenCV counts from pixel centres
+    flags = interpolation | cv2.WARP_INVERSE_MAP
+    mapped = cv2.warpAffine(image, to_image, size, None, flags, cv2.BORDER_REPLICATE)
+    return np.asarray(mapped, np.uint8)
+
+
+def _cleared(cutout: Cutout, layout: Layout, block: Block, box: Box) -> Grey:
+    """With paper in place of other blocks' marks, and of all that lies beyond `box`."""
+    boxes = layout.boxes
+    within = np.clip(boxes, box[:2] * 2, box[2:] * 2)
+    inside = np.prod(within[:, 2:] - within[:, :2], axis=1)
+    foreign = inside < OWN_SHARE * np.prod(boxes[:, 2:] - boxes[:, :2], axis=1)
+    for row in layout.rows:
+        foreign[row.labels] = True
+    own = np.zeros_like(foreign)
+    for row in block.rows:
+        own[row.labels] = True
+    # A large mark that reaches into the block may hold some of its letters.
+    core = np.clip(boxes, block.box[:2] * 2, block.box[2:] * 2)
+    own[layout.marks.pictures] |= (core[:, 2:] > core[:, :2]).all(axis=1)[layout.marks.pictures]
+    foreign[0] = False
+
+    left, top = max(box.left, 0), max(box.top, 0)
+    labels = layout.view(layout.marks.labels)[top : box.bottom, left : box.right]
+    halo = np.ones((5, 5), np.uint8)
+    cleared = cv2.dilate((foreign & ~own)[labels].view(np.uint8), halo)
+    cleared &= 1 - cv2.dilate(own[labels].view(np.uint8), halo[:3, :3])
+    to_page = layout.to_page @ [(1, 0, left), (0, 1, top), (0, 0, 1)]
+    size = cutout.image.shape[1], cutout.image.shape[0]
+    if not cleared.any():
+        return cutout.image
+    mask = _mapped(np.asarray(cleared, np.uint8), to_page, cutout.to_page, size, cv2.INTER_NEAREST)
+    return np.where(mask, _paper(cutout.image), cutout.image)
+
+
+def _paper(image: Grey) -> Grey:
+    """The paper's shade, as the light changes over it."""
+    step = max(1, min(image.shape) // 32)
+    shade = cv2.medianBlur(np.ascontiguousarray(image[::step, ::step]), 21)
+    return np.asarray(cv2.resize(shade, image.shape[::-1]), np.uint8)

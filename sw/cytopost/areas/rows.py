@@ -1,0 +1,106 @@
+"""Chains marks into rows of writing, and stacks rows into blocks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from cytopost.areas.marks import weighted_median
+from cytopost.records import Box, Indices
+
+# In heights of the marks or rows concerned.
+WORD_REACH = 0.9
+CORE = 0.22
+"""Marks are in one row if they overlap within this of their middles."""
+MIN_ROW_LENGTH = 1.3
+LINE_GAP = 2.1
+WORD_GAP = 4.5
+INDENT = 2.0
+"""A line may begin this far beyond the end of the one above."""
+MAX_HEIGHT_RATIO = 3.2
+
+MIN_ROW_HEIGHT = 4
+MAX_ROWS = 300
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """A line of writing, or the part of one between wide gaps."""
+
+    labels: Indices
+    box: Box
+    height: float
+    """Of its taller characters."""
+    area: int
+
+    @property
+    def length(self) -> float:
+        """In heights."""
+        return self.box.width / self.height
+
+
+def find_rows(labels: Indices, boxes: Indices, areas: Indices) -> list[Row]:
+    """The rows of the marks `labels`, the longest first; `boxes` and `areas` go by label."""
+    if not len(labels):
+        return []
+    left, top, right, bottom = boxes[labels].T
+    height = bottom - top
+    reach, core = (WORD_REACH * height).astype(np.intp), CORE * height
+    middle = (top + bottom) / 2
+    # Painted on a canvas of half the size, since the marks are too many to compare in pairs.
+    painted = np.column_stack([left - reach, middle - core, right + reach, middle + core])
+    painted = np.maximum(painted // 2, 0).astype(np.intp)
+    canvas = np.zeros(painted.max(axis=0)[:1:-1] + 1, np.uint8)
+    for x0, y0, x1, y1 in painted.tolist():
+        canvas[y0 : y1 + 1, x0 : x1 + 1] = 1
+    owners = cv2.connectedComponents(canvas, connectivity=4)[1][painted[:, 1], painted[:, 0]]
+    order = np.argsort(owners, kind="stable")
+    groups = np.split(labels[order], np.flatnonzero(np.diff(owners[order])) + 1)
+    rows = [row for group in groups if (row := _row(group, boxes[group], areas[group]))]
+    return sorted(rows, key=lambda row: -row.box.width)[:MAX_ROWS]
+
+
+def _row(labels: Indices, boxes: Indices, areas: Indices) -> Row | None:
+    heights = boxes[:, 3] - boxes[:, 1]
+    if heights.max() < MIN_ROW_HEIGHT:
+        return None
+    box = Box(*boxes[:, :2].min(axis=0).tolist(), *boxes[:, 2:].max(axis=0).tolist())
+    row = Row(labels, box, weighted_median(heights, areas), int(areas.sum()))
+    return row if row.length >= MIN_ROW_LENGTH and row.height >= MIN_ROW_HEIGHT else None
+
+
+def stack(rows: Sequence[Row], divider: float | None = None) -> list[list[Row]]:
+    """The rows in groups that belong together, each from the top; none spans the column `divider`.
+
+    Gaps are judged generously: a line too many above the ZIP does no harm, and a line lost does.
+    """
+    if not rows:
+        return []
+    left, top, right, bottom = np.array([row.box for row in rows]).T
+    heights = np.array([row.height for row in rows])
+    smaller, larger = np.minimum.outer(heights, heights), np.maximum.outer(heights, heights)
+    unit = (2 * smaller + larger) / 3
+    aside = (np.maximum.outer(left, left) - np.minimum.outer(right, right)) / unit
+    apart = (np.maximum.outer(top, top) - np.minimum.outer(bottom, bottom)) / unit
+    level = apart < -0.4 * smaller / unit
+    linked = np.where(level, aside < WORD_GAP, (apart < LINE_GAP) & (aside < INDENT))
+    linked &= larger < MAX_HEIGHT_RATIO * smaller
+    if divider is not None:
+        side = (left + right) / 2 < divider
+        linked &= np.equal.outer(side, side)
+    owners = np.arange(len(rows))
+    while (lowest := np.where(linked, owners, owners[:, None]).min(axis=1)).sum() < owners.sum():
+        owners = lowest[lowest]
+    groups = ([rows[index] for index in np.flatnonzero(owners == owner)] for owner in set(owners))
+    return [sorted(group, key=lambda row: row.box.top + row.box.bottom) for group in groups]
+
+
+def count_lines(rows: Sequence[Row]) -> int:
+    """Rows that stand side by side count as one."""
+    count, foot = 0, -np.inf
+    for row in sorted(rows, key=lambda row: row.box.top + row.box.bottom):
+        middle = (row.box.top + row.box.bottom) / 2
+        if middle > foot:
+            count, foot = count + 1, middle + 0.6 * row.height
+    return count
