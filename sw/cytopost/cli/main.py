@@ -11,7 +11,10 @@ from importlib.metadata import version
 
 from cytopost.errors import CytopostError, InputError
 
-VERBS = ("read", "evaluate", "morph", "compile", "verify", "board", "export", "build", "train")
+VERBS = (
+    *("read", "review", "evaluate", "morph", "compile"),
+    *("verify", "board", "export", "build", "train"),
+)
 SIGNALLED = 128
 
 

@@ -1,0 +1,105 @@
+"""``cytopost review``: the video coding desk, and its exports."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from cytopost.cli.board import LAST_PORT
+from cytopost.cli.output import save
+from cytopost.errors import UsageError
+
+if TYPE_CHECKING:
+    from cytopost.review.desk.export import Exporter
+
+SUMMARY = "Decide the rejects of a batch by keyboard, on a local web page."
+EXAMPLE = "cytopost review results.jsonl    # later: --out merged.csv --labels checked/labels.csv"
+PORT = 7410
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("results", type=Path, metavar="RESULTS", help="from `cytopost read`, as JSON lines or CSV")
+    add("--port", type=int, metavar="N", help=f"on loopback; 0 is any free one (default: {PORT})")
+    add("--images", type=Path, metavar="DIR", help="where the images are, if they are not found")
+    add(
+        "--directory",
+        type=Path,
+        metavar="FILE",
+        help="a CSV of zip, city and state, to replace the national directory",
+    )
+    add("--plan", type=Path, metavar="FILE", help="the sort plan, for the bins in exports")
+    add("--field", action="store_true", help="the results are those of `read --field`")
+    add = parser.add_argument_group("export, without starting the desk").add_argument
+    add(
+        "--out",
+        type=Path,
+        metavar="FILE",
+        help="write the results with the decisions merged in: CSV if FILE ends in .csv",
+    )
+    add(
+        "--labels",
+        type=Path,
+        metavar="PATH",
+        help="write the decisions for `cytopost evaluate`: a folder, or a name ending in .csv",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from cytopost.batch.plan import load_plan
+    from cytopost.review.desk.export import Exporter
+    from cytopost.review.desk.ledger import Ledger
+
+    exporting = arguments.out or arguments.labels
+    if exporting and arguments.port is not None:
+        raise UsageError("an export starts no desk; leave out --port, or --out and --labels")
+    if not 0 <= (arguments.port or 0) <= LAST_PORT:
+        raise UsageError(f"--port must be from 0 to {LAST_PORT}, not {arguments.port}")
+    plan = load_plan(arguments.plan) if arguments.plan else None
+    ledger = Ledger(
+        arguments.results,
+        images=arguments.images,
+        directory=arguments.directory,
+        field=arguments.field,
+    )
+    if ledger.field and (plan or arguments.directory):
+        raise UsageError("these results are cropped numbers, which have no directory and no plan")
+    _say(*(plan.notes if plan else ()))
+    if stale := len(ledger.journal.standing) - len(ledger.decided()):
+        _say(f"decisions that are set aside, as their pieces are not among these rejects: {stale}")
+    (_export if exporting else _serve)(arguments, Exporter(ledger, plan, save))
+    return 0
+
+
+def _export(arguments: argparse.Namespace, exporter: "Exporter") -> None:
+    from cytopost.review.desk.export import LABELS
+
+    out, labels = arguments.out, arguments.labels
+    if labels and labels.suffix.lower() != ".csv":
+        labels /= LABELS
+    if out and labels and out.resolve() == labels.resolve():
+        raise UsageError("--out and --labels name the same file")
+    notes = exporter.write([out] if out else [], labels)
+    _say(*(f"wrote {path}" for path in (out, labels) if path), *notes)
+
+
+def _serve(arguments: argparse.Namespace, exporter: "Exporter") -> None:
+    from cytopost.pipeline import Reader
+    from cytopost.review.desk.server import listen, serve
+
+    ledger = exporter.ledger
+
+    def announce(url: str) -> None:
+        print(url, flush=True)
+        counts = f"{len(ledger.decided())} of {len(ledger.batch.rejects)} rejects are decided"
+        _say(f"{counts}; decisions go to {ledger.journal.path}; Ctrl-C closes the desk")
+
+    with listen(PORT if arguments.port is None else arguments.port) as listener:
+        reader = Reader(field=ledger.field, directory=arguments.directory)
+        serve(listener, ledger, exporter, reader, announce)
+    raise KeyboardInterrupt  # the server took it, and nothing else ends it
+
+
+def _say(*notes: str) -> None:
+    for note in notes:
+        print(f"cytopost: {note}", file=sys.stderr)

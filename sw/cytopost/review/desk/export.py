@@ -1,0 +1,129 @@
+"""The merged results, and the operator's decisions as labels."""
+
+import csv
+import io
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from cytopost.batch.plan import Plan
+from cytopost.batch.results import Result, as_text, csv_header, csv_line, json_line
+from cytopost.errors import UsageError
+from cytopost.review.desk.journal import Decision
+from cytopost.review.desk.ledger import Ledger
+
+UNREADABLE = "the operator marked it unreadable"
+FOLDER_SUFFIX = ".reviewed"
+LABELS = "labels.csv"
+_ZIP_COLUMNS = "file,page,zip,plus4\n"
+_FIELD_COLUMNS = "file,page,digits\n"
+
+
+@dataclass(frozen=True)
+class Exporter:
+    """Writes what the ledger holds at the time."""
+
+    ledger: Ledger
+    plan: Plan | None
+    save: Callable[[Path, str], None]
+
+    @property
+    def folder(self) -> Path:
+        """Where the page's export goes."""
+        results = self.ledger.path.absolute()
+        return results.with_name(results.name + FOLDER_SUFFIX)
+
+    def write_folder(self, folder: Path) -> list[str]:
+        """Both forms of the results, and the labels."""
+        return self.write([folder / "results.jsonl", folder / "results.csv"], folder / LABELS)
+
+    def write(self, merged: Sequence[Path], labels: Path | None) -> list[str]:
+        """Write these files; returns what the operator should know about them."""
+        self.ledger.reload()
+        for path in filter(None, (*merged, labels)):
+            self._refuse_own_input(path)
+        if labels:
+            _refuse_other_labels(labels)
+        notes = []
+        if merged:
+            notes += self._write_merged(merged)
+        if labels:
+            notes += self._write_labels(labels)
+        return notes
+
+    def _refuse_own_input(self, path: Path) -> None:
+        for own in self.ledger.path, self.ledger.journal.path:
+            linked = path.exists() and own.exists() and path.samefile(own)
+            if linked or path.resolve() == own.resolve():
+                raise UsageError(f"{path}: an export must not replace the results or the decisions")
+
+    def _write_merged(self, paths: Sequence[Path]) -> list[str]:
+        batch, decided = self.ledger.batch, self.ledger.decided()
+        results = list(batch.results)
+        for reject, decision in decided:
+            results[reject.row] = _corrected(reject.result, decision)
+        with_bin = batch.has_bins or self.plan is not None
+        if with_bin:
+            results = [self._binned(result) for result in results]
+        for path in paths:
+            if path.suffix.lower() == ".csv":
+                self.save(path, csv_header(with_bin) + "".join(map(csv_line, results)))
+            else:
+                self.save(path, "".join(map(json_line, results)))
+        notes = []
+        if left := len(batch.rejects) - len(decided):
+            notes.append(f"rejects that are not decided yet: {left}")
+        corrected = sum(bool(decision.zip) for _, decision in decided)
+        if corrected and batch.has_bins and not self.plan:
+            notes.append(f"corrected pieces that have no bin, for want of --plan: {corrected}")
+        return notes
+
+    def _binned(self, result: Result) -> Result:
+        place = self.plan.bin_of(result["zip"]) if self.plan else result.get("bin")
+        return {**result, "bin": place}
+
+    def _write_labels(self, path: Path) -> list[str]:
+        ledger, text = self.ledger, io.StringIO()
+        text.write(_FIELD_COLUMNS if ledger.field else _ZIP_COLUMNS)
+        writer = csv.writer(text, lineterminator="\n")
+        folder = path.parent.resolve()
+        decided = sorted(ledger.decided(), key=lambda pair: pair[0].index)
+        lost = 0
+        for reject, decision in decided:
+            image = ledger.finder.find(reject.name.file)
+            lost += not image
+            if image:
+                name = os.path.relpath(image.parent.resolve() / image.name, folder)
+                answer = [decision.answer] if ledger.field else [decision.zip, decision.plus4]
+                writer.writerow([as_text(name), reject.name.page, *answer])
+        self.save(path, text.getvalue())
+        if lost:
+            return [f"decisions that are not in {path.name}, as no image was found: {lost}"]
+        return []
+
+
+def _corrected(result: Result, decision: Decision) -> Result:
+    if not decision.answer:
+        return {**result, "reason": UNREADABLE}
+    corrected = {
+        **result,
+        "status": "accepted",
+        **{key: getattr(decision, key) for key in ("zip", "plus4", "city", "state")},
+        "digits": decision.answer,
+        "confidence": 1.0,
+        "candidates": [{"zip": decision.zip or decision.digits, "confidence": 1.0}],
+        "reason": None,
+    }
+    return {**corrected, "bin": None} if "bin" in result else corrected
+
+
+def _refuse_other_labels(path: Path) -> None:
+    """A folder of images may hold a labels.csv that somebody wrote."""
+    if path.is_file():
+        with path.open(errors="replace") as stream:
+            header = stream.readline(len(_ZIP_COLUMNS))
+        if header not in ("", _ZIP_COLUMNS, _FIELD_COLUMNS):
+            raise UsageError(
+                f"{path}: holds labels that the desk did not write; choose a new place"
+            )

@@ -1,0 +1,89 @@
+"""The rejects of a results file, and what tells one from another."""
+
+import hashlib
+import json
+import os
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from cytopost.batch.results import Result, load_results
+from cytopost.errors import InputError
+
+ZIP_LENGTH = 5
+
+
+class Name(NamedTuple):
+    """Stays the same when a results file grows or is saved in its other form."""
+
+    file: str
+    page: int
+    copy: int
+    """From 1, among the results with this file and page."""
+
+
+@dataclass(frozen=True)
+class Reject:
+    """A piece for the operator."""
+
+    index: int
+    """Among the rejects, from 0."""
+    row: int
+    """Among all results, from 0."""
+    name: Name
+    result: Result
+
+    @property
+    def reading(self) -> str:
+        """A digest of what the reader saw, which another image under the same name changes."""
+        codes = [candidate["zip"] for candidate in self.result["candidates"]]
+        return digest(json.dumps([self.result["box"], codes]).encode())
+
+    @property
+    def key(self) -> str:
+        """A page that outlives its server shows by this that it means the same piece."""
+        return digest(json.dumps([self.name, self.reading]).encode())
+
+
+def digest(data: bytes) -> str:
+    """Short enough to read, and long enough never to repeat by chance."""
+    return hashlib.sha256(data).hexdigest()[:16]
+
+
+def stamp(path: Path) -> tuple[int, ...] | None:
+    """Changes when the file does; None if there is no such file."""
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
+class Batch:
+    """A results file as it stood when it was read."""
+
+    def __init__(self, path: Path) -> None:
+        if os.fspath(path) == "-" or (path.exists() and not path.is_file()):
+            raise InputError(f"{path}: not a file; write one with `cytopost read --out FILE`")
+        self.stamp = stamp(path)
+        self.results = list(load_results(path))
+        self.rejects: list[Reject] = []
+        copies: Counter[tuple[str, int]] = Counter()
+        for row, result in enumerate(self.results):
+            place = result["file"], result["page"]
+            copies[place] += 1
+            if result["status"] == "rejected":
+                name = Name(*place, copies[place])
+                self.rejects.append(Reject(len(self.rejects), row, name, result))
+        self.named = {reject.name: reject for reject in self.rejects}
+        self.errors = sum(result["status"] == "error" for result in self.results)
+        self.has_bins = any("bin" in result for result in self.results)
+        self.has_fields = any(map(_is_of_a_field, self.results))
+
+
+def _is_of_a_field(result: Result) -> bool:
+    """Whether only `read --field` can have given it."""
+    if result["status"] == "accepted":
+        return result["zip"] is None
+    return any(len(candidate["zip"]) != ZIP_LENGTH for candidate in result["candidates"])

@@ -1,0 +1,53 @@
+"""Serves the desk on loopback."""
+
+import errno
+import logging
+import socket
+from collections.abc import Callable
+from contextlib import closing
+
+from waitress.server import create_server
+
+from cytopost.errors import DeviceError
+from cytopost.pipeline import Reader
+from cytopost.review.desk.app import MAX_REQUEST_BYTES, create_app
+from cytopost.review.desk.export import Exporter
+from cytopost.review.desk.guard import LOOPBACK
+from cytopost.review.desk.ledger import Ledger
+from cytopost.review.desk.views import Views
+
+THREADS = 8
+"""Enough that windows waiting for pictures do not hold up a decision."""
+
+
+def listen(port: int) -> socket.socket:
+    """Take the port, or with 0 any free one."""
+    try:
+        return socket.create_server((LOOPBACK, port))
+    except OSError as error:
+        cause = "it is in use" if error.errno == errno.EADDRINUSE else error.strerror
+        raise DeviceError(
+            f"cannot listen on port {port}: {cause}; choose another with --port, or any with 0"
+        ) from None
+
+
+def serve(
+    listener: socket.socket,
+    ledger: Ledger,
+    exporter: Exporter,
+    reader: Reader,
+    announce: Callable[[str], None],
+) -> None:
+    """Give `announce` the URL, and serve until interrupted."""
+    port = listener.getsockname()[1]
+    logging.getLogger("waitress.queue").setLevel(logging.ERROR)
+    with closing(Views(reader)) as views:
+        server = create_server(
+            create_app(ledger, views, exporter, port),
+            sockets=[listener],
+            threads=THREADS,
+            max_request_body_size=MAX_REQUEST_BYTES,
+            ident="cytopost",
+        )
+        announce(f"http://{LOOPBACK}:{port}/")
+        server.run()

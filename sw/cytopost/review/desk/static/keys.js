@@ -1,0 +1,74 @@
+// Turns keys, pasted text and clicks into commands: {name, value, time}.
+
+const KEYPAD = {
+  NumpadAdd: "next",
+  NumpadDivide: "skip",
+  NumpadMultiply: "rotate",
+  NumpadSubtract: "hyphenOrUndo",
+  NumpadDecimal: "eraseOrZoom",
+  NumpadComma: "eraseOrZoom",
+};
+const KEYS = {
+  enter: "enter",
+  arrowdown: "next",
+  arrowup: "previous",
+  backspace: "erase",
+  delete: "erase",
+  escape: "clear",
+  "+": "next",
+  "/": "skip",
+  "*": "rotate",
+  "-": "hyphen",
+  ".": "eraseOrZoom",
+  n: "unreadable",
+  r: "rotate",
+  s: "skip",
+  u: "undo",
+  x: "export",
+  z: "zoom",
+};
+export const PICKS = "abcde";
+const MAY_REPEAT = new Set(["erase", "next", "previous"]);
+
+function commandOf(event) {
+  const key = event.key.toLowerCase();
+  if (event.altKey) return null;
+  if (event.ctrlKey || event.metaKey) return key === "z" && !event.shiftKey ? { name: "undo" } : null;
+  // By position, so that the keypad works with Num Lock off too.
+  const digit = /^Numpad(\d)$/.exec(event.code)?.[1] ?? /^\d$/.exec(key)?.[0];
+  if (digit) return { name: "digit", value: digit };
+  if (key.length === 1 && PICKS.includes(key)) return { name: "pick", value: PICKS.indexOf(key) };
+  if (key === "r" && event.shiftKey) return { name: "rotateBack" };
+  const name = KEYPAD[event.code] ?? KEYS[key];
+  return name ? { name } : null;
+}
+
+export function listen(obey) {
+  document.addEventListener("keydown", (event) => {
+    const command = commandOf(event);
+    if (!command) return;
+    const pressesButton = command.name === "enter" && event.target.closest("button");
+    if (pressesButton && !event.repeat) return;
+    event.preventDefault();
+    if (!event.repeat || MAY_REPEAT.has(command.name)) obey({ ...command, time: event.timeStamp });
+  });
+
+  // The field shows the entry but never holds it, as keys may be meant for a piece still to come.
+  document.addEventListener("beforeinput", (event) => {
+    event.preventDefault();
+    const { target, timeStamp: time } = event;
+    const digits = event.data?.match(/\d/g) ?? [];
+    const deletes = event.inputType.startsWith("delete");
+    if (target.selectionStart !== target.selectionEnd && (deletes || digits.length)) {
+      obey({ name: "clear", time });
+    } else if (deletes) {
+      obey({ name: "erase", time });
+    }
+    for (const value of digits) obey({ name: "digit", value, time });
+  });
+
+  document.addEventListener("click", (event) => {
+    const { command, value } = event.target.closest("[data-command]")?.dataset ?? {};
+    if (command && event.detail < 2) obey({ name: command, value: Number(value), time: event.timeStamp });
+  });
+}
