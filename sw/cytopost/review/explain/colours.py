@@ -1,4 +1,4 @@
-"""The pictures' colours. The hues are Okabe and Ito's, which colour-blind eyes tell apart."""
+"""The pictures' colours. The hues are from Okabe and Ito's and Tol's colour-blind-safe sets."""
 
 from typing import NamedTuple
 
@@ -7,9 +7,10 @@ from cytopost.morphology import CavityState, StrokeState
 PAPER, INK, FAINT = "#ffffff", "#1b2330", "#ccd2da"
 ORANGE, SKY, GREEN, YELLOW = "#e69f00", "#56b4e9", "#009e73", "#f0e442"
 BLUE, VERMILION, PURPLE = "#0072b2", "#d55e00", "#cc79a7"
+INDIGO, OLIVE, WINE = "#332288", "#999933", "#882255"
 
-IN_TURN = (BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE)
-"""For things in a row, so that neighbours differ."""
+IN_TURN = (BLUE, ORANGE, GREEN, VERMILION, SKY, PURPLE, INDIGO, OLIVE, WINE)
+"""For things in a row: enough for a ZIP+4."""
 
 
 class Key(NamedTuple):

@@ -78,6 +78,8 @@ def thresholds(working: Working, images: Preprocessed) -> list[Threshold]:
 def _removal(name: str, what: str, before: Mask, after: Mask) -> Stage:
     gone = before & ~after
     count = np.count_nonzero(gone)
-    caption = f"Without {what}: the {count:,} pixels in red went." if count else f"No {what} went."
+    caption = (
+        f"Without {what}: the {count:,} pixels in orange went." if count else f"No {what} went."
+    )
     labels = np.where(gone, 2, after).astype(np.uint8)
     return Stage(name, caption, label_picture(labels, (PAPER, INK, VERMILION), MASK_BYTES))

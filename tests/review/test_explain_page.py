@@ -1,0 +1,321 @@
+"""The explanation page, parsed and decoded, against the trace that it shows."""
+
+import base64
+import functools
+import io
+import random
+import re
+from dataclasses import replace
+from html.parser import HTMLParser
+from pathlib import Path
+from xml.etree.ElementTree import Element, SubElement
+
+import numpy as np
+import pytest
+from PIL import Image
+from scipy import ndimage
+
+from cytopost.pipeline import Reader
+from cytopost.pipeline.trace import Trace
+from cytopost.records import Area, Box, Reading
+from cytopost.review.explain import explanation
+from cytopost.review.explain.pictures import grey_picture, label_picture
+
+SAMPLES = Path(__file__).parents[2] / "samples"
+METHODS = ("auto", "erim", "siemens")
+VOID = {"meta", "link", "img"}
+HOSTILE = '"><script>alert(1)</script><img src=x onerror=y>&amp;{{ 7*7 }}</title></style>'
+
+
+class Page(HTMLParser):
+    """A page as a tree. Every tag must be closed in order."""
+
+    def __init__(self, html):
+        super().__init__()
+        self.root = Element("root")
+        self._open = [self.root]
+        self.size = len(html.encode())
+        self.feed(html)
+        assert self._open == [self.root]
+
+    def handle_starttag(self, tag, attrs):
+        element = SubElement(self._open[-1], tag, dict(attrs))
+        if tag not in VOID:
+            self._open.append(element)
+
+    def handle_endtag(self, tag):
+        assert self._open.pop().tag == tag
+
+    def handle_data(self, data):
+        SubElement(self._open[-1], "text").text = data
+
+    def all(self, name, path="."):
+        return self.root.findall(f".//*[@id='{name}']/{path}")
+
+    def texts(self, name, path="."):
+        return [" ".join("".join(each.itertext()).split()) for each in self.all(name, path)]
+
+    def text(self, name):
+        (text,) = self.texts(name)
+        return text
+
+    def images(self, name):
+        return [
+            decoded(img.get("src")) for img in self.root.findall(f".//img[@data-name='{name}']")
+        ]
+
+    def array(self, name):
+        (image,) = self.images(name)
+        return np.array(image)
+
+
+def decoded(uri):
+    return Image.open(io.BytesIO(base64.b64decode(uri.partition(",")[2])))
+
+
+def sample(name):
+    return np.array(Image.open(SAMPLES / f"{name}.png"))
+
+
+def shown(trace):
+    return Page(explanation(trace, trace.reading))
+
+
+@functools.cache
+def explained(name, method="auto", **options):
+    trace = Reader(method=method, **options).trace(sample(name))
+    return trace, shown(trace)
+
+
+def trimmed(array):
+    return array[ndimage.find_objects((array > 0).astype(int))[0]]
+
+
+def envelope():
+    """Three attempts at two places, one of which is listed both ways up."""
+    page, attempts = np.full((1300, 2850), 235, np.uint8), []
+    for name, left, top, rotation, role in (
+        ("plain", 1100, 620, 180, "destination"),
+        ("plain", 1100, 620, 0, "destination"),
+        ("ruled", 90, 60, 0, "return address"),
+    ):
+        block = np.kron(sample(name), np.ones((3, 3) if name == "plain" else (2, 2), np.uint8))
+        height, width = block.shape
+        page[top : top + height, left : left + width] = np.minimum(block, 235)
+        corners = np.array([(0, 0), (width, 0), (width, height), (0, height)], float)
+        corners = np.roll(corners + np.array([left, top]), rotation // 90, axis=0)
+        attempt = explained(name)[0].chosen
+        if rotation:
+            attempt = replace(attempt, reading=Reading(status="rejected", reason="upside down"))
+        attempts.append(replace(attempt, area=Area(corners, rotation, role, 2.0 - len(attempts))))
+    stamp = Area(
+        np.array([(2400, 60), (2780, 60), (2780, 480), (2400, 480)], float), 0, "stamp", -4
+    )
+    areas = (*(attempt.area for attempt in attempts), stamp)
+    reading = replace(attempts[1].reading, box=Box(1778, 941, 2153, 1040))
+    notes = ("The page is a negative.", "Area 4 was passed over.")
+    return Trace(page, areas, tuple(attempts), attempts[1], notes, reading, 0.94)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_verdict_candidates_and_steps_are_the_readings(method):
+    trace, page = explained("plus4", method)
+    verdict = page.text("verdict")
+    assert verdict.startswith("accepted 26415") and "Pennsboro, WV" in verdict
+    assert f"{trace.reading.confidence:.4f}; {trace.min_confidence} is needed" in verdict
+    assert page.texts("candidates", "tbody/tr/td[1]") == [c.zip for c in trace.reading.candidates]
+    assert page.texts("candidates", "tbody/tr/td[2]")[0] == "Pennsboro, WV"
+    assert page.texts("words", "tbody/tr/td[1]")[0] == "Pennsboro, WV 26415"
+    *steps, last = page.texts("steps", "ol/li")
+    for step, (asked, opinion) in zip(steps, trace.chosen.evidence.opinions, strict=True):
+        assert asked in step and f"{opinion.confidence:.4f}" in step
+    assert last.startswith("Accepted 26415")
+    assert page.texts("cuts", "ol/li/p/b")[:5] == list("26415")
+
+
+def test_the_preprocessing_images_are_the_traces_own():
+    trace, page = explained("ruled")
+    images = trace.chosen.images
+    assert np.array_equal(page.array("page"), trace.page)
+    assert np.array_equal(page.array("working"), trace.chosen.working.image)
+    assert np.array_equal(page.array("normalised"), images.normalised)
+    for name in ("thresholded", "unruled", "ink"):
+        assert np.array_equal(page.array(name) == 1, getattr(images, name))
+    assert np.array_equal(page.array("unruled") == 2, images.thresholded ^ images.unruled)
+    dots = ndimage.binary_dilation(images.bottoms, np.ones((5, 5)))
+    assert np.array_equal(page.array("bottoms") == 2, dots)
+    assert all(page.images(name) for name in images.images())
+    assert page.texts("noise", "li/span") == [str(area) for area in images.noise_areas]
+    assert page.texts("noise", "li[@class='chosen']/b") == [str(images.threshold)]
+
+
+def test_the_skeleton_has_the_five_states_in_the_legends_colours():
+    trace, page = explained("ruled")
+    states, (image,) = page.array("states"), page.images("states")
+    assert np.array_equal(trimmed(states), trimmed(trace.chosen.images.states))
+    names = ["background", "flesh", "skeleton", "end point", "junction"]
+    assert page.texts("skeleton", "div/ul/li") == names
+    colours = np.array(image.convert("RGB"))
+    for state, swatch in enumerate(page.all("skeleton", "div/ul/li/i")):
+        assert swatch.get("style") == "background:#" + colours[states == state][0].tobytes().hex()
+    rings = page.all("skeleton", ".//svg")[0].findall(".//circle")
+    assert len(rings) == ndimage.label(states == 3, np.ones((3, 3)))[1]
+    assert all(states[int(float(r.get("cy"))), int(float(r.get("cx")))] == 3 for r in rings)
+
+
+def test_each_line_has_its_colour_and_its_text():
+    trace, page = explained("ruled")
+    labels = page.array("lines")
+    for index, line in enumerate(trace.chosen.evidence.lines):
+        assert all((labels[p.rows, p.columns] == 2 + index).all() for p in line.pieces)
+    first, second, last = page.texts("lines", ".//li")
+    assert "manager" in first and "church" in second and last.endswith("22726")
+    assert not explained("plus4", "erim")[1].all("lines", ".//li")
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_each_glyph_has_its_own_colour_and_its_own_cavities(method):
+    _, page = explained("plus4", method)
+    cuts, holes = page.array("cuts"), 0
+    assert len(page.images("cavities")) == 9
+    for index, image in enumerate(page.images("cavities")):
+        assert np.array_equal(trimmed(np.array(image) == 1), trimmed(cuts == 2 + index))
+    for states in map(np.array, page.images("cavities")):
+        ink = states == 1
+        above, left = (np.maximum.accumulate(ink, axis) for axis in (0, 1))
+        below, right = (np.flip(np.maximum.accumulate(np.flip(ink), axis)) for axis in (0, 1))
+        assert np.array_equal(states == 2, ~above & below & left & right)
+        assert np.array_equal(states == 5, above & below & ~left & right)
+        assert np.array_equal(states == 7, ndimage.binary_fill_holes(ink) & ~ink)
+        holes += np.count_nonzero(states == 7)
+    assert holes
+
+
+def test_it_says_whether_the_decision_used_cuts_and_cavities():
+    auto, erim, siemens = (explained("plus4", method)[1].text("use") for method in METHODS)
+    assert "did not use these cuts" in auto and "cavities played no part" in auto
+    assert "rests on these cuts" in erim and "cavity classifier read" in erim
+    assert "rests on these cuts" in siemens and "cavities played no part" in siemens
+
+
+def test_a_doubt_brings_the_splitter_into_auto(tmp_path):
+    directory = tmp_path / "zips.csv"
+    directory.write_text("zip,city,state\n95038,<b>Elsewhere</b>,NY\n10001,Los Gatos,CA\n")
+    trace = Reader(directory=directory).trace(sample("plain"))
+    page = shown(trace)
+    assert trace.reading.reason in page.text("verdict") and "read 95033" in page.text("verdict")
+    assert "the splitter and the digit network" in page.text("steps")
+    assert "weighed several ways" in page.text("use")
+    assert any(place.startswith("Los Gatos, CA") for place in page.texts("words", "tbody/tr"))
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_cropped_number(method):
+    trace = Reader(method=method, field=True, min_confidence=0).trace(sample("plain")[100:, 220:])
+    page = shown(trace)
+    assert page.text("verdict").startswith(f"accepted {trace.reading.digits} ")
+    assert "".join(page.texts("cuts", "ol/li/p/b")) == trace.reading.digits
+    assert ("did not use" in page.text("use")) == (method == "auto")
+    assert not page.all("words")
+
+
+def test_an_envelopes_areas_attempts_and_notes():
+    trace = envelope()
+    page = shown(trace)
+    drawn = {int(each.get("data-rank")): each for each in page.all("piece", ".//polygon")}
+    for rank, area in enumerate(trace.areas, 1):
+        points = [point.split(",") for point in drawn[rank].get("points").split()]
+        assert np.array_equal(np.array(points, float), area.corners)
+        assert ("chosen" in drawn[rank].get("class")) == (rank == 2)
+    (box,) = page.all("piece", ".//rect")
+    assert [box.get(key) for key in ("x", "y", "width", "height")] == ["1778", "941", "375", "99"]
+    assert len({tag.get("style") for tag in page.all("piece", ".//span")}) == 4
+    assert page.texts("areas", ".//td[3]") == ["180°", "0°", "0°", "0°"]
+    assert page.texts("notes", "li") == list(trace.notes)
+    assert page.texts("attempts", ".//td[3]") == [
+        "rejected upside down",
+        "accepted 95033, Los Gatos, CA",
+        "accepted 22726, Lignum, VA",
+    ]
+    assert page.all("piece", ".//svg")[0].get("viewbox") == "0 0 2850 1300"
+    (picture,) = page.images("page")
+    assert picture.width < 2850
+    assert np.abs(np.array(picture.resize((2850, 1300)), int) - trace.page).mean() < 2
+
+
+def test_with_no_chosen_attempt_the_first_is_shown_and_overruled():
+    whole, reading = envelope(), Reading(status="rejected", reason="only a return address")
+    page = shown(replace(whole, attempts=whole.attempts[2:], chosen=None, reading=reading))
+    assert page.text("verdict") == "rejected only a return address"
+    assert "No attempt was chosen" in page.text("attempts")
+    assert "overrules" in page.text("steps") and "Accepted" not in page.text("steps")
+    assert not page.all("piece", ".//*[@class='area chosen']")
+
+
+def test_a_blank_page_and_an_error():
+    blank = Reader().trace(np.full((60, 90), 255, np.uint8))
+    page = shown(blank)
+    assert page.text("verdict") == f"rejected {blank.reading.reason}"
+    assert np.array_equal(page.array("page"), blank.page) and not page.all("skeleton")
+    page = Page(explanation(None, Reading(file="a.tif", page=3, status="error", reason="cut off")))
+    assert page.text("verdict").startswith("error cut off") and not page.images("page")
+    assert "".join(page.root.find(".//h1").itertext()) == "a.tif, page 3"
+
+
+def test_all_text_stays_text_and_nothing_is_fetched():
+    trace = envelope()
+    reading = replace(trace.reading, file=HOSTILE, city=HOSTILE)
+    areas = (replace(trace.areas[3], role=HOSTILE),)
+    page = Page(explanation(replace(trace, notes=(HOSTILE,), areas=areas), reading))
+    assert all(HOSTILE in page.text(name) for name in ("file", "verdict", "notes", "areas"))
+    assert not page.root.findall(".//script")
+    for element in page.root.iter():
+        assert not any(name.startswith("on") for name in element.attrib)
+        assert all(element.get(name, "data:").startswith("data:") for name in ("src", "href"))
+    assert not re.search(r"url\(|@import", "".join(page.root.find(".//style").itertext()))
+    policy = page.root.find(".//meta[@http-equiv='Content-Security-Policy']").get("content")
+    assert policy.startswith("default-src 'none'") and "script" not in policy
+
+
+def test_any_file_name_is_written_as_utf8():
+    chooser = random.Random(1)
+    for _ in range(50):
+        name = "".join(chooser.choices("<>&\"'/{}%#é郵😀a\udce9\ud800\x00\x1b", k=12))
+        page = Page(explanation(None, Reading(file=name, status="error", reason=name)))
+        assert page.text("file") == re.sub("[\udce9\ud800\x00\x1b]", "\ufffd", name)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_explaining_changes_nothing(method):
+    trace, _ = explained("plus4", method)
+    again = Reader(method=method).trace(sample("plus4"))
+    assert again.reading == trace.reading
+    for name, image in again.chosen.images.images().items():
+        assert np.array_equal(image, trace.chosen.images.images()[name])
+    assert explanation(again, again.reading) == explanation(trace, trace.reading)
+
+
+def test_pictures_of_any_shape_keep_to_their_bytes():
+    generator = np.random.default_rng(2)
+    for shape in ((1, 1), (1, 9000), (5000, 2), (700, 900)):
+        noise = generator.integers(0, 256, shape, np.uint8)
+        labels = label_picture(noise % 2 * 2, ("#000000", "#808080", "#ffffff"), 3000)
+        assert set(np.unique(decoded(labels.uri))) <= {0, 2}
+        for picture in (grey_picture(noise, 3000), labels):
+            assert len(base64.b64decode(picture.uri.partition(",")[2])) <= 3000
+            assert picture.reduced == (decoded(picture.uri).size != shape[::-1])
+
+
+@pytest.mark.long
+def test_a_page_of_noise_stays_under_a_megabyte():
+    trace, generator = envelope(), np.random.default_rng(3)
+    noise = generator.integers(0, 256, (1000, 1500), np.uint8)
+    masks = {name: noise % k == 0 for k, name in enumerate(("thresholded", "unruled", "ink"), 2)}
+    images = replace(
+        trace.chosen.images, normalised=noise, states=noise % 5, bottoms=noise == 0, **masks
+    )
+    attempt = replace(
+        trace.chosen, working=replace(trace.chosen.working, image=noise), images=images
+    )
+    page = shown(replace(trace, page=noise, attempts=(attempt,) * 8, chosen=attempt))
+    assert page.size < 1_000_000 and "Reduced from 1500" in page.text("stages")
