@@ -243,6 +243,14 @@ def test_an_envelopes_areas_attempts_and_notes():
     assert np.abs(np.array(picture.resize((2850, 1300)), int) - trace.page).mean() < 2
 
 
+def test_specks_are_listed_but_do_not_bury_the_piece_in_numbers():
+    trace = envelope()
+    specks = [replace(trace.areas[3], corners=trace.areas[3].corners / k) for k in range(10, 40)]
+    page = shown(replace(trace, areas=(*specks[::-1], *trace.areas)))
+    assert len(page.all("areas", ".//tbody/tr")) == len(page.all("piece", ".//polygon")) == 34
+    assert sorted(page.texts("piece", ".//span")) == [f"{rank}↑" for rank in range(27, 35)]
+
+
 def test_with_no_chosen_attempt_the_first_is_shown_and_overruled():
     whole, reading = envelope(), Reading(status="rejected", reason="only a return address")
     page = shown(replace(whole, attempts=whole.attempts[2:], chosen=None, reading=reading))
@@ -250,6 +258,16 @@ def test_with_no_chosen_attempt_the_first_is_shown_and_overruled():
     assert "No attempt was chosen" in page.text("attempts")
     assert "overrules" in page.text("steps") and "Accepted" not in page.text("steps")
     assert not page.all("piece", ".//*[@class='area chosen']")
+
+
+def test_a_clear_zip_that_the_piece_refuses_is_not_called_accepted():
+    trace = explained("plain")[0]
+    reading = replace(trace.reading, status="rejected", zip=None, confidence=0.5, reason="sender's")
+    attempt = replace(trace.chosen, reading=reading)
+    page = shown(replace(trace, attempts=(attempt,), chosen=attempt, reading=reading))
+    *_, overruled, last = page.texts("steps", "ol/li")
+    assert "gives 95033" in overruled and "confidence to 0.5000" in overruled
+    assert last == "Rejected: sender's."
 
 
 def test_a_blank_page_and_an_error():

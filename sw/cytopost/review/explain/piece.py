@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 
 from cytopost.pipeline.trace import Attempt, Trace
@@ -11,6 +12,8 @@ from cytopost.review.explain.pictures import Picture, grey_picture
 
 PAGE_BYTES, PAGE_SIDE = 160_000, 1400
 THUMBNAIL_BYTES, THUMBNAIL_SIDE = 5_000, 240
+MAX_TAGS = 8
+"""Patterned paper gives dozens of tiny areas, so only the largest and those read are numbered."""
 
 
 @dataclass(frozen=True)
@@ -20,6 +23,7 @@ class Outline:
     area: Area
     rank: int
     chosen: bool
+    tagged: bool
     tag: tuple[float, float]
     """Where its rank is written, in per cent of the page: at the writing's top left, so that a
     place listed for several ways up has a corner for each."""
@@ -49,9 +53,11 @@ class Overview:
 def overview(trace: Trace) -> Overview:
     """An area that was read but never ranked follows those that were."""
     areas = list(dict.fromkeys((*trace.areas, *(attempt.area for attempt in trace.attempts))))
+    by_size = sorted(areas, key=lambda area: -cv2.contourArea(area.corners.astype(np.float32)))
+    tagged = {*by_size[:MAX_TAGS], *(attempt.area for attempt in trace.attempts)}
     return Overview(
         grey_picture(trace.page, PAGE_BYTES, PAGE_SIDE),
-        [_outline(area, rank, trace) for rank, area in enumerate(areas, 1)],
+        [_outline(area, rank, area in tagged, trace) for rank, area in enumerate(areas, 1)],
         [
             Tried(
                 attempt,
@@ -63,8 +69,9 @@ def overview(trace: Trace) -> Overview:
     )
 
 
-def _outline(area: Area, rank: int, trace: Trace) -> Outline:
+def _outline(area: Area, rank: int, tagged: bool, trace: Trace) -> Outline:
     left, top = np.clip(100 * area.corners[0] / trace.page.shape[::-1], 0, 100).tolist()
     across, down = area.corners[1] - area.corners[0]
     chosen = trace.chosen is not None and trace.chosen.area is area
-    return Outline(area, rank, chosen, (left, top), round(math.degrees(math.atan2(down, across))))
+    up = round(math.degrees(math.atan2(down, across)))
+    return Outline(area, rank, chosen, tagged, (left, top), up)
