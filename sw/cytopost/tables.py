@@ -49,7 +49,7 @@ def read_table(
                     break
         except csv.Error as error:
             raise InputError(f"{path}, line {reader.line_num}: {error}") from None
-        for name in required:
+        for name in dict.fromkeys((*required, *synonyms.values())):
             if header.count(name) > 1:
                 raise InputError(f"{path}: more than one column is named {name}")
         if header:

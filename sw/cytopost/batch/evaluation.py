@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -11,7 +12,9 @@ from cytopost.batch.blame import PHASES, lost_at
 from cytopost.batch.intervals import exact_interval
 from cytopost.batch.labels import Label
 from cytopost.batch.plot import Point
-from cytopost.pipeline import read
+from cytopost.batch.pool import in_order
+from cytopost.batch.tasks import Settings, Task
+from cytopost.batch.workers import open_pool
 from cytopost.records import Reading
 
 CURVE = (0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.98, 0.99)
@@ -41,15 +44,19 @@ class Outcome:
         return "right" if code == self.label.answer else "wrong"
 
 
-def evaluate(labels: Iterable[Label], **options: Any) -> Iterator[Outcome]:
-    """Read the first page of each labelled file, with the options of `read`."""
+def evaluate(labels: Iterable[Label], *, jobs: int | None = 1, **options: Any) -> Iterator[Outcome]:
+    """Read each labelled page, with the options of `read`; `jobs` is as for `open_pool`."""
+    labels = list(labels)
     directory = None if options.get("field") else open_directory(options.get("directory"))
-    for label in labels:
-        outcome = Outcome(label, read(label.path, **options))
-        due = "right" if label.answer else "rejected"
-        if outcome.verdict() != due:
-            outcome = replace(outcome, lost_at=lost_at(label, outcome.reading, directory))
-        yield outcome
+    tasks = (Task(str(label.path), str(label.path), label.page) for label in labels)
+    with closing(open_pool(Settings(options), len(labels), jobs)) as pool:
+        for label, (_, answer) in zip(labels, in_order(pool, tasks), strict=True):
+            assert answer.reading
+            outcome = Outcome(label, answer.reading)
+            due = "right" if label.answer else "rejected"
+            if outcome.verdict() != due:
+                outcome = replace(outcome, lost_at=lost_at(label, outcome.reading, directory))
+            yield outcome
 
 
 def trade_off(outcomes: Sequence[Outcome]) -> list[Point]:

@@ -6,6 +6,7 @@ import json
 import os
 import re
 from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 from cytopost.batch.cells import as_text as as_text
@@ -97,9 +98,11 @@ def csv_line(result: Mapping[str, Any]) -> str:
 def load_results(path: str | os.PathLike[str]) -> Iterator[Result]:
     """The results in a file of either form. A last line that was cut short is left out."""
     try:
-        with open(path, "rb") as stream:  # noqa: PTH123
-            with io.TextIOWrapper(stream, encoding_of(stream.peek(4)), "surrogateescape") as text:
-                yield from parse_results(_lines(text), os.fspath(path))
+        with (
+            Path(path).open("rb") as stream,
+            io.TextIOWrapper(stream, encoding_of(stream.peek(4)), "surrogateescape") as text,
+        ):
+            yield from parse_results(_lines(text), os.fspath(path))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
 
@@ -108,6 +111,10 @@ def _lines(text: io.TextIOWrapper) -> Iterator[str]:
     if text.encoding.startswith("utf-16"):
         text.reconfigure(errors="replace")  # it may end in half a character
     while line := text.readline(MAX_LINE):
+        try:
+            line.encode()
+        except UnicodeEncodeError:  # a spreadsheet on Windows saved it again
+            line = line.encode(errors="surrogateescape").decode("cp1252", "replace")
         yield line
 
 

@@ -2,10 +2,10 @@
 
 import argparse
 import json
-import sys
+from contextlib import closing
 from pathlib import Path
 
-from cytopost.cli.read import add_reading_options, describe, reading_options
+from cytopost.cli.read import add_reading_options, reading_options
 from cytopost.errors import InputError
 
 SUMMARY = "Count right, wrong and rejected readings in a folder with labels.csv."
@@ -17,7 +17,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "folder",
         type=Path,
         metavar="DIR",
-        help="holds labels.csv: columns file, zip (or digits, for --field) and optionally kind",
+        help="holds labels.csv: file, zip (or digits, for --field), and optionally page and kind",
     )
     add_reading_options(parser)
     parser.add_argument(
@@ -27,9 +27,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from cytopost.batch import evaluate, load_labels, summarise
-    from cytopost.batch.evaluation import by_kind, trade_off
+    from cytopost.batch.evaluation import by_kind, evaluate, summarise, trade_off
+    from cytopost.batch.labels import load_labels
     from cytopost.batch.plot import check_plot, save_plot
+    from cytopost.batch.progress import Progress, describe
     from cytopost.batch.report import chosen_point, report_lines
     from cytopost.pipeline.methods import load_method
 
@@ -39,12 +40,12 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.min_confidence = load_method(arguments.method).default_confidence(arguments.field)
     labels = load_labels(arguments.folder, field=arguments.field)
     outcomes = []
-    for outcome in evaluate(labels, **reading_options(arguments)):
-        outcomes.append(outcome)
-        if outcome.reading.status == "error":
-            print(f"cytopost: {describe(outcome.reading)}", file=sys.stderr)
-        if sys.stderr.isatty():
-            print(f"{len(outcomes)} of {len(labels)}", end="\r", file=sys.stderr, flush=True)
+    with closing(Progress(len(labels))) as progress:
+        for outcome in evaluate(labels, jobs=arguments.jobs, **reading_options(arguments)):
+            outcomes.append(outcome)
+            if outcome.reading.status == "error":
+                progress.note(describe(outcome.reading))
+            progress.advance(outcome.reading.status)
     report = {"min_confidence": arguments.min_confidence, **summarise(outcomes)}
     if arguments.json:
         print(json.dumps(report))

@@ -16,6 +16,7 @@ VERBS = (
     *("verify", "board", "export", "build", "train"),
 )
 SIGNALLED = 128
+_ON_WORKERS = "read", "evaluate"
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -44,6 +45,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one verb and return the exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show
+    argv = sys.argv[1:] if argv is None else argv
+    if argv and argv[0] in _ON_WORKERS and "numpy" not in sys.modules:
+        # Its threads would start on import, gain nothing, and keep workers from being forked.
+        os.environ["OPENBLAS_NUM_THREADS"] = "1"
     try:
         arguments = _parser().parse_args(argv)
         status: int = arguments.run(arguments)

@@ -1,25 +1,35 @@
 """``cytopost read``: one result a page."""
 
 import argparse
-import json
-import sys
+from pathlib import Path
 from typing import Any
 
-from cytopost.cli.options import add_device, report_traffic
-from cytopost.errors import InputError
-from cytopost.records import Reading
+from cytopost.cli.options import add_device
 
-SUMMARY = "Read the ZIP code of each address block."
-EXAMPLE = "cytopost read block.png scans/*.tif --json"
+SUMMARY = "Read the ZIP code of each envelope or address block."
+EXAMPLE = """cytopost read envelope.png
+  cytopost read scans/ --plan plan.csv --out results.csv --resume"""
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("paths", nargs="+", metavar="PATH", help="an image of an address block")
-    add_reading_options(parser)
-    parser.add_argument("--json", action="store_true", help="print one JSON object a page")
+    add = parser.add_argument
+    add("paths", nargs="+", metavar="PATH", help="a scan, a folder of scans, or - for stdin")
+    add_reading_options(parser, cluster=True)
+    form = parser.add_mutually_exclusive_group()
+    form.add_argument("--json", action="store_true", help="give one JSON object a page")
+    form.add_argument("--csv", action="store_true", help="give a header, and one row a page")
+    add("--plan", metavar="FILE", help="a CSV of from, to and bin; adds the bin to each result")
+    add("--explain", type=Path, metavar="DIR", help="write an HTML page on how each piece was read")
+    add(
+        "--out",
+        type=Path,
+        metavar="FILE",
+        help="write the results here: JSON lines, or CSV with --csv or a .csv name",
+    )
+    add("--resume", action="store_true", help="read only the pages that --out's file lacks")
 
 
-def add_reading_options(parser: argparse.ArgumentParser) -> None:
+def add_reading_options(parser: argparse.ArgumentParser, *, cluster: bool = False) -> None:
     """Add the options that `evaluate` has too."""
     add_device(parser)
     add = parser.add_argument
@@ -36,41 +46,26 @@ def add_reading_options(parser: argparse.ArgumentParser) -> None:
         metavar="P",
         help="reject a reading whose chance of being right is below this (default: by method)",
     )
+    workers = parser.add_mutually_exclusive_group()
+    workers.add_argument(
+        "--jobs",
+        type=int,
+        metavar="N",
+        help="worker processes (default: the cores, for a batch big enough to gain)",
+    )
+    if cluster:
+        workers.add_argument(
+            "--cluster", metavar="ADDRESS", help="read on the workers of this Dask scheduler"
+        )
 
 
 def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
-    """Those options, as arguments of `cytopost.read`."""
+    """The reader's own options, as arguments of `cytopost.read`."""
     names = "device", "method", "field", "min_confidence", "directory"
     return {name: vars(arguments)[name] for name in names}
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from cytopost.pipeline import read_pages
+    from cytopost.cli.read_job import run_job
 
-    status = 0
-    for path in arguments.paths:
-        for reading in read_pages(path, **reading_options(arguments)):
-            if arguments.json:
-                print(json.dumps(reading.as_dict()), flush=True)
-            elif reading.status == "error":
-                print(f"cytopost: {describe(reading)}", file=sys.stderr)
-            else:
-                print(describe(reading), flush=True)
-            if reading.status == "error":
-                status = InputError.exit_status
-    report_traffic(arguments.device)
-    return status
-
-
-def describe(reading: Reading) -> str:
-    """The reading as one line of text, whatever characters the file's name has."""
-    place = reading.file if reading.page == 1 else f"{reading.file}, page {reading.page}"
-    if reading.status == "accepted":
-        code = f"{reading.zip}-{reading.plus4}" if reading.plus4 else reading.zip
-        answer = f"{code} {reading.city}, {reading.state}" if code else reading.digits
-        result = f"{answer} (confidence {reading.confidence:.3f})"
-    else:
-        result = (
-            f"rejected: {reading.reason}" if reading.status == "rejected" else f"{reading.reason}"
-        )
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in f"{place}: {result}")
+    return run_job(arguments, reading_options(arguments))

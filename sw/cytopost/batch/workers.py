@@ -1,0 +1,48 @@
+"""Chooses the pool for a job."""
+
+import math
+import os
+from pathlib import Path
+
+from cytopost.batch.pool import Pool, ThisProcess
+from cytopost.batch.processes import HOST_DEVICES, Processes, can_fork
+from cytopost.batch.tasks import Settings
+from cytopost.errors import UsageError
+from cytopost.pipeline import Reader
+
+MAX_JOBS = 256
+PAGES_TO_GAIN = 4
+"""A worker's first page costs about this many more, so with fewer waiting none is added."""
+FILES_TO_SPAWN = 24
+"""Where workers cannot be forked each loads the reader anew, which fewer files do not repay."""
+_CPU_QUOTA = Path("/sys/fs/cgroup/cpu.max")
+
+
+def usable_cores() -> int:
+    """Those that this process may run on, and that a container's quota would fill."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    try:
+        quota, period = map(int, _CPU_QUOTA.read_text().split())
+    except (OSError, ValueError):
+        return cores or 1
+    return min(cores or 1, math.ceil(quota / period))
+
+
+def open_pool(settings: Settings, files: int, jobs: int | None, cluster: str | None = None) -> Pool:
+    """With neither `jobs` nor `cluster`, as many workers as gain. Bad settings are refused."""
+    device = settings.options.get("device", "cpu")
+    if jobs is not None and not 1 <= jobs <= MAX_JOBS:
+        raise UsageError(f"--jobs must be from 1 to {MAX_JOBS}, not {jobs}")
+    if device.startswith("serial:") and (cluster is not None or (jobs or 1) > 1):
+        raise UsageError("workers cannot share one board; leave out --jobs and --cluster")
+    Reader(**settings.options)
+    if cluster is not None:
+        from cytopost.batch.cluster import Cluster
+
+        return Cluster(settings, cluster)
+    if jobs is None and (can_fork(device) or (device in HOST_DEVICES and files >= FILES_TO_SPAWN)):
+        return Processes(settings, usable_cores(), PAGES_TO_GAIN)
+    # Even one job gets a worker where that is free, so that a crash costs only its page.
+    if (jobs or 1) > 1 or can_fork(device):
+        return Processes(settings, jobs or 1)
+    return ThisProcess(settings)
