@@ -1,7 +1,7 @@
 """Composes address blocks: one MNIST writer's digits and one font's letters, in one pen."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import cv2
@@ -68,12 +68,11 @@ class Composer:
         self, texts: Sequence[str], style: Style, rng: np.random.Generator
     ) -> NDArray[np.uint8]:
         """Any lines in dark ink on paper."""
-        hand = self._hands[rng.integers(len(self._hands))]
-        face = self._faces[rng.integers(len(self._faces))]
+        write = self.writer(style, rng)
         lines = []
         for row, text in enumerate(texts):
             indent = rng.uniform(0, 6 if text.replace("-", "").isdigit() else 0.6)
-            line = ink.lean(_line(text, hand, face, style, rng), style.slant)
+            line = ink.lean(write(text), style.slant)
             lines.append(line + np.array([indent, row * _LINE_PITCH]))
         writing = ink.lean(ink.join(*lines), 0, tilt=style.tilt)
         margin = round(_MARGIN * _DRAWN_HEIGHT)
@@ -83,11 +82,16 @@ class Composer:
             _rule(page, origin, len(lines), style, rng)
         return _scan(page, style, rng)
 
+    def writer(self, style: Style, rng: np.random.Generator) -> Callable[[str], ink.Points]:
+        """One writer, who makes upright centre lines of a text, with the baseline at y = 1."""
+        hand = self._hands[rng.integers(len(self._hands))]
+        face = self._faces[rng.integers(len(self._faces))]
+        return lambda text: _line(text, hand, face, style, rng)
+
 
 def _line(
     text: str, hand: Images, face: fonts.Font, style: Style, rng: np.random.Generator
 ) -> ink.Points:
-    """Upright centre lines, with the baseline at y = 1."""
     capital = fonts.draw(face, "H")[1]
     parts, x = [], 0.0
     for token in re.findall(r"\d+|[^\d ]+| ", text):
