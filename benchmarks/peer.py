@@ -18,7 +18,6 @@ from collections.abc import Callable
 from pathlib import Path
 
 import cv2
-from rapidocr import RapidOCR
 
 import cytopost
 from cytopost.assemble import open_directory
@@ -36,6 +35,8 @@ def ours(field: bool) -> Reader:
 
 
 def rapid_ocr(field: bool, one_core: bool) -> Reader:
+    from rapidocr import RapidOCR  # late, so that Cytopost's memory can be measured without it
+
     threads = {"EngineConfig.onnxruntime.intra_op_num_threads": 1} if one_core else {}
     engine = RapidOCR(params={"Global.log_level": "error", **threads})
     directory = open_directory(None)
@@ -50,6 +51,12 @@ def rapid_ocr(field: bool, one_core: bool) -> Reader:
     return read
 
 
+def keep_to_one_core() -> None:
+    """On Linux."""
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    cv2.setNumThreads(1)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
@@ -59,8 +66,7 @@ def main() -> None:
     parser.add_argument("--one-core", action="store_true", help="on Linux")
     arguments = parser.parse_args()
     if arguments.one_core:
-        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
-        cv2.setNumThreads(1)
+        keep_to_one_core()
     labels = load_labels(arguments.folder, field=arguments.field)
     readers = {
         "Cytopost": ours(arguments.field),

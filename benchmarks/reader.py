@@ -75,8 +75,13 @@ def report_cpu(paths: Sequence[Path]) -> None:
     print(f"{len(paths)} blocks on cpu{'median ms':>16}{'most':>8}")
     for name, seconds in timed.seconds.items():
         print(f"{name:<22}{statistics.median(seconds) * 1e3:>10.1f}{max(seconds) * 1e3:>8.0f}")
+    print(f"peak memory {peak_megabytes():.0f} MB")
+
+
+def peak_megabytes() -> float:
+    """The most memory that this process has held so far."""
     unit = 1 if sys.platform == "darwin" else 1024
-    print(f"peak memory {resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6:.0f} MB")
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
 
 
 def differences(ours: Preprocessed, theirs: Preprocessed) -> list[str]:

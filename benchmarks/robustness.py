@@ -1,27 +1,93 @@
 """Reads labelled blocks in other forms, and with parts painted out.
 
-    python benchmarks/robustness.py BLOCKS
+    python benchmarks/robustness.py BLOCKS --data DATA
+    python benchmarks/robustness.py BLOCKS --only fax --only turned-90
+    python benchmarks/robustness.py BLOCKS --data DATA --save NEW_FOLDER
 
-BLOCKS/labels.csv needs the columns file, zip, plus4, zip_box and city_box.
+BLOCKS/labels.csv needs the columns file, zip, plus4, zip_box and city_box, and the blocks are taken
+to be of 90 dpi. Each form is read from a file: Group 4 TIFF if it has one bit, JPEG if it is in
+colour, and else PNG. "Stay right" counts among the blocks that read right as they come; "turn
+wrong" counts among all that do not read wrong as they come.
 """
 
 import argparse
-from collections import Counter
-from collections.abc import Callable
+import csv
+import io
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 from PIL import Image, ImageDraw, ImageOps
 
 import cytopost
+from cytopost.errors import CytopostError, InputError, UsageError
 from cytopost.tables import read_table
+from cytopost.training.envelopes import papers, scanner
+from cytopost.training.envelopes.composer import Block, compose
+from cytopost.training.envelopes.hands import Hands
+from cytopost.training.envelopes.lettering import Lettering
+from cytopost.training.envelopes.plan import Plan
+from cytopost.training.envelopes.sheet import BLACK, Sheet
 
 Row = dict[str, str]
+Form = Callable[[Image.Image, Row], Image.Image | None]
+
+BLOCK_DPI = 90
+FAX_DPI = 204, 196  # fine mode
+SPECKS_A_SQUARE_INCH = 3
+ORIGINAL = "original"
+ENVELOPES = {"envelope": False, "envelope-any-way": True}
+
+
+def chance(row: Row) -> np.random.Generator:
+    """The same for a block in every run."""
+    return np.random.default_rng(list(row["file"].encode()))
 
 
 def changed(image: Image.Image, scale: float, degrees: float) -> Image.Image:
-    """Enlarged, then turned."""
+    """Enlarged, then turned anticlockwise."""
     larger = ImageOps.scale(image, scale)
     return larger.rotate(degrees, Image.Resampling.BICUBIC, expand=True, fillcolor=255)
+
+
+def thresholded(image: Image.Image) -> Image.Image:
+    """At mid grey."""
+    return image.convert("1", dither=Image.Dither.NONE)
+
+
+def faxed(image: Image.Image, row: Row) -> Image.Image:
+    """Resampled, specked and thresholded."""
+    width, height = (
+        round(side * dpi / BLOCK_DPI) for side, dpi in zip(image.size, FAX_DPI, strict=True)
+    )
+    page, rng = image.resize((width, height)), chance(row)
+    count = rng.poisson(SPECKS_A_SQUARE_INCH * image.width * image.height / BLOCK_DPI**2)
+    for x, y, across, down in rng.integers((width, height, 3, 2), size=(count, 4)).tolist():
+        ImageDraw.Draw(page).rectangle((x, y, x + across, y + down), fill=0)
+    fax = thresholded(page)
+    fax.info["dpi"] = FAX_DPI
+    return fax
+
+
+def on_manila(image: Image.Image, row: Row) -> Image.Image:
+    """With fibres, in light that falls off by a fifth to two fifths."""
+    rng, shape = chance(row), (image.height, image.width)
+    sheet = Sheet(papers.blank(shape, BLOCK_DPI, "manila", "fibres", rng), BLOCK_DPI)
+    sheet.ink(Lettering.of_block(np.asarray(image), None).cover, BLACK, 0, 0)
+    return Image.fromarray(scanner.lit(sheet.pixels, rng.uniform(0.2, 0.4), rng))
+
+
+def on_envelope(hands: Hands, any_way: bool, image: Image.Image, row: Row) -> Image.Image:
+    """An upright white #10 at 200 dpi, or any envelope or flat in any scan of 100 dpi or more."""
+    rng = chance(row)
+    plan = Plan.random(rng) if any_way else Plan(dpi=200)
+    kind = "number10" if plan.kind in ("window", "postcard") else plan.kind
+    plan = replace(plan, kind=kind, dpi=max(plan.dpi, 100), ink="black")
+    ink = Lettering.of_block(np.asarray(image), None).scaled(plan.dpi / BLOCK_DPI)
+    return Image.fromarray(compose(hands, plan, rng, Block(ink, row["zip"])).image)
 
 
 def erased(image: Image.Image, box: tuple[float, float, float, float]) -> Image.Image:
@@ -43,38 +109,109 @@ def without_city_line(image: Image.Image, row: Row) -> Image.Image:
     return erased(image, (0, top, image.width, image.height))
 
 
-FORMS: dict[str, Callable[[Image.Image, Row], Image.Image | None]] = {
-    "as they come": lambda image, row: image,
-    "enlarged 2 times, turned 3 degrees": lambda image, row: changed(image, 2, 3),
-    "enlarged 6 times": lambda image, row: changed(image, 6, 0),
-    "turned 7 degrees": lambda image, row: changed(image, 1, 7),
-    "inside 350 pixels of margin": lambda image, row: ImageOps.expand(image, 350, 255),
-    "thresholded to one bit": lambda image, row: image.convert("1", dither=Image.Dither.NONE),
-    "the ZIP erased": lambda image, row: without_zip(image, row, 1),
-    "the city line and below erased": without_city_line,
-    "the last of five digits erased": (
-        lambda image, row: None if row["plus4"] else without_zip(image, row, 0.2)
-    ),
+FORMS: dict[str, Form] = {
+    ORIGINAL: lambda image, row: image,
+    "enlarged-3x": lambda image, row: changed(image, 3, 0),
+    "fax": faxed,
+    "group-4": lambda image, row: thresholded(image),
+    "manila": on_manila,
+    "skewed-7-left": lambda image, row: changed(image, 1, 7),
+    "skewed-7-right": lambda image, row: changed(image, 1, -7),
+    "turned-90": lambda image, row: changed(image, 1, 90),
+    "turned-180": lambda image, row: changed(image, 1, 180),
+    "turned-270": lambda image, row: changed(image, 1, 270),
+    "negative": lambda image, row: ImageOps.invert(image),
+    "enlarged-2x-skewed-3": lambda image, row: changed(image, 2, 3),
+    "enlarged-6x": lambda image, row: changed(image, 6, 0),
+    "margin-350": lambda image, row: ImageOps.expand(image, 350, 255),
+    "zip-erased": lambda image, row: without_zip(image, row, 1),
+    "city-line-erased": without_city_line,
+    "last-digit-erased": lambda image, row: None if row["plus4"] else without_zip(image, row, 0.2),
 }
 
 
-def main() -> None:
+def files(form: Form, folder: Path, rows: list[Row]) -> Iterator[tuple[Row, str, bytes]]:
+    """Each block that has this form, with the suffix and the content of its file."""
+    for row in rows:
+        with Image.open(folder / row["file"]) as image:
+            page = form(image.convert("L"), row)
+        if page is None:
+            continue
+        file = io.BytesIO()
+        if page.mode == "1":
+            dpi = page.info.get("dpi", (BLOCK_DPI, BLOCK_DPI))
+            page.save(file, suffix := "tiff", compression="group4", dpi=dpi)
+        else:
+            page.save(file, suffix := "jpeg" if page.mode == "RGB" else "png", quality=85)
+        yield row, suffix, file.getvalue()
+
+
+def save(form: Form, folder: Path, rows: list[Row], out: Path) -> None:
+    """The images, labelled with the ZIP that each block had."""
+    if out.exists():
+        raise UsageError(f"{out} exists; name another folder")
+    out.mkdir(parents=True)
+    with (out / "labels.csv").open("w", newline="", encoding="utf-8") as table:
+        writer = csv.writer(table, lineterminator="\n")
+        writer.writerow(("file", "zip", "kind"))
+        for row, suffix, content in files(form, folder, rows):
+            name = f"{'_'.join(Path(row['file']).with_suffix('').parts)}.{suffix}"
+            (out / name).write_bytes(content)
+            writer.writerow((name, row["zip"], row.get("kind", "")))
+
+
+def outcomes(form: Form, folder: Path, rows: list[Row]) -> dict[str, bool | None]:
+    """Whether each block reads right; None if it is rejected."""
+    found = {}
+    for row, _, content in files(form, folder, rows):
+        reading = cytopost.read(content)
+        if reading.status == "error":
+            raise InputError(f"{row['file']}: {reading.reason}")
+        found[row["file"]] = None if reading.zip is None else reading.zip == row["zip"]
+    return found
+
+
+def report(forms: dict[str, Form], folder: Path, rows: list[Row]) -> None:
     """Print a Markdown table."""
+    before = outcomes(FORMS[ORIGINAL], folder, rows)
+    print("| Form | Stay right | Turn wrong | Right | Wrong | Rejected |\n" + "|---" * 6 + "|")
+    for name, form in forms.items():
+        after = before if name == ORIGINAL else outcomes(form, folder, rows)
+        kept = [after[file] is True for file in after if before[file]]
+        spoilt = sum(after[file] is False and before[file] is not False for file in after)
+        counts = " | ".join(str([*after.values()].count(kind)) for kind in (True, False, None))
+        print(f"| {name} | {sum(kept)} of {len(kept)} | {spoilt} | {counts} |", flush=True)
+
+
+def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("blocks", type=Path, metavar="BLOCKS")
-    folder = parser.parse_args().blocks
-    rows = read_table(folder / "labels.csv", ("file", "zip", "plus4", "zip_box", "city_box"))
-    print("| Form | Right | Wrong | Rejected |\n|---|---|---|---|")
-    for name, form in FORMS.items():
-        counts: Counter[bool | None] = Counter()
-        for _, row in rows:
-            with Image.open(folder / row["file"]) as image:
-                if (page := form(image.convert("L"), row)) is not None:
-                    code = cytopost.read(page).zip
-                    counts[None if code is None else code == row["zip"]] += 1
-        print(f"| {name} | {counts[True]} | {counts[False]} | {counts[None]} |", flush=True)
+    names, add = [*FORMS, *ENVELOPES], parser.add_argument
+    add("blocks", type=Path, metavar="BLOCKS")
+    add("--data", type=Path, help="the training data, for the envelopes' return addresses")
+    add("--only", action="append", choices=names, metavar="NAME", help=", ".join(names))
+    add("--save", type=Path, metavar="DIR", help="write a folder for each form, and read nothing")
+    arguments = parser.parse_args()
+    folder, only, forms = arguments.blocks, arguments.only or (), dict(FORMS)
+    try:
+        if arguments.data:
+            hands = Hands(arguments.data, "validation")
+            forms |= {name: partial(on_envelope, hands, way) for name, way in ENVELOPES.items()}
+        elif ENVELOPES.keys() & only:
+            parser.error("the envelopes need --data")
+        elif not only:
+            print("Without --data, the envelopes are left out.", file=sys.stderr)
+        forms = {name: forms[name] for name in only or forms}
+        table = read_table(folder / "labels.csv", ("file", "zip", "plus4", "zip_box", "city_box"))
+        rows = [row for _, row in table]
+        if arguments.save:
+            for name, form in forms.items():
+                save(form, folder, rows, arguments.save / name)
+        else:
+            report(forms, folder, rows)
+    except (CytopostError, OSError) as error:
+        parser.exit(getattr(error, "exit_status", 1), f"{error}\n")
 
 
 if __name__ == "__main__":
