@@ -9,6 +9,7 @@ demo: $(VENV)/installed-sim
 	$(BIN)/cytopost read samples/*.png
 	$(BIN)/python benchmarks/agreement.py $(firstword $(sort $(wildcard samples/*.png)))
 
+# The desk's tests need Chromium on PATH; .ci/run installs it.
 test: lint
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from cytopost.errors import CytopostError, InputError
+from cytopost.errors import InputError
 from cytopost.intake import open_document
 from cytopost.pipeline import Reader
 from cytopost.records import Grey
@@ -84,7 +84,7 @@ class Views:
             page = document.page(number)
         try:
             trace = self._reader.trace(page)
-        except CytopostError:  # the operator can still read what the reader cannot take
+        except Exception:  # whatever stops the reader, the operator must still get the piece
             return _view(page, 0, None)
         if not (area := trace.area):
             return _view(trace.page, 0, None)

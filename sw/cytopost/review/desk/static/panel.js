@@ -10,7 +10,7 @@ const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" :
 function put(id, text) {
   const element = get(id);
   if (element.textContent !== text) element.textContent = text; // or a live region says it again
-  if (element.classList.contains("cut")) element.title = text;
+  if (element.closest(".cut")) element.title = text;
 }
 
 function made(tag, className, ...content) {
@@ -53,7 +53,7 @@ export function showCounts(state) {
       "",
       made("span", item.answer ? "code" : "", answerText(item.answer, state.field)),
       made("span", "cut", item.place ?? ""),
-      made("bdi", "quiet cut", item.name),
+      made("span", "quiet cut path", Object.assign(made("bdi", "", item.name), { dir: "ltr" })),
     ),
   );
   get("recent").replaceChildren(...rows);

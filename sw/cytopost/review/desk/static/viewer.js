@@ -1,8 +1,8 @@
 // Draws a piece twice: zoomed in, and whole.
 
 const OUTLINE = "#e8890c";
-// Margins, in heights of the field. The wide one keeps the city in sight.
-const FIELD_MARGIN = { along: 3, across: 1.4 };
+// Along and across the field, in its heights. The first keeps the city in sight.
+const FIELD_MARGINS = [4.5, 1.4];
 const ADDRESS_MARGIN = 0.12;
 const WORTH_A_ZOOM = 0.6; // an address that takes more of the page than this is the whole piece
 
@@ -13,30 +13,31 @@ const size = ([left, top, right, bottom]) => [right - left, bottom - top];
 const area = (box) => size(box)[0] * size(box)[1];
 
 function widened([left, top, right, bottom], x, y, view) {
-  const [width, height] = [view.width, view.height];
+  const { width, height } = view;
   return [Math.max(left - x, 0), Math.max(top - y, 0), Math.min(right + x, width), Math.min(bottom + y, height)];
 }
 
-/** The parts of the page that Zoom goes through, closest first. */
+/** The parts of the page that Zoom goes through, from the one shown first. */
 function frames(view, box) {
-  const page = [0, 0, view.width, view.height];
-  const found = [];
+  const page = { name: "Whole piece", box: [0, 0, view.width, view.height] };
+  const [field, address] = [[], []];
   if (box) {
     const [width, height] = size(box);
-    const [along, across] = Object.values(FIELD_MARGIN).map((m) => m * Math.min(width, height));
-    const margins = width >= height ? [along, across] : [across, along];
-    found.push({ name: "Best field", box: widened(box, ...margins, view) });
+    const margins = FIELD_MARGINS.map((margin) => margin * Math.min(width, height));
+    if (width < height) margins.reverse();
+    field.push({ name: "Best field", box: widened(box, ...margins, view) });
   }
-  const address = view.address && area(view.address) < WORTH_A_ZOOM * area(page) && view.address;
-  const block = [];
-  if (address) {
-    const margin = ADDRESS_MARGIN * Math.min(...size(address));
-    block.push({ name: "Address", box: widened(address, margin, margin, view) });
+  if (view.address && area(view.address) < WORTH_A_ZOOM * area(page.box)) {
+    const margin = ADDRESS_MARGIN * Math.min(...size(view.address));
+    address.push({ name: "Address", box: widened(view.address, margin, margin, view) });
   }
-  const all = { name: "Whole piece", box: page };
-  const usable = ({ box }) => size(box).every((side) => side > 0);
-  const field = found.filter(usable);
-  return field.length ? [...field, ...block.filter(usable), all] : [all, ...block.filter(usable)];
+  const onThePage = (frame) => size(frame.box).every((side) => side > 0);
+  return (field.some(onThePage) ? [...field, ...address, page] : [page, ...address]).filter(onThePage);
+}
+
+/** The middle of a pane that spans so much of one side, moved so that the page fills it. */
+function middle(from, to, span, side) {
+  return span >= side ? side / 2 : Math.min(Math.max((from + to) / 2, span / 2), side - span / 2);
 }
 
 function draw(canvas, frame) {
@@ -45,14 +46,17 @@ function draw(canvas, frame) {
   canvas.height = Math.round(canvas.clientHeight * ratio);
   if (!shown) return;
   const { view, box, rotation } = shown;
-  const [width, height] = rotation % 180 ? size(frame).reverse() : size(frame);
-  const scale = Math.min(canvas.width / width, canvas.height / height);
+  const pane = rotation % 180 ? [canvas.height, canvas.width] : [canvas.width, canvas.height];
+  const scale = Math.min(pane[0] / size(frame)[0], pane[1] / size(frame)[1]);
   const pen = canvas.getContext("2d");
   pen.imageSmoothingQuality = "high";
   pen.translate(canvas.width / 2, canvas.height / 2);
   pen.rotate((rotation * Math.PI) / 180);
   pen.scale(scale, scale);
-  pen.translate(-(frame[0] + frame[2]) / 2, -(frame[1] + frame[3]) / 2);
+  pen.translate(
+    -middle(frame[0], frame[2], pane[0] / scale, view.width),
+    -middle(frame[1], frame[3], pane[1] / scale, view.height),
+  );
   pen.drawImage(view.picture, 0, 0, view.width, view.height);
   if (!box) return;
   const gap = 0.2 * Math.min(...size(box)); // so that the outline hides no ink

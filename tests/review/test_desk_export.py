@@ -1,0 +1,146 @@
+import csv
+import json
+import socket
+from pathlib import Path
+
+import pytest
+from PIL import Image
+
+from cytopost.batch.labels import load_labels
+from cytopost.batch.results import load_results
+from cytopost.cli.main import main
+from desks import (
+    LIGNUM,
+    LOS_GATOS,
+    ODD_NAMES,
+    SAMPLE,
+    UNLISTED,
+    decide,
+    json_lines,
+    rejects,
+    result,
+    write_results,
+)
+
+
+@pytest.fixture(autouse=True)
+def elsewhere(tmp_path_factory, monkeypatch):
+    monkeypatch.chdir(tmp_path_factory.mktemp("work"))
+
+
+def review(*arguments):
+    return main(["review", *map(str, arguments)])
+
+
+@pytest.fixture
+def binned(tmp_path):
+    before = [
+        result("sure.png", "accepted", zip=LIGNUM, bin="east"),
+        result("broken.png", "error", reason="the file is empty", bin="hand"),
+        *(result(f"{name}.png", bin="hand") for name in ("fixed", "new", "blot", "left")),
+    ]
+    results = write_results(tmp_path, before)
+    decide(results, "950330012", UNLISTED, None)
+    return results, before
+
+
+def test_merged_results_change_only_what_was_decided(binned, capsys):
+    results, before = binned
+    assert review(results, "--out", "merged.jsonl") == review(results, "--out", "merged.CSV") == 0
+    merged = json_lines(Path("merged.jsonl"))
+    assert [merged[row] for row in (0, 1, 5)] == [before[row] for row in (0, 1, 5)]
+    assert merged[2] == {
+        "file": "fixed.png", "page": 1, "status": "accepted", "box": before[2]["box"],
+        "zip": "95033", "plus4": "0012", "city": "Los Gatos", "state": "CA",
+        "digits": "950330012", "confidence": 1.0, "reason": None, "bin": None,
+        "candidates": [{"zip": "95033", "confidence": 1.0}],
+    }
+    assert [merged[3][key] for key in ("status", "zip", "city")] == ["accepted", UNLISTED, None]
+    assert merged[4] == {**before[4], "reason": "the operator marked it unreadable"}
+    assert Path("merged.CSV").read_text().startswith("file,page,")
+    assert list(load_results("merged.CSV")) == merged
+    notes = capsys.readouterr().err
+    assert "not decided yet: 1" in notes
+    assert "for want of --plan: 2" in notes
+
+
+def test_a_plan_gives_corrected_pieces_their_bins(binned):
+    Path("plan.csv").write_text("from,to,bin\n00000,49999,east\n50000,99999,west\nreject,,hand\n")
+    assert review(binned[0], "--plan", "plan.csv", "--out", "merged.jsonl") == 0
+    bins = [one["bin"] for one in json_lines(Path("merged.jsonl"))]
+    assert bins == ["east", "hand", "west", "east", "hand", "hand"]
+
+
+def test_labels_lead_back_to_their_images_whatever_the_names(tmp_path):
+    results = rejects(tmp_path, ODD_NAMES)
+    decide(results, *[LOS_GATOS] * len(ODD_NAMES))
+    (tmp_path / "deep/down").mkdir(parents=True)
+    Path("link").symlink_to(tmp_path / "deep/down")
+    for folder in tmp_path, Path("new/folder"), Path("link"):
+        assert review(results, "--labels", folder, "--out", "merged.csv") == 0
+        found = [label.path.resolve() for label in load_labels(folder)]
+        assert found == [(tmp_path / name).resolve() for name in ODD_NAMES]
+    for path in tmp_path / "labels.csv", Path("merged.csv"):
+        cells = [cell for row in csv.reader(path.read_text().splitlines()) for cell in row]
+        assert not [cell for cell in cells if cell.startswith(tuple("=+-@")) or ";=" in cell]
+    assert [one["file"] for one in load_results("merged.csv")] == list(ODD_NAMES)
+
+
+def test_evaluate_reads_the_labels_page_by_page(tmp_path, capsys):
+    blank = Image.new("L", (99, 99), 255)
+    with Image.open(SAMPLE) as image:
+        blank.save(tmp_path / "scan.tif", save_all=True, append_images=[image, blank, image])
+    pages = [result("scan.tif", page=page) for page in (1, 2, 3)]
+    sure = result("scan.tif", "accepted", page=4, zip=LOS_GATOS)
+    results = write_results(tmp_path, [result("-"), *pages, sure])
+    decide(results, LIGNUM, None, LOS_GATOS)
+    assert review(results, "--labels", "checked/labels.csv") == 0
+    assert "as no image was found: 1" in capsys.readouterr().err
+    labels = [(label.page, label.answer) for label in load_labels(Path("checked"))]
+    assert labels == [(1, None), (2, LOS_GATOS)]
+    assert main(["evaluate", "checked", "--json"]) == 0
+    report = json.loads(capsys.readouterr().out)
+    assert (report["right"], report["wrong"], report["errors"]) == (1, 0, 0)
+
+
+@pytest.mark.parametrize("told", [True, False])
+def test_cropped_numbers_are_decided_as_digits(tmp_path, told):
+    results = rejects(tmp_path, ["a.png"])
+    if not told:
+        write_results(tmp_path, [result("b.png", "accepted", digits="12")], "a")
+    decide(results, "007", field=told)
+    assert review(results, "--out", "merged.jsonl", "--labels", ".") == 0
+    first = json_lines(Path("merged.jsonl"))[0]
+    assert (first["status"], first["zip"], first["digits"]) == ("accepted", None, "007")
+    assert [label.answer for label in load_labels(Path(), field=True)] == ["007"]
+
+
+def test_an_export_destroys_nothing(tmp_path, capsys):
+    results = rejects(tmp_path)
+    journal = decide(results, LOS_GATOS).journal.path
+    (tmp_path / "labels.csv").write_text("file,zip\nmine.png,12345\n")
+    Path("link").symlink_to(results)
+    before = {path: path.read_bytes() for path in tmp_path.iterdir()}
+    for flag, path in ("--out", results), ("--out", "link"), ("--out", journal):
+        assert review(results, flag, path) == 2
+    assert review(results, "--labels", tmp_path) == 2
+    assert review(results, "--labels", "same.csv", "--out", "same.csv") == 2
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+    assert len(capsys.readouterr().err.splitlines()) == 5
+
+
+def test_bad_input_is_named(tmp_path, capsys):
+    results = rejects(tmp_path)
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        for arguments, status, cause in [
+            (["absent.jsonl"], 1, "No such file"),
+            ([tmp_path], 1, "not a file"),
+            (["-"], 1, "not a file"),
+            ([SAMPLE], 1, "not the results of `cytopost read`"),
+            ([results, "--directory", "absent.csv"], 1, "absent.csv"),
+            ([results, "--port", "65536"], 2, "from 0 to 65535"),
+            ([results, "--port", "0", "--out", "merged.csv"], 2, "starts no desk"),
+            ([results, "--port", taken.getsockname()[1]], 3, "it is in use"),
+        ]:
+            assert review(*arguments) == status
+            assert cause in capsys.readouterr().err

@@ -1,0 +1,142 @@
+import io
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from PIL import Image
+
+from cytopost.review.desk.views import AHEAD, KEPT, MAX_SIDE, Views
+from desks import (
+    LOS_GATOS,
+    SAMPLE,
+    answers,
+    desk_app,
+    reader_finding,
+    rejects,
+    result,
+    write_results,
+)
+
+PORT = 7410
+
+
+def client_for(results, reader=None):
+    app = desk_app(results, PORT, reader)
+    app.config["SERVER_NAME"] = f"127.0.0.1:{PORT}"
+    return app.test_client()
+
+
+def url_of(client, index):
+    return "/pieces/{index}/{key}".format(**client.get(f"/state?start={index}").json["piece"])
+
+
+@pytest.mark.parametrize(
+    "headers",
+    [
+        {"Host": f"mail.example:{PORT}"},
+        {"Host": f"localhost.example:{PORT}"},
+        {"Host": "127.0.0.1:1"},
+        {"Host": "127.0.0.1"},
+        {"Origin": "http://mail.example"},
+        {"Origin": "http://127.0.0.1:1"},
+        {"Origin": "null"},
+        {"Sec-Fetch-Site": "cross-site"},
+        {"Sec-Fetch-Site": "same-site"},
+    ],
+    ids=str,
+)
+def test_other_hosts_and_origins_are_refused(tmp_path, headers):
+    results = rejects(tmp_path)
+    client = client_for(results)
+    piece = url_of(client, 0)
+    for url in "/", "/state", "/static/desk.js", f"{piece}/picture":
+        assert client.get(url, headers=headers).status_code == 403
+    for url in f"{piece}/decide", f"{piece}/undo", "/export":
+        assert client.post(url, json={"answer": LOS_GATOS}, headers=headers).status_code == 403
+    assert not list(tmp_path.glob("results.jsonl.*"))
+
+
+def test_its_own_page_is_served_confined(tmp_path):
+    client = client_for(rejects(tmp_path))
+    for host in f"127.0.0.1:{PORT}", f"localhost:{PORT}":
+        own = {"Host": host, "Origin": f"http://{host}", "Sec-Fetch-Site": "same-origin"}
+        with client.get("/", headers=own) as response:
+            assert response.status_code == 200
+            policy = response.headers["Content-Security-Policy"]
+            assert "default-src 'none'" in policy
+            assert "frame-ancestors 'none'" in policy
+            assert not [name for name, _ in response.headers if name.startswith("Access-Control")]
+
+
+def test_only_a_well_formed_request_for_the_right_piece_decides(tmp_path):
+    results = rejects(tmp_path)
+    client = client_for(results)
+    url = f"{url_of(client, 0)}/decide"
+    assert client.get(url).status_code == 405
+    assert client.post(url, data='{"answer": null}', content_type="text/plain").status_code == 415
+    for body in {}, [], {"answer": 95033}, {"answer": ""}:
+        assert client.post(url, json=body).status_code == 400
+    assert client.post(url, json={"answer": "0" * 9999}).status_code == 413
+    assert client.post(url, json={"answer": "00000", "confirmed": "no"}).status_code == 422
+    assert client.post(url.replace("/0/", "/1/"), json={"answer": None}).status_code == 409
+    assert answers(results) == {}
+
+
+def test_only_the_pixels_of_listed_rejects_are_served(tmp_path):
+    pages = [Image.new("L", (40, 30), grey) for grey in (10, 200)]
+    pages[0].save(tmp_path / "scan.tif", save_all=True, append_images=pages[1:])
+    (tmp_path / "secret.txt").write_text("private words")
+    listed = [result("scan.tif", page=2), result("secret.txt"), result("scan.tif", page=3)]
+    client = client_for(write_results(tmp_path, [*listed, result("-"), result("absent.png")]))
+    picture = Image.open(io.BytesIO(client.get(f"{url_of(client, 0)}/picture").data))
+    assert (picture.format, picture.size, picture.getextrema()) == ("PNG", (40, 30), (200, 200))
+    causes = "not an image", "no page 3", "standard input", "--images"
+    for index, cause in enumerate(causes, 1):
+        assert cause in client.get(f"{url_of(client, index)}/framing").json["notice"]
+        response = client.get(f"{url_of(client, index)}/picture")
+        assert (response.status_code, b"private" in response.data) == (404, False)
+    for url in "/scan.tif", "/static/../app.py", "/static/%2e%2e/app.py", "/pieces/-1/a/picture":
+        assert client.get(url).status_code == 404
+    assert client.get("/pieces/9/a/picture").status_code == 409
+
+
+def test_new_results_join_at_the_end_of_a_round(tmp_path):
+    client = client_for(rejects(tmp_path, ["a.png"]))
+    client.post(f"{url_of(client, 0)}/decide", json={"answer": None})
+    assert client.get("/state").json["piece"] is None
+    write_results(tmp_path, [result("x", "error"), result("late.png")], "a")
+    state = client.get("/state").json
+    assert (state["piece"]["name"], state["decided"], state["errors"]) == ("late.png", 1, 1)
+
+
+def test_views_are_made_once_ahead_and_only_some_are_kept(tmp_path):
+    made = []
+
+    def trace(page):
+        made.append(int(page[0, 0]))
+        return SimpleNamespace(page=page, area=None)
+
+    pages = [(tmp_path / f"{grey}.png", 1) for grey in range(KEPT + 1)]
+    for grey, (path, _) in enumerate(pages):
+        Image.new("L", (9, 9), grey).save(path)
+    views = Views(SimpleNamespace(trace=trace))
+    views.prepare(pages)
+    views.view(pages[AHEAD - 1])
+    assert made == list(range(AHEAD))
+    for page in [*pages, pages[0]]:
+        views.view(page)
+    assert made == [*range(KEPT + 1), 0]
+
+
+def test_a_huge_page_is_sent_smaller_but_framed_as_it_is(tmp_path):
+    Image.new("L", (2 * MAX_SIDE, 100), 255).save(tmp_path / "long.png")
+    area = SimpleNamespace(rotation=90, corners=np.array([(5, 80), (5, 9), (6000, 9), (6000, 80)]))
+    view = Views(reader_finding(area)).view((tmp_path / "long.png", 1))
+    assert Image.open(io.BytesIO(view.png)).size == (MAX_SIDE, 50)
+    assert (view.width, view.rotation, view.address) == (2 * MAX_SIDE, 90, (5, 9, 6000, 80))
+
+
+def test_a_page_that_stops_the_reader_is_still_shown():
+    view = Views(SimpleNamespace(trace=lambda page: 1 / 0)).view((SAMPLE, 1))
+    with Image.open(SAMPLE) as image:
+        assert (view.width, view.height) == image.size

@@ -1,0 +1,82 @@
+"""Results files and desks for the tests of `cytopost review`."""
+
+import json
+import shutil
+from pathlib import Path
+from types import SimpleNamespace
+
+from cytopost.cli.output import save
+from cytopost.records import Reading
+from cytopost.review.desk.app import create_app
+from cytopost.review.desk.export import Exporter
+from cytopost.review.desk.ledger import Ledger
+from cytopost.review.desk.views import Views
+
+SAMPLE = Path(__file__).parents[2] / "samples" / "plain.png"
+LOS_GATOS, WILMINGTON, LIGNUM, UNLISTED = "95033", "45177", "22726", "00000"
+ODD_NAMES = (
+    "<img src=x onerror=alert(1)>.png",
+    "a \"b\", 'c';=d.png",
+    "two\nlines.png",
+    "caf\udce9.png",
+    "=1+1.png",
+    " spaced\\out.png ",
+)
+
+
+def result(file, status="rejected", **values):
+    reject = {
+        "digits": "95038",
+        "confidence": 0.6,
+        "box": [226, 107, 351, 140],
+        "candidates": [{"zip": LOS_GATOS, "confidence": 0.6}, {"zip": LIGNUM, "confidence": 0.3}],
+        "reason": "unsure",
+    }
+    plain = Reading(file=file, status=status).as_dict()
+    return {**plain, **(reject if status == "rejected" else {}), **values}
+
+
+def write_results(folder, results, mode="w"):
+    path = folder / "results.jsonl"
+    with path.open(mode) as stream:
+        stream.writelines(json.dumps(one) + "\n" for one in results)
+    return path
+
+
+def rejects(folder, names=("a.png", "b.png", "c.png")):
+    """A results file of rejects, with their images beside it."""
+    for name in names:
+        shutil.copy(SAMPLE, folder / name)
+    return write_results(folder, map(result, names))
+
+
+def json_lines(path):
+    return [json.loads(line) for line in path.read_text().splitlines()]
+
+
+def answers(results):
+    """The standing decisions by file, read as docs/review.md says."""
+    standing, journal = {}, Path(f"{results}.decisions")
+    for record in json_lines(journal) if journal.exists() else ():
+        if record["action"] == "undo":
+            del standing[record["file"]]
+        else:
+            standing[record["file"]] = "".join(record[k] or "" for k in ("zip", "plus4", "digits"))
+    return standing
+
+
+def decide(results, *given, **options):
+    """Give the first rejects these answers."""
+    ledger = Ledger(results, **options)
+    for reject, answer in zip(ledger.batch.rejects, given, strict=False):
+        ledger.decide(reject, answer, confirmed=True)
+    return ledger
+
+
+def reader_finding(area=None):
+    return SimpleNamespace(trace=lambda page: SimpleNamespace(page=page, area=area))
+
+
+def desk_app(results, port, reader=None):
+    ledger = Ledger(results)
+    return create_app(ledger, Views(reader or reader_finding()), Exporter(ledger, None, save), port)
