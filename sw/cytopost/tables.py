@@ -19,12 +19,15 @@ _ZIP = re.compile(r"'?(?:(\d{3,5})(?:[.,]0+|[- ]\d{4})?|(\d{5})\d{4})", re.ASCII
 
 
 def read_table(
-    path: Path, required: Sequence[str], synonyms: Mapping[str, str] | None = None
+    path: Path,
+    required: Sequence[str],
+    synonyms: Mapping[str, str] | None = None,
+    single: Sequence[str] = (),
 ) -> list[tuple[int, dict[str, str]]]:
     """The rows that are not empty, each with its line number, keyed by header.
 
     Headers are in lower case, with underscores between words. `synonyms` gives the usual header
-    for each other one that means the same.
+    for each other one that means the same. No two columns may share a `required` or `single` one.
     """
     synonyms = {_key(other): usual for other, usual in (synonyms or {}).items()}
     text = _text(path)
@@ -49,7 +52,7 @@ def read_table(
                     break
         except csv.Error as error:
             raise InputError(f"{path}, line {reader.line_num}: {error}") from None
-        for name in dict.fromkeys((*required, *synonyms.values())):
+        for name in (*required, *single):
             if header.count(name) > 1:
                 raise InputError(f"{path}: more than one column is named {name}")
         if header:

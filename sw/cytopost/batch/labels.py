@@ -10,11 +10,6 @@ from cytopost.errors import InputError
 from cytopost.records import Box
 from cytopost.tables import is_total, read_table, zip_in_cell
 
-HEADERS = {
-    **dict.fromkeys(("filename", "file name"), "file"),
-    **dict.fromkeys(("zipcode", "zip code"), "zip"),
-}
-
 
 @dataclass(frozen=True)
 class Label:
@@ -38,7 +33,7 @@ def load_labels(folder: Path, *, field: bool = False) -> list[Label]:
         ("digits", _number, "string of digits alone") if field else ("zip", zip_in_cell, "ZIP code")
     )
     labels = []
-    for line, row in read_table(path, ("file", column), HEADERS):
+    for line, row in read_table(path, ("file", column)):
         image = _image(folder, from_text(row["file"]))
         if is_total(row) and not (row["file"] and os.path.isfile(image)):  # noqa: PTH113
             continue

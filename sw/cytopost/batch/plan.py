@@ -74,7 +74,7 @@ class Plan:
 
 def load_plan(path: str | os.PathLike[str]) -> Plan:
     """The plan in a CSV file; an `InputError` names the line that is wrong."""
-    rows = read_table(Path(path), ("from", "bin"), HEADERS)
+    rows = read_table(Path(path), ("from", "bin"), HEADERS, single=["to"])
     named: dict[str, tuple[str, int]] = {}
     written = []
     try:
