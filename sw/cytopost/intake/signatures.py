@@ -21,8 +21,16 @@ _SIGNATURES = {
     # Mail gateways put lines before a PDF's header, and viewers allow it.
     "PDF": rb"(.*[\r\n]|\xef\xbb\xbf)?\s*%PDF-\d",
 }
+_STARTS = b"\x89PNG \xff\xd8 II MM BM P RIFF GIF87 GIF89 %PDF- \0\0\0\x0cjP".split(b" ")
 
 
 def format_of(head: bytes) -> str | None:
     """The format of the file that starts with `head`, if it is a kind of picture."""
     return next((name for name, mark in _SIGNATURES.items() if re.match(mark, head, re.S)), None)
+
+
+def starts_a_signature(data: bytes) -> bool:
+    """Whether `data`, a whole file, ends before its format can be told."""
+    return any(start.startswith(data) for start in _STARTS) or bool(
+        re.fullmatch(rb"(II[*+]|MM\0|P[1-6]|BM.{0,15}|RIFF.{0,7})", data, re.S)
+    )

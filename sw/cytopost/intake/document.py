@@ -1,0 +1,131 @@
+"""A path, bytes, PIL image or array as numbered 8-bit grey pages."""
+
+import io
+import os
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
+from types import TracebackType
+from typing import Any, BinaryIO, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+
+from cytopost.errors import InputError, UsageError
+from cytopost.intake import jpeg, memory, pdf, png, pnm, simple, tiff, webp
+from cytopost.intake.causes import explained
+from cytopost.intake.pages import Pages
+from cytopost.intake.signatures import HEAD_BYTES, READABLE, format_of, starts_a_signature
+from cytopost.records import Grey
+
+Source = str | os.PathLike[str] | bytes | bytearray | Image.Image | NDArray[Any]
+
+_FORMATS: dict[str, Callable[[BinaryIO], Pages]] = {
+    "PNG": png.pages,
+    "JPEG": jpeg.pages,
+    "TIFF": tiff.pages,
+    "BMP": simple.pages,
+    "PNM": pnm.pages,
+    "WebP": webp.pages,
+    "GIF": simple.pages,
+    "JPEG 2000": simple.pages,
+    "PDF": pdf.pages,
+}
+
+
+class Document:
+    """The pages of one source, decoded on demand. For one thread at a time."""
+
+    def __init__(self, pages: Pages, held: ExitStack) -> None:
+        self.pages = pages.count
+        self._decode: Callable[[int], Grey] | None = pages.decode
+        self._held = held
+
+    def page(self, number: int) -> Grey:
+        """Page `number`, from 1. An `InputError` gives the cause, and spoils no other page."""
+        if self._decode is None:
+            raise UsageError("the document is closed")
+        if not 1 <= number <= self.pages:
+            raise InputError(f"no page {number} (the last is {self.pages})")
+        with explained():
+            return self._decode(number - 1)
+
+    def close(self) -> None:
+        self._decode = None
+        self._held.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self,
+        kind: type[BaseException] | None,
+        error: BaseException | None,
+        traceback: TracebackType | None,
+    ) -> None:
+        self.close()
+
+
+def open_document(source: Source) -> Document:
+    """Read the headers of `source`. An `InputError` gives the bare cause, with no file name."""
+    with ExitStack() as held, explained():
+        if isinstance(source, Image.Image):
+            pages = memory.image_pages(source)
+        elif isinstance(source, np.ndarray):
+            pages = memory.array_pages(source)
+        else:
+            pages = _stream_pages(held.enter_context(_stream(source)))
+        held.callback(pages.close)
+        return Document(pages, held.pop_all())
+
+
+def source_name(source: Source) -> str | None:
+    """The path as given, if `source` is one."""
+    return os.fspath(source) if isinstance(source, str | os.PathLike) else None
+
+
+def grey_pages(source: Source) -> Iterator[Grey]:
+    """Decode `source` a page at a time; a PIL image or an array is one page.
+
+    Raises `InputError`, with the file's name and the cause, on reaching what cannot be decoded.
+    """
+    name = source_name(source)
+    try:
+        with open_document(source) as document:
+            for number in range(1, document.pages + 1):
+                yield document.page(number)
+    except InputError as error:
+        raise InputError(str(error) if name is None else f"{name}: {error}") from None
+
+
+def _stream(source: Source) -> BinaryIO:
+    if isinstance(source, bytes | bytearray):
+        return io.BytesIO(source)
+    name = source_name(source)
+    if name is None:
+        raise UsageError(
+            f"expected a path, bytes, a PIL image or an array, not {type(source).__name__}"
+        )
+    if not name or "\0" in name:
+        raise FileNotFoundError
+    stream = Path(name).open("rb")  # noqa: SIM115 (the document closes it)
+    if stream.seekable():
+        return stream
+    with stream:
+        return io.BytesIO(stream.read())
+
+
+def _stream_pages(stream: BinaryIO) -> Pages:
+    head = stream.read(HEAD_BYTES)
+    stream.seek(0)
+    name = format_of(head)
+    if name in _FORMATS:
+        return _FORMATS[name](stream)
+    if name:
+        raise InputError(f"{name} is not a format that can be read; save it as {READABLE}")
+    if not head:
+        raise InputError("the file is empty")
+    if starts_a_signature(head):
+        raise InputError("cut off (the file ends inside its header)")
+    raise InputError(f"not an image ({READABLE}), or its header is damaged")
