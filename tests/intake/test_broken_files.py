@@ -6,6 +6,9 @@ import cv2
 import numpy as np
 import pytest
 from PIL import ImageFile
+
+from cytopost.errors import InputError
+from cytopost.intake import MAX_PAGES, open_document
 from scan_files import (
     BILEVEL,
     HEIGHT,
@@ -25,9 +28,6 @@ from scan_files import (
     saved_pages,
     tiff,
 )
-
-from cytopost.errors import InputError
-from cytopost.intake import MAX_PAGES, open_document
 
 RGB = np.dstack([PAGE] * 3)
 SCAN = pdf_page(pdf_image(PAGE))

@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 import pytest
 from PIL import Image
+
 from scan_files import (
     BILEVEL,
     HEIGHT,

@@ -6,6 +6,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pypdfium2
 import pytest
+
+from cytopost.intake import open_document
+from cytopost.intake.pdf import files
 from scan_files import (
     BILEVEL,
     HEIGHT,
@@ -22,9 +25,6 @@ from scan_files import (
     saved,
     saved_pages,
 )
-
-from cytopost.intake import open_document
-from cytopost.intake.pdf import files
 
 SCAN = pdf_image(PAGE)
 FULL = f"q {WIDTH} 0 0 {HEIGHT} 0 0 cm /I0 Do Q"

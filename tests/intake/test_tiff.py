@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 import tifffile
 from PIL import Image
+
+from cytopost.intake import open_document
 from scan_files import (
     BILEVEL,
     HEIGHT,
@@ -21,8 +23,6 @@ from scan_files import (
     strips_of,
     tiff,
 )
-
-from cytopost.intake import open_document
 
 COLOURS = np.random.default_rng(0).integers(0, 256, (HEIGHT, WIDTH, 3), np.uint8)
 LUMA = np.asarray(Image.fromarray(COLOURS).convert("L"))

@@ -2,10 +2,10 @@ import os
 from pathlib import Path
 
 import pytest
-from scan_files import PAGE, cause_of, distance, page_of, pdf, pdf_image, pdf_page, png, tiff
 
 from cytopost.errors import InputError, UsageError
 from cytopost.intake import open_document, walk
+from scan_files import PAGE, cause_of, distance, page_of, pdf, pdf_image, pdf_page, png, tiff
 
 SCAN = png(PAGE)
 

@@ -7,8 +7,8 @@ from cytopost.records import Grey
 
 MID_GREY = 128
 ONE_COLOUR_SPREAD = 32  # grey levels
-SHEET_SHARE = 0.5  # of the box around it; ink covers less
-SHEET_CORE_SHARE = 0.95  # of what shows; strokes have more rim than this leaves
+SHEET_SHARE = 0.5  # of the picture; ink covers less
+SHEET_SOLIDITY = 0.9  # of its convex hull; writing has gaps
 CLEAR_LIFT = 8  # grey levels between the core of the strokes and their rim
 
 
@@ -31,13 +31,14 @@ def _is_light_ink(grey: Grey, alpha: Grey) -> bool:
         height, width = shows.shape
         middle = shows[height // 4 : height - height // 4, width // 4 : width - width // 4]
         return not (area > SHEET_SHARE * shows.size and middle.all())
-    _, _, width, height = cv2.boundingRect(shows)
-    if area > SHEET_SHARE * width * height:
+    if area > SHEET_SHARE * shows.size or area > SHEET_SOLIDITY * _hull_area(shows):
         return False
     core = cv2.erode(shows, np.ones((3, 3), np.uint8))
-    core_area = np.count_nonzero(core)
-    if core_area > SHEET_CORE_SHARE * area:  # a sheet that lies askew
-        return False
     # Strokes cut out of a ground fade towards its colour at their rim.
-    lift = cv2.mean(grey, core)[0] - cv2.mean(grey, shows - core)[0] if core_area else 0
+    lift = cv2.mean(grey, core)[0] - cv2.mean(grey, shows - core)[0] if core.any() else 0
     return bool(lift > 0 if abs(lift) > CLEAR_LIFT else darkest >= MID_GREY)
+
+
+def _hull_area(mask: Grey) -> float:
+    outlines, _ = cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
+    return cv2.contourArea(cv2.convexHull(np.concatenate(outlines)))

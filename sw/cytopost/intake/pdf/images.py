@@ -1,7 +1,10 @@
-"""Checks an image in a PDF. PDFium would decode any size, and paint over what is missing."""
+"""One image in a PDF: its pixels, and the checks that PDFium leaves out."""
 
+import ctypes
 import io
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -17,6 +20,7 @@ from cytopost.intake.simple import opened
 
 _JPEG_SHRINK = 8  # the quickest way through all of the data
 _PIXEL_BITS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64)
+_UNDECODABLE = "the page's image cannot be decoded"
 _LINE_END_BYTES = 2  # which writers count into a stream's length
 
 
@@ -51,16 +55,42 @@ def _checked_length(image: pdfium.PdfImage, filters: list[str]) -> int:
     return int(size)
 
 
+@contextmanager
+def drawn(image: pdfium.PdfImage) -> Iterator[NDArray[np.uint8]]:
+    """The image in BGRA, in PDFium's own memory, which lasts only for the block.
+
+    It is drawn a pixel to a pixel: with its mask, palette and inversion, but not resampled.
+    """
+    (width, height), matrix = image.get_px_size(), image.get_matrix()
+    image.set_matrix(pdfium.PdfMatrix(width, 0, 0, height, 0, 0))
+    bitmap = raw.FPDFImageObj_GetRenderedBitmap(image.pdf, image.page, image)
+    image.set_matrix(matrix)
+    if not bitmap:
+        raise damaged(_UNDECODABLE)
+    try:
+        shape = raw.FPDFBitmap_GetHeight(bitmap), raw.FPDFBitmap_GetWidth(bitmap), 4
+        start = ctypes.cast(raw.FPDFBitmap_GetBuffer(bitmap), ctypes.POINTER(ctypes.c_uint8))
+        pixels = np.ctypeslib.as_array(start, shape)
+        if not pixels[0, 0, 3] and not pixels[..., 3].any():  # wholly clear, or a failure
+            plain = raw.FPDFImageObj_GetBitmap(image)
+            if not plain:
+                raise damaged(_UNDECODABLE)
+            raw.FPDFBitmap_Destroy(plain)
+        yield pixels
+    finally:
+        raw.FPDFBitmap_Destroy(bitmap)
+
+
 def deep_samples(
-    image: pdfium.PdfImage, size: int, drawn: NDArray[np.uint8]
+    image: pdfium.PdfImage, size: int, shown: NDArray[np.uint8]
 ) -> NDArray[Any] | None:
-    """The 16-bit samples of an image of `size` bytes, if `drawn` (BGRA) shows them unchanged.
+    """The 16-bit samples of an image of `size` bytes, if `shown` (BGRA) shows them unchanged.
 
     PDFium keeps about their top bytes, which leaves 12-bit data dark.
     """
-    height, width, _ = drawn.shape
+    height, width, _ = shown.shape
     channels, spare = divmod(size, 2 * width * height)
-    if channels not in (1, 3) or spare > height + _LINE_END_BYTES or drawn[..., 3].min() < 255:
+    if channels not in (1, 3) or spare > height + _LINE_END_BYTES or shown[..., 3].min() < 255:
         return None
     data = np.frombuffer(image.get_data(decode_simple=True), np.uint8)
     pairs = data[: 2 * width * height * channels]
@@ -68,6 +98,6 @@ def deep_samples(
         return None
     pairs = pairs.reshape(height, width, 2 * channels)
     for rows in bands(width, height):
-        if np.abs(pairs[rows, :, ::2].astype(np.int16) - drawn[rows, :, 2::-1]).max() > 1:
+        if np.abs(pairs[rows, :, ::2].astype(np.int16) - shown[rows, :, 2::-1]).max() > 1:
             return None
     return pairs.view(">u2")

@@ -8,10 +8,9 @@ import numpy as np
 import pypdfium2 as pdfium
 from pypdfium2 import raw
 
-from cytopost.intake.causes import damaged
 from cytopost.intake.grey import grey_of_samples
 from cytopost.intake.limits import MAX_PIXELS, check_size
-from cytopost.intake.pdf.images import check_whole, deep_samples
+from cytopost.intake.pdf.images import check_whole, deep_samples, drawn
 from cytopost.intake.view import SQUARE, Repeats, squared, turned
 from cytopost.records import Grey
 
@@ -116,34 +115,16 @@ def _repeats(image: pdfium.PdfImage) -> Repeats:
 def _own_pixels(page: pdfium.PdfPage, image: pdfium.PdfImage, length: int) -> Grey | None:
     (width, height), repeats = image.get_px_size(), _repeats(image)
     check_size(width * repeats[0], height * repeats[1])
-    # Drawn a pixel to a pixel, which applies its mask, palette and inversion but no resampling.
-    matrix = image.get_matrix()
-    image.set_matrix(pdfium.PdfMatrix(width, 0, 0, height, 0, 0))
-    bitmap = image.get_bitmap(render=True, scale_to_original=False)
-    image.set_matrix(matrix)
-    try:
-        pixels = bitmap.to_numpy()
+    with drawn(image) as pixels:
         if min(width, height) < _LEAST_MASKED_SIDE and pixels[..., 3].min() < 255:
             return None
-        if not pixels[0, 0, 3] and not pixels[..., 3].any() and not _decodes(image):
-            raise damaged("the page's image cannot be decoded")
         deep = deep_samples(image, length, pixels)
         grey = grey_of_samples(pixels, "BGRA") if deep is None else grey_of_samples(deep)
-    finally:
-        bitmap.close()
     grey = squared(grey, repeats)
     place = _placement(image).rotate(page.get_rotation())
     if abs(place.a) > abs(place.b):
         return turned(grey, False, place.a < 0, place.d < 0)
     return turned(grey, True, place.c > 0, place.b > 0)
-
-
-def _decodes(image: pdfium.PdfImage) -> bool:
-    try:
-        image.get_bitmap().close()
-    except pdfium.PdfiumError:
-        return False
-    return True
 
 
 def _rendered_size(page: pdfium.PdfPage, images: list[pdfium.PdfImage]) -> tuple[int, int]:
