@@ -64,9 +64,9 @@ def _key(header: str) -> str:
     return "_".join(header.lower().replace("-", " ").strip("\ufeff:.").split())
 
 
-def is_total(row: Mapping[str, str]) -> bool:
-    """Whether the row is a spreadsheet's sum of those above it."""
-    return bool(_TOTAL.fullmatch(next(filter(None, row.values()), "")))
+def is_total(row: Mapping[str, str], key: str) -> bool:
+    """Whether the row is a spreadsheet's sum: so says its cell `key` or, if empty, its first."""
+    return bool(_TOTAL.fullmatch(row[key] or next(filter(None, row.values()), "")))
 
 
 def _listed(names: Sequence[str]) -> str:

@@ -65,7 +65,7 @@ def test_results_as_shells_redirect_them(tmp_path, text, encoding):
 
 
 def test_results_that_a_spreadsheet_saved_again(tmp_path):
-    text = "Monday\n;;\nFile;Page;Status;ZIP;Confidence\né.png;1;accepted;1970;0,5\n"
+    text = "Monday\n;;\nFile;Page;Status;ZIP;Confidence\né.png;1,0;accepted;1970,0;0,5\n"
     (result,) = loaded(tmp_path, text.encode("cp1252"))
     assert (result["file"], result["zip"], result["confidence"]) == ("é.png", "01970", 0.5)
 

@@ -36,6 +36,10 @@ def test_plans_as_people_write_them(tmp_path, text, encoding):
     assert [plan.bin_of(code) for code in codes] == bins
 
 
+def test_a_bin_may_be_named_total(tmp_path):
+    assert plan_of(tmp_path, "bin,zip\nTotal,10001\nTotal,\n").bin_of("10001") == "Total"
+
+
 def test_the_bins_for_rejects_and_other_zips_can_be_named(tmp_path):
     plan = plan_of(tmp_path, "from,to,bin\n2134,,A\nRejects,,desk\n")
     assert [plan.bin_of(code) for code in ("02134", "02135", None)] == ["A", "desk", "desk"]

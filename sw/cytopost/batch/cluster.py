@@ -38,7 +38,8 @@ class Cluster:
         self._pending: set[Any] = set()
         self._checked = self._manned = time.monotonic()
         self.ahead = AHEAD_A_WORKER
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # we name each failure once
+        for name in "distributed", "distributed.client":  # we name each failure once
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         warnings.filterwarnings("ignore", "Sending large graph")
         self._client = self._connect()
         try:

@@ -35,7 +35,7 @@ def load_labels(folder: Path, *, field: bool = False) -> list[Label]:
     labels = []
     for line, row in read_table(path, ("file", column)):
         image = _image(folder, from_text(row["file"]))
-        if is_total(row) and not (row["file"] and os.path.isfile(image)):  # noqa: PTH113
+        if is_total(row, "file") and not (row["file"] and os.path.isfile(image)):  # noqa: PTH113
             continue
         if not row["file"]:
             raise InputError(f"{path}, line {line}: no file is named")

@@ -79,7 +79,7 @@ def load_plan(path: str | os.PathLike[str]) -> Plan:
     written = []
     try:
         for line, row in rows:
-            if is_total(row):
+            if is_total(row, "from"):
                 continue
             if role := _role(line, row):
                 if role in named:

@@ -192,6 +192,8 @@ def _from_cell(key: str, cell: str) -> Any:
         return [{"zip": code, "confidence": _number(chance)} for code, _, chance in pairs]
     if not cell:
         return None
+    if key in ("page", "zip", "plus4"):
+        cell = re.sub(r"[.,]0+$", "", cell)
     if key == "box":
         return [_number(side) for side in cell.split()]
     if key in ("page", "confidence", "format"):
