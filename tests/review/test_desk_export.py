@@ -50,9 +50,18 @@ def test_merged_results_change_only_what_was_decided(binned, capsys):
     merged = json_lines(Path("merged.jsonl"))
     assert [merged[row] for row in (0, 1, 5)] == [before[row] for row in (0, 1, 5)]
     assert merged[2] == {
-        "file": "fixed.png", "page": 1, "status": "accepted", "box": before[2]["box"],
-        "zip": "95033", "plus4": "0012", "city": "Los Gatos", "state": "CA",
-        "digits": "950330012", "confidence": 1.0, "reason": None, "bin": None,
+        "file": "fixed.png",
+        "page": 1,
+        "status": "accepted",
+        "box": before[2]["box"],
+        "zip": "95033",
+        "plus4": "0012",
+        "city": "Los Gatos",
+        "state": "CA",
+        "digits": "950330012",
+        "confidence": 1.0,
+        "reason": None,
+        "bin": None,
         "candidates": [{"zip": "95033", "confidence": 1.0}],
     }
     assert [merged[3][key] for key in ("status", "zip", "city")] == ["accepted", UNLISTED, None]

@@ -3,8 +3,9 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, ImageOps
 
+from cytopost.pipeline import Reader
 from cytopost.review.desk.views import AHEAD, KEPT, MAX_SIDE, Views
 from desks import (
     LOS_GATOS,
@@ -83,13 +84,14 @@ def test_only_a_well_formed_request_for_the_right_piece_decides(tmp_path):
 
 
 def test_only_the_pixels_of_listed_rejects_are_served(tmp_path):
-    pages = [Image.new("L", (40, 30), grey) for grey in (10, 200)]
+    pages = [Image.new("L", (40, 30), grey) for grey in (10, 160)]
+    pages[1].putpixel((5, 5), 64)
     pages[0].save(tmp_path / "scan.tif", save_all=True, append_images=pages[1:])
     (tmp_path / "secret.txt").write_text("private words")
     listed = [result("scan.tif", page=2), result("secret.txt"), result("scan.tif", page=3)]
     client = client_for(write_results(tmp_path, [*listed, result("-"), result("absent.png")]))
     picture = Image.open(io.BytesIO(client.get(f"{url_of(client, 0)}/picture").data))
-    assert (picture.format, picture.size, picture.getextrema()) == ("PNG", (40, 30), (200, 200))
+    assert (picture.format, picture.size, picture.getextrema()) == ("PNG", (40, 30), (102, 255))
     causes = "not an image", "no page 3", "standard input", "--images"
     for index, cause in enumerate(causes, 1):
         assert cause in client.get(f"{url_of(client, index)}/framing").json["notice"]
@@ -134,6 +136,15 @@ def test_a_huge_page_is_sent_smaller_but_framed_as_it_is(tmp_path):
     view = Views(reader_finding(area)).view((tmp_path / "long.png", 1))
     assert Image.open(io.BytesIO(view.png)).size == (MAX_SIDE, 50)
     assert (view.width, view.rotation, view.address) == (2 * MAX_SIDE, 90, (5, 9, 6000, 80))
+
+
+def test_a_turned_negative_in_a_pdf_is_shown_upright_with_dark_ink(tmp_path):
+    with Image.open(SAMPLE) as image:
+        turned = ImageOps.invert(image.convert("L")).transpose(Image.Transpose.ROTATE_90)
+    Image.new("L", (99, 99)).save(tmp_path / "scan.pdf", save_all=True, append_images=[turned])
+    view = Views(Reader()).view((tmp_path / "scan.pdf", 2))
+    assert (view.rotation, view.width, view.height) == (90, *turned.size)
+    assert np.median(Image.open(io.BytesIO(view.png))) > 200
 
 
 def test_a_page_that_stops_the_reader_is_still_shown():

@@ -19,7 +19,7 @@ class Finder:
     def __init__(self, results: Path, names: Iterable[str], images: Path | None = None) -> None:
         if images is not None and not images.is_dir():
             raise InputError(f"{images}: {'not a folder' if images.exists() else 'no such folder'}")
-        self._folders = results.absolute().parent, Path.cwd()
+        self._folders = dict.fromkeys((results.absolute().parent, Path.cwd()))
         self._images = images.absolute() if images else None
         listed = [_slashed(name) for name in names if images and name != STANDARD_INPUT]
         self._shared_folders = os.path.commonprefix(listed).count("/")  # noqa: RUF071 (either slash)
@@ -38,7 +38,8 @@ class Finder:
                 yield self._images.joinpath(*parts[dropped:])
         for folder in self._folders:
             yield folder / name
-            yield folder / _slashed(name)
+            if "\\" in name:  # read on Windows
+                yield folder / _slashed(name)
 
     def fingerprint(self, name: str) -> str | None:
         """A digest of the file's size and content, if it can be read."""

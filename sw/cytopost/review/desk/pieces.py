@@ -5,6 +5,7 @@ import json
 import os
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -34,7 +35,7 @@ class Reject:
     name: Name
     result: Result
 
-    @property
+    @cached_property
     def reading(self) -> str:
         """A digest of what the reader saw, which another image under the same name changes."""
         codes = [candidate["zip"] for candidate in self.result["candidates"]]

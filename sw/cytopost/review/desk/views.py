@@ -23,6 +23,9 @@ KEPT = 12
 """Views in the cache: those ahead, and some for undo."""
 MAX_SIDE = 3200
 """Of a picture, in pixels; a long envelope at 300 dpi is kept whole."""
+# Dark paper is brightened, by a gain alone, so that faint ink stays.
+PAPER_PERCENTILE = 99.9
+MAX_GAIN = 2
 
 Page = tuple[Path, int]
 
@@ -95,5 +98,8 @@ class Views:
 def _view(page: Grey, rotation: int, address: tuple[float, ...] | None) -> View:
     picture, stream = Image.fromarray(page), io.BytesIO()
     picture.thumbnail((MAX_SIDE, MAX_SIDE))
+    paper = float(np.percentile(np.asarray(picture), PAPER_PERCENTILE))
+    gain = min(255 / max(paper, 1), MAX_GAIN)
+    picture = picture.point([min(round(grey * gain), 255) for grey in range(256)])
     picture.save(stream, "PNG", compress_level=1)
     return View(stream.getvalue(), page.shape[1], page.shape[0], rotation, address)

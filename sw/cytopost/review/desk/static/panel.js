@@ -97,7 +97,7 @@ export function showEntry(entry, place, invalid) {
   [...get("choices").children].forEach((option, at) => {
     option.setAttribute("aria-selected", at === entry.choice);
   });
-  let [text, look] = [entry.field ? "Type the number, or pick one." : "Type five digits, or pick. A +4 may follow.", ""];
+  let [text, look] = [entry.field ? "Type the number, or pick one." : "Type a ZIP or ZIP+4, or pick.", ""];
   if (entry.unreadable) [text, look] = ["Unreadable", "marked"];
   else if (entry.zip) [text, look] = place === null ? ["Not in the directory", "unlisted"] : [place ?? "", "known"];
   put("place", text);

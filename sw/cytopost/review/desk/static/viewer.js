@@ -1,9 +1,9 @@
 // Draws a piece twice: zoomed in, and whole.
 
 const OUTLINE = "#e8890c";
-// Along and across the field, in its heights. The first keeps the city in sight.
-const FIELD_MARGINS = [4.5, 1.4];
-const ADDRESS_MARGIN = 0.12;
+// Left, top, right and bottom of the upright field, in its heights. The city stands to the left.
+const FIELD_MARGINS = [3, 0.7, 1.2, 0.6];
+const ADDRESS_MARGINS = [0.2, 0.2, 0.2, 0.2];
 const WORTH_A_ZOOM = 0.6; // an address that takes more of the page than this is the whole piece
 
 const [close, whole] = ["close", "whole"].map((id) => document.getElementById(id));
@@ -12,24 +12,24 @@ let shown = null;
 const size = ([left, top, right, bottom]) => [right - left, bottom - top];
 const area = (box) => size(box)[0] * size(box)[1];
 
-function widened([left, top, right, bottom], x, y, view) {
-  const { width, height } = view;
-  return [Math.max(left - x, 0), Math.max(top - y, 0), Math.min(right + x, width), Math.min(bottom + y, height)];
+/** With margins in its own heights, as far as the page goes. */
+function widened(box, margins, view) {
+  const margin = (side) => margins[(side + view.rotation / 90) % 4] * Math.min(...size(box));
+  return [
+    Math.max(box[0] - margin(0), 0),
+    Math.max(box[1] - margin(1), 0),
+    Math.min(box[2] + margin(2), view.width),
+    Math.min(box[3] + margin(3), view.height),
+  ];
 }
 
 /** The parts of the page that Zoom goes through, from the one shown first. */
 function frames(view, box) {
   const page = { name: "Whole piece", box: [0, 0, view.width, view.height] };
   const [field, address] = [[], []];
-  if (box) {
-    const [width, height] = size(box);
-    const margins = FIELD_MARGINS.map((margin) => margin * Math.min(width, height));
-    if (width < height) margins.reverse();
-    field.push({ name: "Best field", box: widened(box, ...margins, view) });
-  }
+  if (box) field.push({ name: "Best field", box: widened(box, FIELD_MARGINS, view) });
   if (view.address && area(view.address) < WORTH_A_ZOOM * area(page.box)) {
-    const margin = ADDRESS_MARGIN * Math.min(...size(view.address));
-    address.push({ name: "Address", box: widened(view.address, margin, margin, view) });
+    address.push({ name: "Address", box: widened(view.address, ADDRESS_MARGINS, view) });
   }
   const onThePage = (frame) => size(frame.box).every((side) => side > 0);
   return (field.some(onThePage) ? [...field, ...address, page] : [page, ...address]).filter(onThePage);
