@@ -151,5 +151,6 @@ def test_bad_input_is_named(tmp_path, capsys):
             ([results, "--port", "0", "--out", "merged.csv"], 2, "starts no desk"),
             ([results, "--port", taken.getsockname()[1]], 3, "it is in use"),
         ]:
-            assert review(*arguments) == status
-            assert cause in capsys.readouterr().err
+            assert review("--port", 0, *arguments) == status
+            out, err = capsys.readouterr()
+            assert (out, cause in err) == ("", True), err

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 SUMMARY = "Decide the rejects of a batch by keyboard, on a local web page."
 EXAMPLE = "cytopost review results.jsonl    # later: --out merged.csv --labels checked/labels.csv"
 PORT = 7410
+LARGE_BYTES = 4 << 20
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -46,15 +47,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from cytopost.batch.plan import load_plan
-    from cytopost.review.desk.export import Exporter
-    from cytopost.review.desk.ledger import Ledger
-
     exporting = arguments.out or arguments.labels
     if exporting and arguments.port is not None:
         raise UsageError("an export starts no desk; leave out --port, or --out and --labels")
     if not 0 <= (arguments.port or 0) <= LAST_PORT:
         raise UsageError(f"--port must be from 0 to {LAST_PORT}, not {arguments.port}")
+    (_export if exporting else _serve)(arguments)
+    return 0
+
+
+def _open(arguments: argparse.Namespace) -> "Exporter":
+    from cytopost.batch.plan import load_plan
+    from cytopost.review.desk.export import Exporter
+    from cytopost.review.desk.ledger import Ledger
+
     plan = load_plan(arguments.plan) if arguments.plan else None
     ledger = Ledger(
         arguments.results,
@@ -67,11 +73,10 @@ def run(arguments: argparse.Namespace) -> int:
     _say(*(plan.notes if plan else ()))
     if stale := len(ledger.journal.standing) - len(ledger.decided()):
         _say(f"decisions that are set aside, as their pieces are not among these rejects: {stale}")
-    (_export if exporting else _serve)(arguments, Exporter(ledger, plan, save))
-    return 0
+    return Exporter(ledger, plan, save)
 
 
-def _export(arguments: argparse.Namespace, exporter: "Exporter") -> None:
+def _export(arguments: argparse.Namespace) -> None:
     from cytopost.review.desk.export import LABELS
 
     out, labels = arguments.out, arguments.labels
@@ -79,24 +84,27 @@ def _export(arguments: argparse.Namespace, exporter: "Exporter") -> None:
         labels /= LABELS
     if out and labels and out.resolve() == labels.resolve():
         raise UsageError("--out and --labels name the same file")
-    notes = exporter.write([out] if out else [], labels)
+    notes = _open(arguments).write([out] if out else [], labels)
     _say(*(f"wrote {path}" for path in (out, labels) if path), *notes)
 
 
-def _serve(arguments: argparse.Namespace, exporter: "Exporter") -> None:
+def _serve(arguments: argparse.Namespace) -> None:
     from cytopost.pipeline import Reader
-    from cytopost.review.desk.server import listen, serve
-
-    ledger = exporter.ledger
-
-    def announce(url: str) -> None:
-        print(url, flush=True)
-        counts = f"{len(ledger.decided())} of {len(ledger.batch.rejects)} rejects are decided"
-        _say(f"{counts}; decisions go to {ledger.journal.path}; Ctrl-C closes the desk")
+    from cytopost.review.desk.server import listen, serve, url_of
 
     with listen(PORT if arguments.port is None else arguments.port) as listener:
+        # A browser waits at the port while a large file loads. A small one's faults come first.
+        large = arguments.results.is_file() and arguments.results.stat().st_size > LARGE_BYTES
+        if large:
+            print(url_of(listener), flush=True)
+        exporter = _open(arguments)
+        ledger = exporter.ledger
         reader = Reader(field=ledger.field, directory=arguments.directory)
-        serve(listener, ledger, exporter, reader, announce)
+        if not large:
+            print(url_of(listener), flush=True)
+        counts = f"{len(ledger.decided())} of {len(ledger.batch.rejects)} rejects are decided"
+        _say(f"{counts}; decisions go to {ledger.journal.path}; Ctrl-C closes the desk")
+        serve(listener, ledger, exporter, reader)
     raise KeyboardInterrupt  # the server took it, and nothing else ends it
 
 

@@ -3,7 +3,6 @@
 import errno
 import logging
 import socket
-from collections.abc import Callable
 from contextlib import closing
 
 from waitress.server import create_server
@@ -31,14 +30,13 @@ def listen(port: int) -> socket.socket:
         ) from None
 
 
-def serve(
-    listener: socket.socket,
-    ledger: Ledger,
-    exporter: Exporter,
-    reader: Reader,
-    announce: Callable[[str], None],
-) -> None:
-    """Give `announce` the URL, and serve until interrupted."""
+def url_of(listener: socket.socket) -> str:
+    """Where the desk is, from the moment that the port is taken."""
+    return f"http://{LOOPBACK}:{listener.getsockname()[1]}/"
+
+
+def serve(listener: socket.socket, ledger: Ledger, exporter: Exporter, reader: Reader) -> None:
+    """Serve until interrupted."""
     port = listener.getsockname()[1]
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     with closing(Views(reader)) as views:
@@ -49,5 +47,4 @@ def serve(
             max_request_body_size=MAX_REQUEST_BYTES,
             ident="cytopost",
         )
-        announce(f"http://{LOOPBACK}:{port}/")
         server.run()
