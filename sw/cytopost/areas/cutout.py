@@ -106,7 +106,7 @@ def _cleared(cutout: Cutout, layout: Layout, block: Block, box: Box) -> Grey:
     within = np.clip(boxes, box[:2] * 2, box[2:] * 2)
     inside = np.prod(within[:, 2:] - within[:, :2], axis=1)
     foreign = inside < OWN_SHARE * np.prod(boxes[:, 2:] - boxes[:, :2], axis=1)
-    for row in layout.rows:
+    for row in (*layout.rows, *layout.barcodes):
         foreign[row.labels] = True
     own = np.zeros_like(foreign)
     for row in block.rows:

@@ -2,25 +2,33 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from cytopost.areas.frame import find_frame
+from cytopost.areas.frame import find_frame, page_box
 from cytopost.areas.marks import Marks, find_marks
-from cytopost.areas.roles import Block, Judged, as_crop, judge
-from cytopost.areas.rows import Row, count_lines, find_rows
+from cytopost.areas.roles import Block, Judged, judge
+from cytopost.areas.rows import Row, count_lines, find_rows, in_keeping, is_barcode
 from cytopost.areas.survey import Survey, survey
-from cytopost.records import CROPPED, Area, Box, Grey, Indices
+from cytopost.records import Area, Box, Grey, Indices
 
 ROTATIONS = 0, 90, 180, 270
 SOLID_PERCENTILE = 85
 MIN_WRITING_LENGTH = 2.5
 """In its own heights; a shorter row, alone on the page, may be dust."""
-DIVIDER_LENGTH, DIVIDER_PLACE = 0.5, (0.35, 0.68)
+DIVIDER_LENGTH, DIVIDER_PLACE = 0.45, (0.35, 0.68)
 """Of a postcard's height, and of its width."""
-DIVIDER_WIDTH = 0.02
+DIVIDER_WIDTH = 0.03
+DIVIDER_LEEWAY = 5, 13
+"""Pixels of a break in it, and of its drift."""
+MIN_BARCODE_LENGTH = 6.0
+ADDRESS_LINES = 3
+HEAD_WIDTH = 0.6
+
+Pixel = TypeVar("Pixel", bound=np.generic)
 
 
 def survey_layouts(page: Grey) -> list["Layout"]:
@@ -38,7 +46,7 @@ class Layout:
     marks: Marks
     rotation: int
 
-    def view(self, image: NDArray[np.generic]) -> NDArray[np.generic]:
+    def view(self, image: NDArray[Pixel]) -> NDArray[Pixel]:
         """One of the survey's images, this way up."""
         return np.rot90(image, -self.rotation // 90)
 
@@ -54,16 +62,22 @@ class Layout:
 
     @cached_property
     def rows(self) -> list[Row]:
-        return find_rows(self.marks.characters, self.boxes, self.marks.areas)
+        """Of writing."""
+        return [row for row in self._parted_rows if row not in self.barcodes]
+
+    @cached_property
+    def barcodes(self) -> list[Row]:
+        long_rows = (row for row in self._parted_rows if row.length >= MIN_BARCODE_LENGTH)
+        return [row for row in long_rows if is_barcode(self._ink_of(row))]
 
     @cached_property
     def blocks(self) -> list[Judged]:
         """The likeliest destination first."""
         if not self.rows:
             return []
-        if crop := as_crop(self.rows, self._frame):
-            return [Judged(crop, CROPPED, 0.0)]
-        return judge(self.rows, self._frame, self._divider())
+        pictures = [Box(*box) for box in self.boxes[self.marks.pictures].tolist()]
+        pictures += map(Box._make, self._turned(self.marks.patches).tolist())
+        return judge(self.rows, pictures, *self._frames, self._divider)
 
     def area(self, judged: Judged) -> Area:
         """Where a block lies on the page."""
@@ -71,41 +85,72 @@ class Layout:
         corners = np.array([(left, top, 1), (right, top, 1), (right, bottom, 1), (left, bottom, 1)])
         return Area(corners @ self.to_page.T, self.rotation, judged.role, judged.score)
 
-    def lines_below(self, block: Block, box: Box) -> int:
-        """How many of the block's lines lie below the middle of `box`, which is on the page."""
+    def heads(self, block: Block, box: Box) -> bool:
+        """Whether `box`, on the page, is at the block's top left with an address's lines below."""
         middle = (box.left + box.right) / 2, (box.top + box.bottom) / 2, 1
-        _, level = cv2.invertAffineTransform(self.to_page) @ middle
+        column, level = cv2.invertAffineTransform(self.to_page) @ middle
         rows = [row for row in block.rows if row.length >= MIN_WRITING_LENGTH]
-        return count_lines([row for row in rows if row.box.top > level])
+        leftish = column < block.box.left + HEAD_WIDTH * block.box.width
+        return leftish and count_lines([row for row in rows if row.box.top > level]) >= ADDRESS_LINES
 
     def picture(self, row: Row) -> Grey:
         """The row alone, its solid ink white on black."""
-        place = np.s_[row.box.top : row.box.bottom, row.box.left : row.box.right]
-        chosen = np.zeros(len(self.boxes), np.uint8)
-        chosen[row.labels] = 1
-        own = chosen[self.view(self.marks.labels)[place]]
-        darkness = self.view(self.survey.darkness)[place] * cv2.dilate(own, np.ones((3, 3)))
+        own = self._ink_of(row)
+        darkness = self._within(self.survey.darkness, row.box) * cv2.dilate(own, np.ones((3, 3)))
         solid = max(1.0, float(np.percentile(darkness[own > 0], SOLID_PERCENTILE)))
         return np.asarray(cv2.convertScaleAbs(darkness, alpha=255 / solid), np.uint8)
 
+    def _within(self, image: NDArray[Pixel], box: Box) -> NDArray[Pixel]:
+        return self.view(image)[box.top : box.bottom, box.left : box.right]
+
+    def _ink_of(self, row: Row) -> Grey:
+        chosen = np.zeros(len(self.boxes), np.uint8)
+        chosen[row.labels] = 1
+        return chosen[self._within(self.marks.labels, row.box)]
+
     @cached_property
-    def _frame(self) -> Box:
-        writing = [row for row in self.rows if row.length >= MIN_WRITING_LENGTH] or self.rows
+    def _characters(self) -> Indices:
+        sure = self.marks.characters
+        return np.concatenate([sure, in_keeping(self.marks.doubtful, sure, self.boxes)])
+
+    @cached_property
+    def _rows(self) -> list[Row]:
+        return find_rows(self._characters, self.boxes, self.marks.areas)
+
+    @cached_property
+    def _parted_rows(self) -> list[Row]:
+        if self._divider is None:
+            return self._rows
+        labels = self._characters
+        left = self.boxes[labels, 0] + self.boxes[labels, 2] < 2 * self._divider
+        sides = labels[left], labels[~left]
+        return [row for side in sides for row in find_rows(side, self.boxes, self.marks.areas)]
+
+    @cached_property
+    def _frames(self) -> tuple[Box, Box]:
+        """Of the piece, and of the page."""
+        writing = [row for row in self._rows if row.length >= MIN_WRITING_LENGTH] or self._rows
         boxes = self.marks.boxes[np.concatenate([row.labels for row in writing])]
         around = Box(*boxes[:, :2].min(axis=0).tolist(), *boxes[:, 2:].max(axis=0).tolist())
-        return Box(*self._turned(np.array([find_frame(self.survey, around)]))[0].tolist())
+        page = page_box(self.survey, around)
+        frame, turned = self._turned(np.array([find_frame(self.survey, around, page), page]))
+        return Box(*frame.tolist()), Box(*turned.tolist())
 
+    @cached_property
     def _divider(self) -> float | None:
         """The column of the one upright rule that parts a postcard's message from its address."""
-        frame = self._frame
-        first, last = (int(frame.left + share * frame.width) for share in DIVIDER_PLACE)
-        middle = self.view(self.survey.ink)[max(frame.top, 0) : frame.bottom, max(first, 0) : last]
+        if not self._rows:
+            return None
+        frame = self._frames[0]
+        first, last = (max(0, int(frame.left + share * frame.width)) for share in DIVIDER_PLACE)
+        middle = self._within(self.survey.ink, Box(first, max(frame.top, 0), last, frame.bottom))
         if not middle.size:
             return None
-        inked = cv2.dilate(np.ascontiguousarray(middle), np.ones((1, 3))).sum(axis=0)
-        columns = np.flatnonzero(inked > DIVIDER_LENGTH * frame.height)
+        band = cv2.dilate(np.ascontiguousarray(middle), np.ones(DIVIDER_LEEWAY, np.uint8))
+        run = np.ones((int(DIVIDER_LENGTH * frame.height) | 1, 1), np.uint8)
+        columns = np.flatnonzero(cv2.erode(band, run, borderValue=(0,)).any(axis=0))
         alone = len(columns) and np.ptp(columns) < DIVIDER_WIDTH * frame.width
-        return max(first, 0) + float(columns.mean()) if alone else None
+        return first + float(columns.mean()) if alone else None
 
     @cached_property
     def _to_survey(self) -> NDArray[np.float64]:

@@ -16,8 +16,18 @@ MAX_MARKS = 4000
 """With more, only the largest are kept: the rest is noise."""
 PICTURE_SHARE, PICTURE_SIZES = 0.17, 4.0
 """Of the shorter side, and in marks of the usual size: what exceeds both each way is no word."""
-STRAND_SIZES, STRAND_FILL = 5.0, 2.2
-"""A mark this long, with fewer strokes across it than this, is a wave or a broken rule."""
+STRAND_SIZES = 5.0
+STEM_STROKES, MIN_STEMS = 2.2, 5
+"""A long, slim mark with so few columns of so much ink is a wave or a broken rule."""
+CURVE_SHARE, CURVE_SIZES, CURVE_FILL = 0.035, 3.0, 1.9
+"""One stroke, around a box that exceeds both sizes, is the edge of a window or a postmark."""
+SOLID_FILL, SOLID_STROKES = 0.55, 7.0
+"""A mark that fills its box, and is this many strokes wide each way, is a logo or a panel."""
+PATCH_CELL = 1 / 80
+"""Of the longer side."""
+PATCH_CELLS, PATCH_WINDOW = 5, 19
+"""A stamp is at least so many cells each way, and one way at most so many."""
+PATCH_SHADE = 20
 LETTER_GAP = 0.6
 """In marks of the usual size."""
 
@@ -32,8 +42,12 @@ class Marks:
     areas: Indices
     characters: Indices
     """The labels of those that may be characters or words."""
+    doubtful: Indices
+    """Of those that are writing only if they suit their neighbours."""
     pictures: Indices
-    """The labels of those too large for that."""
+    """Of those too large for writing."""
+    patches: Indices
+    """The boxes of whatever is dark or dense all over, as a stamp is."""
     level_odds: float
     """A score for the writing running along the rows, against along the columns."""
 
@@ -49,14 +63,25 @@ def find_marks(survey: Survey) -> Marks:
     sizeable = sizeable[np.argsort(-area[sizeable], kind="stable")[:MAX_MARKS]]
     usual = weighted_median(np.sqrt(width * height)[sizeable], shorter[sizeable])
     large = shorter > max(PICTURE_SHARE * min(survey.page_size), PICTURE_SIZES * usual)
-    strand = (longer > STRAND_SIZES * usual) & (longer > STRAND_SIZES * shorter)
-    strand &= area < STRAND_FILL * longer * _stroke_width(ink)
+    stroke = _stroke_width(ink)
+    boxes = np.column_stack([left, top, left + width, top + height])
+    outsize = longer > max(CURVE_SHARE * max(survey.page_size), CURVE_SIZES * usual)
+    curve = outsize & (area < CURVE_FILL * stroke * (width + height)) & (shorter > usual / 2)
+    slim = (longer > STRAND_SIZES * usual) & (longer > STRAND_SIZES * shorter)
+    solid = (area > SOLID_FILL * width * height) & (shorter > SOLID_STROKES * stroke)
+    unlike_writing = large | curve | solid
+    for label in sizeable[slim[sizeable]]:
+        x0, y0, x1, y1 = boxes[label]
+        across = (labels[y0:y1, x0:x1] == label).sum(axis=int(height[label] > width[label]))
+        unlike_writing[label] |= np.count_nonzero(across > STEM_STROKES * stroke) < MIN_STEMS
     return Marks(
         np.asarray(labels, np.int32),
-        np.column_stack([left, top, left + width, top + height]),
+        boxes,
         area,
-        sizeable[~(large | strand)[sizeable]],
+        sizeable[~unlike_writing[sizeable]],
+        sizeable[(unlike_writing & ~large)[sizeable]],
         sizeable[large[sizeable]],
+        _patches(survey),
         _level_odds(ink, usual),
     )
 
@@ -78,6 +103,19 @@ def _unruled(ink: Grey) -> Grey:
         if runs.any():
             rules |= cv2.dilate(runs, np.ones((shape[0] + 2, shape[1] + 2), np.uint8))
     return (ink > rules).view(np.uint8)
+
+
+def _patches(survey: Survey) -> Indices:
+    cell = max(1, int(PATCH_CELL * max(survey.page_size)))
+    height, width = (side // cell for side in survey.grey.shape)
+    if min(height, width) < PATCH_CELLS:
+        return np.zeros((0, 4), np.intp)
+    whole = survey.grey[: height * cell, : width * cell]
+    shade = cv2.resize(whole, (width, height), interpolation=cv2.INTER_AREA)
+    dark = cv2.morphologyEx(shade, cv2.MORPH_BLACKHAT, np.ones((PATCH_WINDOW,) * 2)) > PATCH_SHADE
+    patches = cv2.morphologyEx(dark.view(np.uint8), cv2.MORPH_OPEN, np.ones((PATCH_CELLS,) * 2))
+    stats = np.asarray(cv2.connectedComponentsWithStats(patches)[2][1:], np.intp)
+    return cell * np.column_stack([stats[:, :2], stats[:, :2] + stats[:, 2:4]])
 
 
 def _stroke_width(ink: Grey) -> float:

@@ -12,12 +12,21 @@ from functools import cached_property
 from cytopost.areas.rows import Row, count_lines, stack
 from cytopost.records import CROPPED, DESTINATION, SENDER, Box
 
-POSTAGE, FOOTNOTE = "postage or postmark", "advertising or barcode"
+POSTAGE, FOOTNOTE = "postage or postmark", "message or advertising"
 
 DEPTH_OF_WIDTH = 0.68
 CROP_WIDTH, CROP_HEIGHT, CROP_INK, CROP_COVER = 0.55, 0.42, 0.75, 0.13
 """Of the page: what one block spans, holds of the ink, and covers, if the page is cut to it."""
-CROP_LINES = 11
+CROP_FOOT = 0.62
+"""A return address and the postage beside it end above this."""
+CROP_LEEWAY = 1.5
+CROP_HEIGHTS = 9
+"""In heights of its writing: no whole piece is so low."""
+CROP_LINES, CARD_LINES = 11, 6
+LONE_INK, LONE_OFFSET = 0.85, 0.13
+"""A block with this much of the ink, this near the middle, was cut out with a wide margin."""
+MIN_LENGTH = 2.5
+"""In heights; less is dust."""
 
 CORNER_LEFT, CORNER_TOP = 0.17, 0.24
 """A return address begins within these."""
@@ -28,7 +37,17 @@ SENDER_MIDDLE = 0.38
 """Each way; a block centred nearer the corner is the sender's."""
 HEAD_ROW, HEAD_BLOCK = 0.24, 0.3
 """What is centred above these stands beside the stamp."""
-FOOT_LEFT, FOOT_TOP, FOOT = 0.27, 0.72, 0.91
+MARGIN, MARGIN_END = 0.085, 0.55
+"""Where an endorsement, a slogan or a postcard's message begins and ends."""
+WINDOW, WINDOW_LINES = (0.42, 0.8), 3
+FOOT_TOP, FOOT = 0.66, 0.91
+ROWS_ABOVE = 6
+POSTAGE_LEFT = 0.6
+MOSTLY = 0.65
+SET_IN, STAMP, PIECE = 2.0, 2.5, 20.0
+"""In heights of the return address's writing: the destination's indent, and least sizes."""
+HIGH, TOP_MARGIN = 0.33, 0.08
+"""Of the frame's height, and of the contents' width."""
 
 USUAL_PLACE = 0.57, 0.6
 SPREAD_LEFT, SPREAD_RIGHT, SPREAD_DOWN = 0.17, 0.26, 0.2
@@ -58,6 +77,11 @@ class Block:
         return sum(row.area for row in self.rows)
 
     @property
+    def length(self) -> float:
+        """Of all its rows, in their heights."""
+        return sum(row.length for row in self.rows)
+
+    @property
     def height(self) -> float:
         """Of its writing."""
         return sum(row.height * row.box.width for row in self.rows) / sum(
@@ -74,33 +98,44 @@ class Judged:
     score: float
 
 
-def as_crop(rows: Sequence[Row], page: Box) -> Block | None:
-    """All of the writing, if the page was cut to one block."""
-    main = max(map(Block, stack(rows)), key=lambda block: block.area)
-    fills = (
-        main.box.width >= CROP_WIDTH * page.width and main.box.height >= CROP_HEIGHT * page.height
-    )
-    cover = sum(row.box.width * row.height for row in main.rows) / (page.width * page.height)
-    alone = main.area >= CROP_INK * sum(row.area for row in rows)
-    return (
-        Block(rows)
-        if fills and alone and cover >= CROP_COVER and main.lines <= CROP_LINES
-        else None
-    )
-
-
-def judge(rows: Sequence[Row], frame: Box, divider: float | None) -> list[Judged]:
-    """The blocks of the piece within `frame`, the likeliest destination first."""
+def judge(
+    rows: Sequence[Row], pictures: Sequence[Box], frame: Box, page: Box, divider: float | None
+) -> list[Judged]:
+    """The blocks of the piece within `frame` on `page`, the likeliest destination first."""
+    whole = [Block(group) for group in stack(rows)]
+    main = max(whole, key=lambda block: block.area)
+    share = main.area / sum(block.area for block in whole)
     piece = _Piece(frame)
+    is_card = divider is not None and main.lines >= CARD_LINES
+    if not is_card and not piece.is_franked(rows, pictures):
+        crop = Block(rows) if page.height < CROP_HEIGHTS * main.height else _loose_block(rows)
+        if crop and piece.is_filled_by(crop):
+            if _Piece(page).is_filled_by(crop):
+                return [Judged(Block(rows), CROPPED, 0.0)]
+            piece = _Piece(page)  # the frame was a label's
+        if share >= LONE_INK and piece.is_centred_on(main):
+            return [piece.judged(main, DESTINATION)]
+
+    piece = piece.tightened([*(block.box for block in whole if block.length > MIN_LENGTH), *pictures])
     corner = piece.corner_rows(rows)
     rest = [row for row in rows if row not in corner]
     head = [row for row in rest if piece.depth(_middle(row.box)[1]) < HEAD_ROW]
-    rest = [row for row in rest if row not in head]
+    margin = piece.margin_rows(rest)
+    rest = [row for row in rest if row not in head and row not in margin]
     blocks = [Block(group) for group in (*stack(head), *stack(rest, divider))]
     judged = [piece.judged(block, piece.role(block, blocks, bool(corner))) for block in blocks]
-    if corner:
-        judged.append(piece.judged(Block(corner), SENDER))
-    return sorted(judged, key=lambda each: -each.score)
+    for block in map(Block, stack(margin)):
+        windowed = divider is None and piece.may_be_windowed(block)
+        judged.append(piece.judged(block, DESTINATION if windowed else FOOTNOTE))
+    judged += [piece.judged(Block(corner), SENDER)] if corner else []
+    judged.sort(key=lambda each: -each.score)
+    return [each for each in judged if each.block.length > MIN_LENGTH]
+
+
+def _loose_block(rows: Sequence[Row]) -> Block | None:
+    """The block that holds most of the ink, if wide gaps are allowed in it."""
+    main = max(map(Block, stack(rows, leeway=CROP_LEEWAY)), key=lambda block: block.area)
+    return main if main.area >= CROP_INK * Block(rows).area else None
 
 
 def _middle(box: Box) -> tuple[float, float]:
@@ -119,6 +154,66 @@ class _Piece:
 
     def depth(self, row: float) -> float:
         return (row - self.frame.top) / min(self.frame.height, DEPTH_OF_WIDTH * self.frame.width)
+
+    def is_filled_by(self, block: Block) -> bool:
+        width, height = self.frame.width, self.frame.height
+        spans = block.box.width >= CROP_WIDTH * width and block.box.height >= CROP_HEIGHT * height
+        spans &= self.down(block.box.bottom) > CROP_FOOT
+        covered = sum(row.box.width * row.height for row in block.rows)
+        return spans and covered >= CROP_COVER * width * height and block.lines <= CROP_LINES
+
+    def is_centred_on(self, block: Block) -> bool:
+        column, row = _middle(block.box)
+        return max(abs(self.across(column) - 0.5), abs(self.down(row) - 0.5)) < LONE_OFFSET
+
+    def is_franked(self, rows: Sequence[Row], pictures: Sequence[Box]) -> bool:
+        """Whether what may seem one block is two addresses, with postage beside the first."""
+        corner = self.corner_rows(rows)
+        if count_lines(corner) < 2:
+            return False
+        sender = Block(corner)
+        below = [row for row in rows if row.box.top > sender.box.bottom - sender.height]
+        below = [row for row in below if self.down(row.box.top) > HEAD_BLOCK and row not in corner]
+        set_in = [row for row in below if row.box.left > sender.box.left + SET_IN * sender.height]
+
+        def in_stamp_corner(box: Box) -> bool:
+            column, row = _middle(box)
+            return self.across(column) > POSTAGE_LEFT and self.down(row) < HEAD_BLOCK
+
+        postage = any(map(in_stamp_corner, [*pictures, *(row.box for row in rows)]))
+        large = (box for box in pictures if min(box.width, box.height) > STAMP * sender.height)
+        stamped = any(map(in_stamp_corner, large)) and self.frame.width > PIECE * sender.height
+        mostly = Block(set_in).area >= MOSTLY * Block(below).area
+        return postage and (stamped or (mostly and count_lines(set_in) >= 2))
+
+    def tightened(self, contents: Sequence[Box]) -> "_Piece":
+        """The top edge may not have shown; it is never far above the postage."""
+        if len(contents) < 2:
+            return self
+        around = Box.around(contents)
+        right = [box.top for box in contents if box.right > around.right - TOP_MARGIN * around.width]
+        if self.down(around.top) > HIGH or min(right) > around.top + TOP_MARGIN * around.width:
+            return self
+        top = max(self.frame.top, int(around.top - TOP_MARGIN * around.width / 2))
+        return _Piece(self.frame._replace(top=top))
+
+    def margin_rows(self, rows: Sequence[Row]) -> list[Row]:
+        """Those at the left edge, unless they continue a block that reaches further."""
+        found: list[Row] = []
+        passed: list[Row] = []
+        for row in sorted(rows, key=lambda row: row.box.top):
+            left, right = self.across(row.box.left), self.across(row.box.right)
+            at_edge = left < MARGIN and (right < MARGIN_END or self.down(row.box.top) > FOOT_TOP)
+            continues = any(
+                _follows(row, above) and _follows(above, row) for above in passed[-ROWS_ABOVE:]
+            )
+            (found if at_edge and not continues else passed).append(row)
+        return found
+
+    def may_be_windowed(self, block: Block) -> bool:
+        """Whether a block at the left edge stands as far from both corners as a window does."""
+        top, bottom = self.down(block.box.top), self.down(block.box.bottom)
+        return block.lines >= WINDOW_LINES and top > WINDOW[0] and bottom < WINDOW[1]
 
     def corner_rows(self, rows: Sequence[Row]) -> list[Row]:
         """The rows that hang from the top left corner, however near the destination comes."""
@@ -142,9 +237,7 @@ class _Piece:
             return POSTAGE
         if across < 0.5 and _level_with_postage(block, blocks) and not corner_taken:
             return SENDER
-        if self.down(row) > FOOT or (across < FOOT_LEFT and self.down(row) > FOOT_TOP):
-            return FOOTNOTE
-        return DESTINATION
+        return FOOTNOTE if self.down(row) > FOOT else DESTINATION
 
     def judged(self, block: Block, role: str) -> Judged:
         column, row = _middle(block.box)
@@ -152,7 +245,7 @@ class _Piece:
         spread = SPREAD_LEFT if aside < 0 else SPREAD_RIGHT
         score = -((aside / spread) ** 2 + (below / SPREAD_DOWN) ** 2) / 2
         score += LINE_SCORES[min(block.lines, len(LINE_SCORES) - 1)]
-        score += min(0.0, math.log2(sum(row.length for row in block.rows) / FULL_LENGTH))
+        score += min(0.0, math.log2(block.length / FULL_LENGTH))
         return Judged(block, role, score + BARRED_SCORE * (role not in (DESTINATION, CROPPED)))
 
 

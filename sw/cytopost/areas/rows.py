@@ -7,14 +7,17 @@ import cv2
 import numpy as np
 
 from cytopost.areas.marks import weighted_median
-from cytopost.records import Box, Indices
+from cytopost.records import Box, Grey, Indices
 
 # In heights of the marks or rows concerned.
 WORD_REACH = 0.9
 CORE = 0.22
 """Marks are in one row if they overlap within this of their middles."""
+LIKE_HEIGHT, LIKE_GAP = 2.2, 2.5
 MIN_ROW_LENGTH = 1.3
 LINE_GAP = 2.1
+ZIP_LENGTH, ZIP_GAP = 8.0, 3.0
+"""A row this short may be a ZIP on a line of its own, and stand this far off."""
 WORD_GAP = 4.5
 INDENT = 2.0
 """A line may begin this far beyond the end of the one above."""
@@ -22,6 +25,8 @@ MAX_HEIGHT_RATIO = 3.2
 
 MIN_ROW_HEIGHT = 4
 MAX_ROWS = 300
+BAR_COLUMNS = 0.93
+"""Of a barcode's inked columns, these cross one stroke only; of a line of writing, far fewer."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +43,24 @@ class Row:
     def length(self) -> float:
         """In heights."""
         return self.box.width / self.height
+
+
+def in_keeping(doubtful: Indices, sure: Indices, boxes: Indices) -> Indices:
+    """Those of `doubtful` that stand beside a sure mark of like height, or beside such a one."""
+    kept, beside = [sure[:0]], sure
+    doubtful = doubtful[:MAX_ROWS]
+    while len(beside) and len(doubtful):
+        left, top, right, bottom = boxes[doubtful].T[:, :, None]
+        other = boxes[beside].T
+        height, other_height = bottom - top, other[3] - other[1]
+        alike = (height < LIKE_HEIGHT * other_height) & (other_height < LIKE_HEIGHT * height)
+        shared = np.minimum(bottom, other[3]) - np.maximum(top, other[1])
+        gap = np.maximum(left, other[0]) - np.minimum(right, other[2])
+        level = 2 * shared > np.minimum(height, other_height)
+        suited = (alike & level & (gap < LIKE_GAP * height)).any(axis=1)
+        beside, doubtful = doubtful[suited], doubtful[~suited]
+        kept.append(beside)
+    return np.concatenate(kept)
 
 
 def find_rows(labels: Indices, boxes: Indices, areas: Indices) -> list[Row]:
@@ -70,7 +93,13 @@ def _row(labels: Indices, boxes: Indices, areas: Indices) -> Row | None:
     return row if row.length >= MIN_ROW_LENGTH and row.height >= MIN_ROW_HEIGHT else None
 
 
-def stack(rows: Sequence[Row], divider: float | None = None) -> list[list[Row]]:
+def is_barcode(ink: Grey) -> bool:
+    """Whether a row's ink is upright bars."""
+    strokes = ink[0] + np.count_nonzero(ink[1:] > ink[:-1], axis=0)
+    return bool(np.count_nonzero(strokes == 1) >= BAR_COLUMNS * np.count_nonzero(strokes))
+
+
+def stack(rows: Sequence[Row], divider: float | None = None, leeway: float = 1) -> list[list[Row]]:
     """The rows in groups that belong together, each from the top; none spans the column `divider`.
 
     Gaps are judged generously: a line too many above the ZIP does no harm, and a line lost does.
@@ -80,11 +109,14 @@ def stack(rows: Sequence[Row], divider: float | None = None) -> list[list[Row]]:
     left, top, right, bottom = np.array([row.box for row in rows]).T
     heights = np.array([row.height for row in rows])
     smaller, larger = np.minimum.outer(heights, heights), np.maximum.outer(heights, heights)
-    unit = (2 * smaller + larger) / 3
+    unit = leeway * (2 * smaller + larger) / 3
     aside = (np.maximum.outer(left, left) - np.minimum.outer(right, right)) / unit
     apart = (np.maximum.outer(top, top) - np.minimum.outer(bottom, bottom)) / unit
     level = apart < -0.4 * smaller / unit
+    short = (right - left < ZIP_LENGTH * heights)[:, None] & np.greater.outer(top, top)
+    own_line = (short | short.T) & (larger < LIKE_HEIGHT * smaller)
     linked = np.where(level, aside < WORD_GAP, (apart < LINE_GAP) & (aside < INDENT))
+    linked |= own_line & (apart < ZIP_GAP) & (aside < ZIP_GAP)
     linked &= larger < MAX_HEIGHT_RATIO * smaller
     if divider is not None:
         side = (left + right) / 2 < divider

@@ -15,10 +15,13 @@ WINDOW_SHARE, MIN_WINDOW = 1 / 40, 13
 """Of the shorter side, and in pixels: wider than any stroke."""
 TILE_SHARE = 1 / 48
 """Of the longer side; a tile holds a period of most patterns."""
-BARE_PERCENTILE, INKED_PERCENTILE = 35, 97
+BARE_PERCENTILE, INKED_PERCENTILE = 45, 95
 """Of the tiles, by their darkest pixel: one of bare paper, and one of ink."""
 MIN_DARKNESS = 14
+FAINT_SHARE = 0.17
+"""Of the page's ink; what is fainter is a watermark or shows through."""
 PATTERN_CLEARANCE = 1.25
+MAX_FLOOR = 0.42
 STROKE_SHARE = 0.35
 """Of the darkest ink nearby."""
 BED_SHARE = 0.4
@@ -98,13 +101,19 @@ def _ink(darkness: Grey, on_paper: NDArray[np.bool_]) -> tuple[Grey, int]:
     """What is darker than the paper's pattern and not a stroke's blur, and the paper's grain."""
     tile = max(4, int(TILE_SHARE * max(darkness.shape)))
     peaks = cv2.dilate(darkness, np.ones((tile | 1,) * 2, np.uint8))
-    tiles = peaks[:: tile // 2, :: tile // 2][on_paper[:: tile // 2, :: tile // 2]]
-    if not tiles.size:
+    grid = np.s_[:: tile // 2, :: tile // 2]
+    # An empty bed around the piece would hide its pattern.
+    written = peaks[grid] > peaks[grid].max() // 3
+    if not written.any():
         return np.zeros_like(darkness), 0
-    grain = int(np.median(darkness[::4, ::4][on_paper[::4, ::4]]))
-    bare, inked = np.percentile(tiles, (BARE_PERCENTILE, INKED_PERCENTILE))
+    hull = cv2.convexHull(cv2.findNonZero(written.view(np.uint8)))
+    within = cv2.fillConvexPoly(np.zeros(written.shape, np.uint8), hull, (1,)) > 0
+    within &= on_paper[grid] | written
+    grain = int(np.median(darkness[grid][within]))
+    bare, inked = np.percentile(peaks[grid][within], (BARE_PERCENTILE, INKED_PERCENTILE))
     # A cropped block may have no bare tile.
-    floor = max(min(PATTERN_CLEARANCE * bare, (grain + inked) / 2), grain + MIN_DARKNESS)
+    floor = min(PATTERN_CLEARANCE * bare, grain + MAX_FLOOR * (inked - grain))
+    floor = max(floor, grain + max(MIN_DARKNESS, FAINT_SHARE * (inked - grain)))
     levels = np.maximum(floor, grain + STROKE_SHARE * (np.arange(256) - grain))
     return (darkness > cv2.LUT(peaks, levels.astype(np.uint8))).view(np.uint8), grain
 

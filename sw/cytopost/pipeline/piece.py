@@ -24,8 +24,10 @@ SECOND_MARGIN = 3.5
 """One that scores further behind is never read."""
 VOUCHING_ODDS = 30.0
 """Of the words before a ZIP being its city and state."""
-MAX_LINES_BELOW = 2
-"""A ZIP with more of its block below it ends a return address that runs into the destination."""
+LIKELY = 0.4
+"""A reject is shown at its best area, unless only another has this confidence."""
+OFF_PLACE = -2.8
+"""An area that scores less may hold any number."""
 DOUBTED = 0.45
 """What is left of the confidence in a ZIP that may not be the destination's."""
 
@@ -60,7 +62,8 @@ class Search:
         layout = ways[0].layout
         first = [each for each in self.attempts if each.area.rotation == layout.rotation]
         if first:
-            self.chosen = max(first, key=lambda attempt: attempt.reading.confidence)
+            likely = (each for each in first if each.reading.confidence >= LIKELY)
+            self.chosen = next(likely, first[0])
             return self.chosen.reading
         roles = [judged.role for judged in layout.blocks]
         reason = NO_WRITING if CROPPED in roles else ONLY_SENDER if SENDER in roles else None
@@ -98,11 +101,11 @@ class Search:
         code, box = attempt.reading.zip, attempt.reading.box
         if code is None or box is None:
             return attempt
-        if layout.lines_below(judged.block, box) > MAX_LINES_BELOW:
+        if layout.heads(judged.block, box):
             return _refused(attempt, f"{code} has another address below it, so may be the sender's")
         if not trusted:
             doubt = "it is not clear which way up the piece is"
-        elif rank or (judged.block.lines < 2 and judged.role != CROPPED and layout.blocks[1:]):
+        elif rank or (judged.score < OFF_PLACE and layout.blocks[1:]):
             doubt = "it is not where a destination is expected"
         else:
             return attempt
@@ -119,7 +122,7 @@ class Search:
             self.notes.append("One block fills the page, so the whole page was read.")
             return
         if skew := layout.survey.skew:
-            self.notes.append(f"The piece lies {abs(skew):.0f} degrees off level.")
+            self.notes.append(f"The piece lies {abs(skew):.1f} degrees off level.")
         self.notes.append(
             "Areas are ranked by their place, lines and length. Only one that stands where a "
             "destination does is read."
