@@ -7,14 +7,13 @@ import re
 import struct
 import tempfile
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
 import cv2
 import numpy as np
-import pypdfium2
 from PIL import Image
 
 from cytopost.intake import open_document
@@ -76,7 +75,7 @@ def single_pages(path: Path, size: tuple[int, int], repeats: int) -> None:
         print(f"{name:16} {page:7.0f} ms {peak:5.0f} MB", flush=True)
 
 
-def write_tiff(path: Path, jpeg: bytes, pages: Iterable[int]) -> None:
+def write_tiff(path: Path, jpeg: bytes, pages: range) -> None:
     with path.open("wb") as file:
         file.write(b"II*\0")
         for _ in pages:
@@ -95,16 +94,28 @@ def write_tiff(path: Path, jpeg: bytes, pages: Iterable[int]) -> None:
         file.write(bytes(4))
 
 
-def write_pdf(path: Path, jpeg: bytes, pages: Iterable[int]) -> None:
-    with pypdfium2.PdfDocument.new() as document:
-        for _ in pages:
-            page, image = document.new_page(*BLOCK), pypdfium2.PdfImage.new(document)
-            image.load_jpeg(io.BytesIO(jpeg), inline=True)
-            image.set_matrix(pypdfium2.PdfMatrix().scale(*BLOCK))
-            page.insert_obj(image)
-            page.gen_content()
-            page.close()
-        document.save(path)
+def write_pdf(path: Path, jpeg: bytes, pages: range) -> None:
+    """Written out here, since PDFium and Pillow take minutes over so many pages."""
+    draw = b"%d 0 0 %d 0 0 cm /I Do" % BLOCK
+    image = b"/Subtype/Image/Width %d/Height %d/ColorSpace/DeviceGray/BitsPerComponent 8" % BLOCK
+    kids = b" ".join(b"%d 0 R" % (4 + 2 * page) for page in pages)
+    bodies = [
+        b"<</Type/Catalog/Pages 2 0 R>>",
+        b"<</Type/Pages/MediaBox[0 0 %d %d]/Count %d/Kids[%s]>>" % (*BLOCK, len(pages), kids),
+        b"<</Length %d>>stream\n%s\nendstream" % (len(draw), draw),
+    ]
+    scan = b"<<%s/Filter/DCTDecode/Length %d>>stream\n%s\nendstream" % (image, len(jpeg), jpeg)
+    for _ in pages:
+        resources = b"/Resources<</XObject<</I %d 0 R>>>>" % (len(bodies) + 2)
+        bodies += [b"<</Type/Page/Parent 2 0 R/Contents 3 0 R%s>>" % resources, scan]
+    with path.open("wb") as file:
+        file.write(b"%PDF-1.4\n")
+        index = [b"xref\n0 %d\n0000000000 65535 f \n" % (len(bodies) + 1)]
+        for number, body in enumerate(bodies, 1):
+            index.append(b"%010d 00000 n \n" % file.tell())
+            file.write(b"%d 0 obj\n%s\nendobj\n" % (number, body))
+        end = b"trailer<</Size %d/Root 1 0 R>>\nstartxref\n%d\n" % (len(index), file.tell())
+        file.writelines([*index, end, b"%%EOF\n"])
 
 
 def long_files(path: Path) -> None:
