@@ -15,6 +15,7 @@ MARGIN_ASIDE, MARGIN_ABOVE = 1.6, 0.9
 """In heights of the writing."""
 TEXT_HEIGHT = 40
 """Pixels; larger writing is reduced on the way, since the reader would reduce it anyway."""
+MIN_REDUCTION = 1.3
 SMALL_TEXT = 24
 """Smaller writing is enlarged as it is turned, since turning alone would blur it."""
 MIN_TURN_DEGREES = 3.0
@@ -53,7 +54,7 @@ def cut_out(page: Grey, layout: Layout, block: Block) -> Cutout:
     bounds = np.r_[np.floor(on_page.min(axis=0)), np.ceil(on_page.max(axis=0))].astype(int)
     pitch = math.sqrt(abs(np.linalg.det(layout.to_page[:, :2])))
     cutout = _upright(page, Box(*bounds.tolist()), layout.rotation)
-    cutout = _reduced(cutout, int(block.height * pitch / TEXT_HEIGHT))
+    cutout = _reduced(cutout, block.height * pitch / TEXT_HEIGHT)
     if abs(layout.survey.skew) >= MIN_TURN_DEGREES:
         zoom = pitch / math.sqrt(abs(np.linalg.det(cutout.to_page[:, :2])))
         zoom *= 2 if block.height * zoom < SMALL_TEXT else 1
@@ -76,13 +77,13 @@ def _upright(page: Grey, box: Box, rotation: int) -> Cutout:
     return Cutout(image, np.array(maps[rotation], np.float64), (page.shape[0], page.shape[1]))
 
 
-def _reduced(cutout: Cutout, factor: int) -> Cutout:
-    height, width = (side // max(factor, 1) for side in cutout.image.shape)
-    if factor < 2 or not height or not width:
+def _reduced(cutout: Cutout, factor: float) -> Cutout:
+    if factor < MIN_REDUCTION:
         return cutout
-    whole = cutout.image[: height * factor, : width * factor]
-    image = np.asarray(cv2.resize(whole, (width, height), interpolation=cv2.INTER_AREA), np.uint8)
-    return replace(cutout, image=image, to_page=cutout.to_page * (factor, factor, 1))
+    size = [max(1, round(side / factor)) for side in cutout.image.shape[::-1]]
+    image = np.asarray(cv2.resize(cutout.image, size, interpolation=cv2.INTER_AREA), np.uint8)
+    to_page = cutout.to_page * (*np.divide(cutout.image.shape[::-1], size), 1)
+    return replace(cutout, image=image, to_page=to_page)
 
 
 def _mapped(

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cytopost.areas.frame import find_frame, page_box
-from cytopost.areas.marks import Marks, find_marks
+from cytopost.areas.marks import Marks, find_marks, long_runs
 from cytopost.areas.roles import Block, Judged, judge
 from cytopost.areas.rows import Row, count_lines, find_rows, in_keeping, is_barcode
 from cytopost.areas.survey import Survey, survey
@@ -62,13 +62,15 @@ class Layout:
 
     @cached_property
     def rows(self) -> list[Row]:
-        """Of writing."""
+        """Of writing, with no barcode."""
         return [row for row in self._parted_rows if row not in self.barcodes]
 
     @cached_property
     def barcodes(self) -> list[Row]:
-        long_rows = (row for row in self._parted_rows if row.length >= MIN_BARCODE_LENGTH)
-        return [row for row in long_rows if is_barcode(self._ink_of(row))]
+        return [row for row in self._parted_rows if self.is_barcode(row)]
+
+    def is_barcode(self, row: Row) -> bool:
+        return row.length >= MIN_BARCODE_LENGTH and is_barcode(self._ink_of(row))
 
     @cached_property
     def blocks(self) -> list[Judged]:
@@ -114,13 +116,14 @@ class Layout:
         return np.concatenate([sure, in_keeping(self.marks.doubtful, sure, self.boxes)])
 
     @cached_property
-    def _rows(self) -> list[Row]:
+    def whole_rows(self) -> list[Row]:
+        """As first found: barcodes too, and across any divider."""
         return find_rows(self._characters, self.boxes, self.marks.areas)
 
     @cached_property
     def _parted_rows(self) -> list[Row]:
         if self._divider is None:
-            return self._rows
+            return self.whole_rows
         labels = self._characters
         left = self.boxes[labels, 0] + self.boxes[labels, 2] < 2 * self._divider
         sides = labels[left], labels[~left]
@@ -129,7 +132,7 @@ class Layout:
     @cached_property
     def _frames(self) -> tuple[Box, Box]:
         """Of the piece, and of the page."""
-        writing = [row for row in self._rows if row.length >= MIN_WRITING_LENGTH] or self._rows
+        writing = [row for row in self.whole_rows if row.length >= MIN_WRITING_LENGTH] or self.whole_rows
         boxes = self.marks.boxes[np.concatenate([row.labels for row in writing])]
         around = Box(*boxes[:, :2].min(axis=0).tolist(), *boxes[:, 2:].max(axis=0).tolist())
         page = page_box(self.survey, around)
@@ -139,7 +142,7 @@ class Layout:
     @cached_property
     def _divider(self) -> float | None:
         """The column of the one upright rule that parts a postcard's message from its address."""
-        if not self._rows:
+        if not self.whole_rows:
             return None
         frame = self._frames[0]
         first, last = (max(0, int(frame.left + share * frame.width)) for share in DIVIDER_PLACE)
@@ -147,8 +150,8 @@ class Layout:
         if not middle.size:
             return None
         band = cv2.dilate(np.ascontiguousarray(middle), np.ones(DIVIDER_LEEWAY, np.uint8))
-        run = np.ones((int(DIVIDER_LENGTH * frame.height) | 1, 1), np.uint8)
-        columns = np.flatnonzero(cv2.erode(band, run, borderValue=(0,)).any(axis=0))
+        length = int(DIVIDER_LENGTH * frame.height) | 1
+        columns = np.flatnonzero(long_runs(np.ascontiguousarray(band.T), length).any(axis=1))
         alone = len(columns) and np.ptp(columns) < DIVIDER_WIDTH * frame.width
         return first + float(columns.mean()) if alone else None
 

@@ -97,12 +97,18 @@ def weighted_median(values: NDArray[np.number], weights: NDArray[np.number]) -> 
 
 def _unruled(ink: Grey) -> Grey:
     length = max(MIN_RULE, int(RULE_SHARE * max(ink.shape))) | 1
-    rules = np.zeros_like(ink)
-    for shape in (1, length), (length, 1):
-        runs = cv2.erode(ink, np.ones(shape, np.uint8), borderValue=(0,))
-        if runs.any():
-            rules |= cv2.dilate(runs, np.ones((shape[0] + 2, shape[1] + 2), np.uint8))
-    return (ink > rules).view(np.uint8)
+    rules = long_runs(ink, length) | cv2.transpose(long_runs(cv2.transpose(ink), length))
+    return (ink > cv2.dilate(rules, np.ones((3, 3)))).view(np.uint8)
+
+
+def long_runs(ink: Grey, length: int) -> Grey:
+    """The level runs of at least `length`, which is odd."""
+    runs = np.zeros_like(ink)
+    rows = np.flatnonzero(cv2.reduce(ink, 1, cv2.REDUCE_SUM, dtype=cv2.CV_32S) >= length)
+    if len(rows):
+        bar = np.ones((1, length), np.uint8)
+        runs[rows] = cv2.dilate(cv2.erode(ink[rows], bar, borderValue=(0,)), bar)
+    return runs
 
 
 def _patches(survey: Survey) -> Indices:

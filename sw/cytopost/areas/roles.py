@@ -15,10 +15,12 @@ from cytopost.records import CROPPED, DESTINATION, SENDER, Box
 POSTAGE, FOOTNOTE = "postage or postmark", "message or advertising"
 
 DEPTH_OF_WIDTH = 0.68
-CROP_WIDTH, CROP_HEIGHT, CROP_INK, CROP_COVER = 0.55, 0.42, 0.75, 0.13
+CROP_WIDTH, CROP_HEIGHT, CROP_INK, CROP_COVER = 0.55, 0.42, 0.75, 0.11
 """Of the page: what one block spans, holds of the ink, and covers, if the page is cut to it."""
 CROP_FOOT = 0.62
 """A return address and the postage beside it end above this."""
+LONGEST_PIECE = 2.9
+"""In its heights; the longest envelope has 2.4."""
 CROP_LEEWAY = 1.5
 CROP_HEIGHTS = 9
 """In heights of its writing: no whole piece is so low."""
@@ -106,6 +108,8 @@ def judge(
     main = max(whole, key=lambda block: block.area)
     share = main.area / sum(block.area for block in whole)
     piece = _Piece(frame)
+    if page.width > LONGEST_PIECE * page.height and main.box.width > CROP_WIDTH * page.width:
+        return [Judged(Block(rows), CROPPED, 0.0)]
     is_card = divider is not None and main.lines >= CARD_LINES
     if not is_card and not piece.is_franked(rows, pictures):
         crop = Block(rows) if page.height < CROP_HEIGHTS * main.height else _loose_block(rows)

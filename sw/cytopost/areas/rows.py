@@ -19,6 +19,8 @@ LINE_GAP = 2.1
 ZIP_LENGTH, ZIP_GAP = 8.0, 3.0
 """A row this short may be a ZIP on a line of its own, and stand this far off."""
 WORD_GAP = 4.5
+SAME_TYPE, TAB = 1.25, 8.0
+"""A printed label may set the state and ZIP this far from the city."""
 INDENT = 2.0
 """A line may begin this far beyond the end of the one above."""
 MAX_HEIGHT_RATIO = 3.2
@@ -116,6 +118,7 @@ def stack(rows: Sequence[Row], divider: float | None = None, leeway: float = 1) 
     short = (right - left < ZIP_LENGTH * heights)[:, None] & np.greater.outer(top, top)
     own_line = (short | short.T) & (larger < LIKE_HEIGHT * smaller)
     linked = np.where(level, aside < WORD_GAP, (apart < LINE_GAP) & (aside < INDENT))
+    linked |= level & (larger < SAME_TYPE * smaller) & (aside < TAB)
     linked |= own_line & (apart < ZIP_GAP) & (aside < ZIP_GAP)
     linked &= larger < MAX_HEIGHT_RATIO * smaller
     if divider is not None:

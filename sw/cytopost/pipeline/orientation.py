@@ -1,11 +1,13 @@
 """Finds which way up a page is, from its layout and from how well a few rows read."""
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 from cytopost.areas import Layout
 from cytopost.areas.rows import Row
 from cytopost.lines.way_up import legibility
+from cytopost.records import Box
 
 # Scores, in clearly read characters.
 AS_GIVEN = 1.5
@@ -24,7 +26,6 @@ class Way(NamedTuple):
     """One way up."""
 
     layout: Layout
-    score: float
     legibility: float
 
 
@@ -32,11 +33,12 @@ def ways_up(layouts: Sequence[Layout]) -> list[Way]:
     """Those that are worth reading, best first; one alone if there is no doubt."""
     priors = [_prior(layout) for layout in layouts]
     read = [0.0] * len(layouts)
-    unread = {axis: _rows(layouts[axis], layouts[axis + 2]) for axis in (0, 1)}
+    unread = [_rows(layout) for layout in layouts[:2]]
     while True:
         order = sorted(range(len(layouts)), key=lambda way: -priors[way] - read[way])
-        ways = [Way(layouts[way], priors[way] + read[way], read[way]) for way in order]
-        if all(ways[0].legibility - other.legibility >= SETTLED for other in ways[1:]):
+        ways = [Way(layouts[way], read[way]) for way in order]
+        lead = ways[0].legibility - max(way.legibility for way in ways[1:])
+        if lead >= SETTLED and ways[0].layout.blocks:
             return ways[:1]
         for axis in (way % 2 for way in order):
             if row := next(unread[axis], None):
@@ -45,28 +47,30 @@ def ways_up(layouts: Sequence[Layout]) -> list[Way]:
                 read[axis + 2] += max(upended, 0.0)
                 break
         else:
-            return [way for way in ways if way.layout.blocks]
+            return sorted((way for way in ways if way.layout.blocks), key=_score, reverse=True)
 
 
 def _prior(layout: Layout) -> float:
     sideways = layout.rotation % 180 > 0
     score = LEVEL_WEIGHT * min(0.0, layout.marks.level_odds * (-1 if sideways else 1))
-    best = layout.blocks[0].score if layout.blocks else WORST_LAYOUT
-    return score + max(best, WORST_LAYOUT) + AS_GIVEN * (layout.rotation == 0)
+    return score + AS_GIVEN * (layout.rotation == 0)
 
 
-def _rows(layout: Layout, upended: Layout) -> Iterator[Row]:
-    """The rows that should tell most: long, single lines, of a block that may be the destination."""
-    likely = {
-        int(row.labels[0])
-        for blocks in (layout.blocks, upended.blocks)
-        for judged in blocks[:1]
-        for row in judged.block.rows
-    }
+def _score(way: Way) -> float:
+    return way.legibility + _prior(way.layout) + max(way.layout.blocks[0].score, WORST_LAYOUT)
+
+
+def _rows(layout: Layout) -> Iterator[Row]:
+    """Those that should tell most: long, single lines near the middle."""
+    rows = [row for row in layout.whole_rows if row.length >= MIN_ROW]
+    if not rows:
+        return
+    around = Box.around([row.box for row in rows])
 
     def promise(row: Row) -> float:
         single = min(1.0, 2 * row.height / row.box.height)
-        return min(row.length, FULL_ROW) * single * (1 + (int(row.labels[0]) in likely))
+        off_middle = abs(row.box.top + row.box.bottom - around.top - around.bottom) / around.height
+        return min(row.length, FULL_ROW) * single * (1 - off_middle / 2)
 
-    rows = [row for row in layout.rows if row.length >= MIN_ROW]
-    yield from sorted(rows, key=lambda row: -promise(row))[:MAX_ROWS]
+    ranked = sorted(rows, key=promise, reverse=True)
+    yield from islice((row for row in ranked if not layout.is_barcode(row)), MAX_ROWS)
