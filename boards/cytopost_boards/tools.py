@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 
+from cytopost import extras
 from cytopost.errors import DeviceError
 
 Say = Callable[[str], None]
@@ -34,7 +35,7 @@ def find(tool: str) -> EntryPoint:
     """Where pip put a tool, whatever PATH holds."""
     for found in entry_points(group="console_scripts", name=f"yowasp-{tool}"):
         return found
-    raise DeviceError(f"{tool} is missing; in the Cytopost folder, run: pip install '.[fpga]'")
+    raise extras.missing("build", tool, "fpga")
 
 
 def version(tool: str) -> str:

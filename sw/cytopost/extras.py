@@ -1,7 +1,13 @@
 """Loads the parts whose dependencies are optional."""
 
 import importlib
+import json
+import shlex
+import sys
+from importlib import metadata
+from pathlib import Path
 from types import ModuleType
+from urllib.parse import unquote, urlparse
 
 from cytopost.errors import DeviceError
 
@@ -11,7 +17,32 @@ def load(module: str, needed_for: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ModuleNotFoundError as error:
-        target = f".[{extra}]" if extra else "."
-        raise DeviceError(
-            f"{needed_for} needs {error.name}; in the Cytopost folder, run: pip install '{target}'"
-        ) from error
+        raise missing(needed_for, error.name or module, extra) from error
+
+
+def missing(needed_for: str, package: str, extra: str) -> DeviceError:
+    """The error for a package that is not installed."""
+    command = shlex.join([sys.executable, "-m", "pip", "install", *_pip_arguments(extra)])
+    return DeviceError(f"{needed_for} needs {package}; run: {command}")
+
+
+def _pip_arguments(extra: str) -> list[str]:
+    """Add the extra from wherever this copy came, which pip records (PEP 610)."""
+    wanted = f"[{extra}]" if extra else ""
+    try:
+        installed = metadata.distribution("cytopost")
+    except metadata.PackageNotFoundError:
+        return [f".{wanted}"]
+    records = (
+        found.read_text("direct_url.json") for found in metadata.distributions(name="cytopost")
+    )
+    origin = json.loads(next(filter(None, records), "{}"))
+    url = urlparse(origin.get("url", ""))
+    path = unquote(url.path)
+    if not url.scheme or (url.scheme == "file" and not Path(path).exists()):
+        return [f"cytopost{wanted}=={installed.version}"]  # met by this copy, so no index is asked
+    if vcs := origin.get("vcs_info"):
+        return [f"cytopost{wanted} @ {vcs['vcs']}+{origin['url']}@{vcs['commit_id']}"]
+    if url.scheme != "file":
+        return [f"cytopost{wanted} @ {origin['url']}"]
+    return ["--editable"] * origin.get("dir_info", {}).get("editable", False) + [path + wanted]

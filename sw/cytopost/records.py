@@ -44,6 +44,17 @@ class Box(NamedTuple):
     def height(self) -> int:
         return self.bottom - self.top
 
+    @property
+    def middle(self) -> tuple[float, float]:
+        """Its column and row."""
+        return (self.left + self.right) / 2, (self.top + self.bottom) / 2
+
+    def corners(self, affine: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Where a 2x3 map puts the four corners, clockwise from the top left."""
+        left, top, right, bottom = self
+        points = [(left, top, 1), (right, top, 1), (right, bottom, 1), (left, bottom, 1)]
+        return np.asarray(np.array(points) @ affine.T, np.float64)
+
     @classmethod
     def around(cls, boxes: Sequence["Box"]) -> "Box":
         """The smallest box that holds all of `boxes`."""
@@ -88,8 +99,8 @@ class Working:
 
     def page_box(self, boxes: Sequence[Box]) -> Box:
         """The box on the page that holds all of `boxes`."""
-        corners = [(x, y, 1) for b in boxes for x in (b.left, b.right) for y in (b.top, b.bottom)]
-        points = np.clip(np.array(corners) @ self.to_page.T, 0, self.page_shape[::-1])
+        corners = np.concatenate([box.corners(self.to_page) for box in boxes])
+        points = np.clip(corners, 0, self.page_shape[::-1])
         return Box(*map(int, np.floor(points.min(axis=0))), *map(int, np.ceil(points.max(axis=0))))
 
 

@@ -89,6 +89,13 @@ def test_a_city_does_not_force_a_retired_zip_onto_a_live_one():
     assert (reading.digits, reading.reason) == ("34620", "34620 is not in the ZIP directory")
 
 
+def test_the_directory_alone_does_not_overrule_a_digit():
+    assert not open_directory(None).find("66484")
+    reading = decided("xqzvw MO 6[6665]484")
+    assert (reading.status, reading.candidates[0].zip) == ("rejected", "65484")
+    assert decided("Huggins MO 6[6665]484").zip == decided("xqzvw MO 65484").zip == "65484"
+
+
 def test_an_inactive_entry_counts():
     assert not open_directory(None).find("10048").active
     assert decided("New York NY 10048").zip == "10048"

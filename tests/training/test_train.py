@@ -1,3 +1,4 @@
+import re
 import shutil
 import sys
 
@@ -131,4 +132,4 @@ def test_a_missing_extra_gives_the_install_command(data, tmp_path, monkeypatch, 
     monkeypatch.delitem(sys.modules, digit_network.__name__)
     monkeypatch.setitem(sys.modules, "torch", None)
     assert train(data, tmp_path / "model.onnx") == 3
-    assert "pip install '.[train]'" in capsys.readouterr().err
+    assert re.search(r"pip install .*\[train\]", capsys.readouterr().err)

@@ -7,8 +7,8 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from cytopost.areas.layout import Layout
-from cytopost.areas.roles import Block
+from cytopost.areas.blocks import Block
+from cytopost.areas.layout import Layout, upright_map
 from cytopost.records import Box, Grey, Working
 
 MARGIN_ASIDE, MARGIN_ABOVE = 1.6, 0.9
@@ -48,9 +48,7 @@ def cut_out(page: Grey, layout: Layout, block: Block) -> Cutout:
     """The block and a margin, from the page's own pixels."""
     aside, above = int(MARGIN_ASIDE * block.height), int(MARGIN_ABOVE * block.height)
     box = Box(*np.add(block.box, (-aside, -above, aside, above)).tolist())
-    left, top, right, bottom = box
-    corners = np.array([(left, top, 1), (right, top, 1), (right, bottom, 1), (left, bottom, 1)])
-    on_page = np.clip(corners @ layout.to_page.T, 0, page.shape[::-1])
+    on_page = np.clip(box.corners(layout.to_page), 0, page.shape[::-1])
     bounds = np.r_[np.floor(on_page.min(axis=0)), np.ceil(on_page.max(axis=0))].astype(int)
     pitch = math.sqrt(abs(np.linalg.det(layout.to_page[:, :2])))
     cutout = _upright(page, Box(*bounds.tolist()), layout.rotation)
@@ -58,7 +56,7 @@ def cut_out(page: Grey, layout: Layout, block: Block) -> Cutout:
     if abs(layout.survey.skew) >= MIN_TURN_DEGREES:
         zoom = pitch / math.sqrt(abs(np.linalg.det(cutout.to_page[:, :2])))
         zoom *= 2 if block.height * zoom < SMALL_TEXT else 1
-        to_page = layout.to_page @ [(1 / zoom, 0, left), (0, 1 / zoom, top), (0, 0, 1)]
+        to_page = layout.to_page @ [(1 / zoom, 0, box.left), (0, 1 / zoom, box.top), (0, 0, 1)]
         size = max(1, round(box.width * zoom)), max(1, round(box.height * zoom))
         image = _mapped(cutout.image, cutout.to_page, to_page, size, cv2.INTER_CUBIC)
         cutout = replace(cutout, image=image, to_page=to_page)
@@ -66,15 +64,9 @@ def cut_out(page: Grey, layout: Layout, block: Block) -> Cutout:
 
 
 def _upright(page: Grey, box: Box, rotation: int) -> Cutout:
-    left, top, right, bottom = box
-    maps = {
-        0: [(1, 0, left), (0, 1, top)],
-        90: [(0, 1, left), (-1, 0, bottom)],
-        180: [(-1, 0, right), (0, -1, bottom)],
-        270: [(0, -1, right), (1, 0, top)],
-    }
-    image = np.ascontiguousarray(np.rot90(page[top:bottom, left:right], -rotation // 90))
-    return Cutout(image, np.array(maps[rotation], np.float64), (page.shape[0], page.shape[1]))
+    part = page[box.top : box.bottom, box.left : box.right]
+    image = np.ascontiguousarray(np.rot90(part, -rotation // 90))
+    return Cutout(image, upright_map(box, rotation), (page.shape[0], page.shape[1]))
 
 
 def _reduced(cutout: Cutout, factor: float) -> Cutout:
@@ -102,7 +94,7 @@ def _mapped(
 
 
 def _cleared(cutout: Cutout, layout: Layout, block: Block, box: Box) -> Grey:
-    """With paper in place of other blocks' marks, and of all that lies beyond `box`."""
+    """With paper in place of other blocks' marks, and of those that lie mostly beyond `box`."""
     boxes = layout.boxes
     within = np.clip(boxes, box[:2] * 2, box[2:] * 2)
     inside = np.prod(within[:, 2:] - within[:, :2], axis=1)
@@ -113,15 +105,15 @@ def _cleared(cutout: Cutout, layout: Layout, block: Block, box: Box) -> Grey:
     for row in block.rows:
         own[row.labels] = True
     # A large mark that reaches into the block may hold some of its letters.
-    core = np.clip(boxes, block.box[:2] * 2, block.box[2:] * 2)
-    own[layout.marks.pictures] |= (core[:, 2:] > core[:, :2]).all(axis=1)[layout.marks.pictures]
+    core = np.clip(boxes[layout.marks.pictures], block.box[:2] * 2, block.box[2:] * 2)
+    own[layout.marks.pictures] |= (core[:, 2] > core[:, 0]) & (core[:, 3] > core[:, 1])
     foreign[0] = False
 
     left, top = max(box.left, 0), max(box.top, 0)
     labels = layout.view(layout.marks.labels)[top : box.bottom, left : box.right]
     halo = np.ones((5, 5), np.uint8)
     cleared = cv2.dilate((foreign & ~own)[labels].view(np.uint8), halo)
-    cleared &= 1 - cv2.dilate(own[labels].view(np.uint8), halo[:3, :3])
+    cleared[cv2.dilate(own[labels].view(np.uint8), halo[:3, :3]) > 0] = 0
     to_page = layout.to_page @ [(1, 0, left), (0, 1, top), (0, 0, 1)]
     size = cutout.image.shape[1], cutout.image.shape[0]
     if not cleared.any():

@@ -21,7 +21,9 @@ LONE_EDGE = 0.5
 
 def find_frame(survey: Survey, writing: Box, page: Box) -> Box:
     """On each side, the outermost straight edge beyond the writing, or else the page's own."""
-    small = np.ascontiguousarray(cv2.blur(survey.grey, (STRIDE, STRIDE))[::STRIDE, ::STRIDE])
+    small = np.ascontiguousarray(
+        cv2.blur(survey.grey, (STRIDE, STRIDE))[::STRIDE, ::STRIDE], np.uint8
+    )
     top, bottom = _edges(small, writing, page)
     left, right = _edges(np.ascontiguousarray(small.T), _transposed(writing), _transposed(page))
     frame = Box(left, top, right, bottom)

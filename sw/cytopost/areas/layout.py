@@ -8,17 +8,23 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from cytopost.areas.blocks import Block, Judged
 from cytopost.areas.frame import find_frame, page_box
 from cytopost.areas.marks import Marks, find_marks, long_runs
-from cytopost.areas.roles import Block, Judged, judge
-from cytopost.areas.rows import Row, count_lines, find_rows, in_keeping, is_barcode
+from cytopost.areas.roles import judge
+from cytopost.areas.rows import (
+    MIN_WRITING_LENGTH,
+    Row,
+    count_lines,
+    find_rows,
+    in_keeping,
+    is_barcode,
+)
 from cytopost.areas.survey import Survey, survey
 from cytopost.records import Area, Box, Grey, Indices
 
 ROTATIONS = 0, 90, 180, 270
 SOLID_PERCENTILE = 85
-MIN_WRITING_LENGTH = 2.5
-"""In its own heights; a shorter row, alone on the page, may be dust."""
 DIVIDER_LENGTH, DIVIDER_PLACE = 0.45, (0.35, 0.68)
 """Of a postcard's height, and of its width."""
 DIVIDER_WIDTH = 0.03
@@ -36,6 +42,18 @@ def survey_layouts(page: Grey) -> list["Layout"]:
     surveyed = survey(page)
     marks = find_marks(surveyed)
     return [Layout(surveyed, marks, rotation) for rotation in ROTATIONS]
+
+
+def upright_map(box: Box, rotation: int) -> NDArray[np.float64]:
+    """The 2x3 map to an image, from its part `box` turned clockwise by `rotation`."""
+    left, top, right, bottom = box
+    maps = {
+        0: [(1, 0, left), (0, 1, top)],
+        90: [(0, 1, left), (-1, 0, bottom)],
+        180: [(-1, 0, right), (0, -1, bottom)],
+        270: [(0, -1, right), (1, 0, top)],
+    }
+    return np.array(maps[rotation], np.float64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,17 +101,17 @@ class Layout:
 
     def area(self, judged: Judged) -> Area:
         """Where a block lies on the page."""
-        left, top, right, bottom = judged.block.box
-        corners = np.array([(left, top, 1), (right, top, 1), (right, bottom, 1), (left, bottom, 1)])
-        return Area(corners @ self.to_page.T, self.rotation, judged.role, judged.score)
+        corners = judged.block.box.corners(self.to_page)
+        return Area(corners, self.rotation, judged.role, judged.score)
 
     def heads(self, block: Block, box: Box) -> bool:
         """Whether `box`, on the page, is at the block's top left with an address's lines below."""
-        middle = (box.left + box.right) / 2, (box.top + box.bottom) / 2, 1
-        column, level = cv2.invertAffineTransform(self.to_page) @ middle
+        column, level = cv2.invertAffineTransform(self.to_page) @ (*box.middle, 1)
         rows = [row for row in block.rows if row.length >= MIN_WRITING_LENGTH]
         leftish = column < block.box.left + HEAD_WIDTH * block.box.width
-        return leftish and count_lines([row for row in rows if row.box.top > level]) >= ADDRESS_LINES
+        return (
+            leftish and count_lines([row for row in rows if row.box.top > level]) >= ADDRESS_LINES
+        )
 
     def picture(self, row: Row) -> Grey:
         """The row alone, its solid ink white on black."""
@@ -132,7 +150,9 @@ class Layout:
     @cached_property
     def _frames(self) -> tuple[Box, Box]:
         """Of the piece, and of the page."""
-        writing = [row for row in self.whole_rows if row.length >= MIN_WRITING_LENGTH] or self.whole_rows
+        writing = [
+            row for row in self.whole_rows if row.length >= MIN_WRITING_LENGTH
+        ] or self.whole_rows
         boxes = self.marks.boxes[np.concatenate([row.labels for row in writing])]
         around = Box(*boxes[:, :2].min(axis=0).tolist(), *boxes[:, 2:].max(axis=0).tolist())
         page = page_box(self.survey, around)
@@ -157,14 +177,9 @@ class Layout:
 
     @cached_property
     def _to_survey(self) -> NDArray[np.float64]:
-        height, width = self.survey.ink.shape
-        maps = {
-            0: [(1, 0, 0), (0, 1, 0)],
-            90: [(0, 1, 0), (-1, 0, height)],
-            180: [(-1, 0, width), (0, -1, height)],
-            270: [(0, -1, width), (1, 0, 0)],
-        }
-        return np.array([*maps[self.rotation], (0, 0, 1)], np.float64)
+        return np.vstack(
+            [upright_map(Box(0, 0, *self.survey.ink.shape[::-1]), self.rotation), (0, 0, 1)]
+        )
 
     def _turned(self, boxes: Indices) -> Indices:
         """From the survey to this view."""

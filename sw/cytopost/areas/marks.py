@@ -97,7 +97,8 @@ def weighted_median(values: NDArray[np.number], weights: NDArray[np.number]) -> 
 
 def _unruled(ink: Grey) -> Grey:
     length = max(MIN_RULE, int(RULE_SHARE * max(ink.shape))) | 1
-    rules = long_runs(ink, length) | cv2.transpose(long_runs(cv2.transpose(ink), length))
+    upright = long_runs(np.asarray(cv2.transpose(ink), np.uint8), length)
+    rules = cv2.bitwise_or(long_runs(ink, length), cv2.transpose(upright))
     return (ink > cv2.dilate(rules, np.ones((3, 3)))).view(np.uint8)
 
 
@@ -137,4 +138,4 @@ def _level_odds(ink: Grey, usual: float) -> float:
         np.count_nonzero(cv2.morphologyEx(ink, cv2.MORPH_CLOSE, np.ones(shape, np.uint8))) - inked
         for shape in ((1, gap), (gap, 1))
     )
-    return float(np.log((max(along, 0) + 1) / (max(across, 0) + 1)))
+    return float(np.log((along + 1) / (across + 1)))

@@ -33,7 +33,7 @@ def is_negative(page: Grey) -> bool:
 def _lightness(samples: Grey, side: int) -> float:
     """From about -1 for dark marks to 1 for light ones, against the median of a square."""
     # Mirrored, since a repeated border would make paper of a dark edge.
-    padded = cv2.copyMakeBorder(samples, *[side // 2] * 4, cv2.BORDER_REFLECT)
+    padded = np.pad(samples, side // 2, "symmetric")
     inside = (slice(side // 2, -(side // 2)),) * 2
     paper = cv2.medianBlur(padded, side)[inside]
     even = cv2.morphologyEx(paper, cv2.MORPH_GRADIENT, np.ones((side // 2 | 1,) * 2)) < PAPER_STEP

@@ -15,6 +15,8 @@ CORE = 0.22
 """Marks are in one row if they overlap within this of their middles."""
 LIKE_HEIGHT, LIKE_GAP = 2.2, 2.5
 MIN_ROW_LENGTH = 1.3
+MIN_WRITING_LENGTH = 2.5
+"""A shorter row, on its own, may be dust."""
 LINE_GAP = 2.1
 ZIP_LENGTH, ZIP_GAP = 8.0, 3.0
 """A row this short may be a ZIP on a line of its own, and stand this far off."""
@@ -24,6 +26,8 @@ SAME_TYPE, TAB = 1.25, 8.0
 INDENT = 2.0
 """A line may begin this far beyond the end of the one above."""
 MAX_HEIGHT_RATIO = 3.2
+SAME_LINE = 0.6
+LEVEL_OVERLAP = 0.4
 
 MIN_ROW_HEIGHT = 4
 MAX_ROWS = 300
@@ -114,7 +118,7 @@ def stack(rows: Sequence[Row], divider: float | None = None, leeway: float = 1) 
     unit = leeway * (2 * smaller + larger) / 3
     aside = (np.maximum.outer(left, left) - np.minimum.outer(right, right)) / unit
     apart = (np.maximum.outer(top, top) - np.minimum.outer(bottom, bottom)) / unit
-    level = apart < -0.4 * smaller / unit
+    level = apart < -LEVEL_OVERLAP * smaller / unit
     short = (right - left < ZIP_LENGTH * heights)[:, None] & np.greater.outer(top, top)
     own_line = (short | short.T) & (larger < LIKE_HEIGHT * smaller)
     linked = np.where(level, aside < WORD_GAP, (apart < LINE_GAP) & (aside < INDENT))
@@ -127,15 +131,17 @@ def stack(rows: Sequence[Row], divider: float | None = None, leeway: float = 1) 
     owners = np.arange(len(rows))
     while (lowest := np.where(linked, owners, owners[:, None]).min(axis=1)).sum() < owners.sum():
         owners = lowest[lowest]
-    groups = ([rows[index] for index in np.flatnonzero(owners == owner)] for owner in set(owners))
-    return [sorted(group, key=lambda row: row.box.top + row.box.bottom) for group in groups]
+    groups = (
+        [rows[index] for index in np.flatnonzero(owners == owner).tolist()] for owner in set(owners)
+    )
+    return [sorted(group, key=lambda row: row.box.middle[1]) for group in groups]
 
 
 def count_lines(rows: Sequence[Row]) -> int:
     """Rows that stand side by side count as one."""
     count, foot = 0, -np.inf
-    for row in sorted(rows, key=lambda row: row.box.top + row.box.bottom):
-        middle = (row.box.top + row.box.bottom) / 2
+    for row in sorted(rows, key=lambda row: row.box.middle[1]):
+        middle = row.box.middle[1]
         if middle > foot:
-            count, foot = count + 1, middle + 0.6 * row.height
+            count, foot = count + 1, middle + SAME_LINE * row.height
     return count

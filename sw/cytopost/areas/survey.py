@@ -58,7 +58,7 @@ def survey(page: Grey) -> Survey:
     on_paper = paper > BED_SHARE * np.percentile(paper[::8, ::8], 90)
     darkness *= on_paper
     ink, grain = _ink(darkness, on_paper)
-    darkness = np.asarray(cv2.subtract(darkness, (grain,)), np.uint8)
+    darkness = np.maximum(darkness, grain) - np.uint8(grain)
     height, width = grey.shape
     to_page = np.array([[page.shape[1] / width, 0, 0], [0, page.shape[0] / height, 0]])
     skew = _skew(ink)

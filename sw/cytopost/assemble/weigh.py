@@ -28,6 +28,8 @@ FAINT_NAME = 0.008
 """With less it does not count: a word of the street, say, or of an informal name."""
 MALFORMED = 0.025
 """Of a number that is not five digits at all, against five of another city."""
+OVERRULING = 2.0
+"""The support from the words that each step of odds against a code's digits calls for."""
 REGION_DIGITS = 2
 """A number that the directory lacks is taken to be in the state of the ZIPs that begin like it."""
 MIN_ODDS = 1e-4
@@ -102,10 +104,13 @@ class _Case:
         """Each code's weight, less what belongs to its being another number or another's ZIP."""
         wording = self._spot.wording
         other_number = math.exp(OTHER_NUMBER_SCORE) * (wording.other_number_odds if wording else 1)
-        found = []
+        found, likeliest = [], max(self._chances.values())
         for code, weight in self.weights.items():
             suited = self._prior * self._supports[code]
             weight *= suited / (suited + other_number)
+            # Digits that read best as something else are poor digits, and may be a third number.
+            against = OVERRULING * (likeliest / self._chances[code] - 1)
+            weight *= self._supports[code] / (self._supports[code] + against)
             if place := self._places.get(code):
                 # What `mismatches` does for a clear city, this does for the rest.
                 match, rivals = self._matches[place], MISMATCH * self._foreign_to(place)

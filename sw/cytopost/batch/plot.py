@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from cytopost.errors import DeviceError, InputError, UsageError
+from cytopost import extras
+from cytopost.errors import InputError, UsageError
 
 SUFFIXES = ".png", ".svg", ".pdf"
 _ROWS, _COLUMNS = 10, 50
@@ -59,8 +60,4 @@ def save_plot(path: Path, curves: Mapping[str, tuple[Sequence[Point], Point]]) -
 
 
 def _figure() -> Any:
-    try:
-        from matplotlib.figure import Figure
-    except ModuleNotFoundError as error:
-        raise DeviceError("a picture needs the plot extra: pip install '.[plot]'") from error
-    return Figure(layout="constrained")
+    return extras.load("matplotlib.figure", "a picture", "plot").Figure(layout="constrained")

@@ -1,12 +1,12 @@
 """``cytopost train``: fit a model and write its file."""
 
 import argparse
-import importlib
 import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from cytopost.errors import DeviceError, InputError, UsageError
+from cytopost import extras
+from cytopost.errors import InputError, UsageError
 from cytopost.training import MODELS
 from cytopost.training.job import Job, write_whole
 
@@ -32,12 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    try:
-        trainer = importlib.import_module(MODELS[arguments.model])
-    except ModuleNotFoundError as error:
-        raise DeviceError(
-            f"training needs {error.name}, from the train extra: pip install '.[train]'"
-        ) from error
+    trainer = extras.load(MODELS[arguments.model], "training", "train")
     out: Path = arguments.out or Path(arguments.model + trainer.SUFFIX)
     if not arguments.data.is_dir():
         raise InputError(f"{arguments.data}: no such folder of training data")

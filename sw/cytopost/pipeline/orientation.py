@@ -29,11 +29,14 @@ class Way(NamedTuple):
     legibility: float
 
 
-def ways_up(layouts: Sequence[Layout]) -> list[Way]:
-    """Those that are worth reading, best first; one alone if there is no doubt."""
+def ways_up(layouts: Sequence[Layout], *, by_reading: bool) -> list[Way]:
+    """Those that are worth reading, best first; one alone if there is no doubt.
+
+    Unless `by_reading`, no network runs, and the layout alone orders them.
+    """
     priors = [_prior(layout) for layout in layouts]
     read = [0.0] * len(layouts)
-    unread = [_rows(layout) for layout in layouts[:2]]
+    unread = [_rows(layout) if by_reading else iter(()) for layout in layouts[:2]]
     while True:
         order = sorted(range(len(layouts)), key=lambda way: -priors[way] - read[way])
         ways = [Way(layouts[way], read[way]) for way in order]
@@ -69,8 +72,8 @@ def _rows(layout: Layout) -> Iterator[Row]:
 
     def promise(row: Row) -> float:
         single = min(1.0, 2 * row.height / row.box.height)
-        off_middle = abs(row.box.top + row.box.bottom - around.top - around.bottom) / around.height
-        return min(row.length, FULL_ROW) * single * (1 - off_middle / 2)
+        off_middle = abs(row.box.middle[1] - around.middle[1]) / around.height
+        return min(row.length, FULL_ROW) * single * (1 - off_middle)
 
     ranked = sorted(rows, key=promise, reverse=True)
     yield from islice((row for row in ranked if not layout.is_barcode(row)), MAX_ROWS)

@@ -37,16 +37,15 @@ ReadArea = Callable[[Area, Cutout], Attempt | None]
 class Search:
     """One page's areas, what was read of them, and the result."""
 
-    def __init__(self, page: Grey, read_area: ReadArea) -> None:
+    def __init__(self, page: Grey, read_area: ReadArea, *, line_network: bool) -> None:
         self._page, self._read_area = page, read_area
         self.attempts: list[Attempt] = []
         self.notes: list[str] = []
         self.areas: list[Area] = []
         self.chosen: Attempt | None = None
-        self.reading = self._search()
+        self.reading = self._search(ways_up(survey_layouts(page), by_reading=line_network))
 
-    def _search(self) -> Reading:
-        ways = ways_up(survey_layouts(self._page))
+    def _search(self, ways: list[Way]) -> Reading:
         if not ways:
             return Reading(status="rejected", reason=NO_WRITING)
         self._note_ways(ways)
@@ -115,9 +114,9 @@ class Search:
 
     def _note_ways(self, ways: list[Way]) -> None:
         layout = ways[0].layout
-        turn = f"turned {layout.rotation} degrees clockwise" if layout.rotation else "as it is"
+        turn = f"when turned {layout.rotation} degrees clockwise" if layout.rotation else "as it is"
         sureness = "probably" if ways[1:] else "clearly"
-        self.notes.append(f"The writing {sureness} reads best with the page {turn}.")
+        self.notes.append(f"The page is {sureness} upright {turn}.")
         if layout.blocks[0].role == CROPPED:
             self.notes.append("One block fills the page, so the whole page was read.")
             return
@@ -131,17 +130,16 @@ class Search:
 
 def page_area(page: Grey, role: str) -> Area:
     """All of the page, as it is."""
-    left, top, right, bottom = Box(0, 0, *page.shape[::-1])
-    corners = np.array([(left, top), (right, top), (right, bottom), (left, bottom)], np.float64)
-    return Area(corners, 0, role, 0.0)
+    return Area(Box(0, 0, *page.shape[::-1]).corners(np.eye(2, 3)), 0, role, 0.0)
 
 
 def _trusted_way(ways: list[Way]) -> Way | None:
-    """The only way, or else the page as it was given, unless another way reads better."""
-    if not ways[1:]:
-        return ways[0]
-    best = max(ways, key=lambda way: (way.legibility, way.layout.rotation == 0))
-    return next((way for way in ways if way.layout.rotation == 0 and way in (best, ways[0])), None)
+    """The only way, or else the page as it was given, unless something speaks for another."""
+    given = next((way for way in ways if way.layout.rotation == 0), None)
+    if given is None or given is ways[0]:
+        return given if ways[1:] else ways[0]
+    reads_best = given.legibility >= max(way.legibility for way in ways)
+    return given if reads_best and given.layout.blocks[0].role == CROPPED else None
 
 
 def _worth_reading(layout: Layout) -> Iterator[Judged]:
@@ -163,10 +161,16 @@ def _city_agrees(attempt: Attempt) -> bool:
 
 def _refused(attempt: Attempt, reason: str) -> Attempt:
     """Its candidates stay, for a person to pick from."""
-    nothing = dict.fromkeys(("zip", "plus4", "city", "state"))
-    reading = replace(attempt.reading, status="rejected", reason=reason, **nothing)
+    read = attempt.reading
     candidates = tuple(
-        replace(each, confidence=round(each.confidence * DOUBTED, 4)) for each in reading.candidates
+        replace(each, confidence=round(each.confidence * DOUBTED, 4)) for each in read.candidates
     )
-    reading = replace(reading, confidence=candidates[0].confidence, candidates=candidates)
+    reading = Reading(
+        status="rejected",
+        digits=read.digits,
+        confidence=candidates[0].confidence,
+        box=read.box,
+        candidates=candidates,
+        reason=reason,
+    )
     return replace(attempt, reading=reading)

@@ -48,7 +48,7 @@ class Reader:
             page = ~page
             notes.append("The writing is lighter than its ground, so the page was inverted.")
         if not self.field:
-            found = Search(page, self._read_area)
+            found = Search(page, self._read_area, line_network="lines" in self.method.uses)
             areas, attempts, chosen, reading = (
                 found.areas,
                 found.attempts,

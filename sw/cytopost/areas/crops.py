@@ -1,0 +1,79 @@
+"""Tells a page that was cut to one block from a whole piece."""
+
+from collections.abc import Sequence
+
+from cytopost.areas.blocks import Block
+from cytopost.areas.face import HEAD_BLOCK, Face
+from cytopost.areas.rows import Row, count_lines, stack
+from cytopost.records import Box
+
+LONGEST_PIECE = 2.9
+"""In its own heights; the longest envelope has 2.4."""
+WIDTH, HEIGHT, COVER = 0.55, 0.42, 0.11
+"""Of the page: what a cropped block spans at least, and what its rows cover."""
+FOOT = 0.62
+"""Down the page; a return address and the postage beside it end above this."""
+OWN_INK = 0.75
+LEEWAY = 1.5
+MAX_LINES = 11
+MOSTLY = 0.65
+LONE_INK, LONE_OFFSET = 0.85, 0.13
+"""Of a block near the middle: its share of the ink, and how near."""
+ONLY_INK, DROP = 0.97, 0.05
+"""Of a block to one side: its share, and how far below the middle it ends."""
+
+# In heights of the writing.
+LOWEST_PIECE, NARROWEST_PIECE = 9.0, 20.0
+SET_IN = 2.0
+"""A destination begins this far to the right of the return address."""
+STAMP = 2.5
+
+
+def is_strip(main: Block, page: Box) -> bool:
+    """Whether the page is too low for a piece, beside its main block's writing or length."""
+    runs_along = page.width > LONGEST_PIECE * page.height and main.box.width > WIDTH * page.width
+    return runs_along or page.height < LOWEST_PIECE * main.height
+
+
+def stands_alone(main: Block, rows: Sequence[Row], face: Face) -> bool:
+    """Whether it was cut out with a wide margin: a return address is never so far down."""
+    share = main.area / Block(rows).area
+    if share >= LONE_INK and all(abs(at - 0.5) < LONE_OFFSET for at in face.place(main.box)):
+        return True
+    return share >= ONLY_INK and face.down(main.box.top) < 0.5 < face.down(main.box.bottom) - DROP
+
+
+def fills(rows: Sequence[Row], frame: Box) -> bool:
+    """Whether the rows are one block, if wide gaps are allowed, that fills `frame`."""
+    block = max(map(Block, stack(rows, leeway=LEEWAY)), key=lambda block: block.area)
+    return (
+        block.area >= OWN_INK * Block(rows).area
+        and block.lines <= MAX_LINES
+        and block.box.width >= WIDTH * frame.width
+        and block.box.height >= HEIGHT * frame.height
+        and Face(frame).down(block.box.bottom) > FOOT
+        and sum(row.box.width * row.height for row in block.rows)
+        >= COVER * frame.width * frame.height
+    )
+
+
+def is_franked(rows: Sequence[Row], pictures: Sequence[Box], face: Face) -> bool:
+    """Whether there is a return address with postage beside it, however crowded the piece."""
+    corner = face.corner_rows(rows)
+    if count_lines(corner) < 2 or face.frame.width > LONGEST_PIECE * face.frame.height:
+        return False
+    sender = Block(corner)
+    height, pictures = sender.height, list(filter(face.in_stamp_corner, pictures))
+    stamped = any(min(box.width, box.height) > STAMP * height for box in pictures)
+    if stamped and face.frame.width > NARROWEST_PIECE * height:
+        return True
+    below = [
+        row
+        for row in rows
+        if row.box.top > sender.box.bottom - height
+        and face.down(row.box.top) > HEAD_BLOCK
+        and row not in corner
+    ]
+    set_in = Block([row for row in below if row.box.left > sender.box.left + SET_IN * height])
+    postage = bool(pictures) or any(face.in_stamp_corner(row.box) for row in rows)
+    return postage and set_in.lines >= 2 and set_in.area >= MOSTLY * Block(below).area

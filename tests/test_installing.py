@@ -1,0 +1,71 @@
+import json
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from cytopost import extras
+
+ROOT = Path(__file__).parents[1]
+
+
+@pytest.mark.parametrize(
+    ("origin", "arguments"),
+    [
+        ({"url": "{here}", "dir_info": {}}, ["{path}[plot]"]),
+        ({"url": "{here}", "dir_info": {"editable": True}}, ["--editable", "{path}[plot]"]),
+        (
+            {"url": "{here}", "vcs_info": {"vcs": "git", "commit_id": "abc"}},
+            ["cytopost[plot] @ git+{here}@abc"],
+        ),
+        ({"url": "{here}/deleted.whl", "archive_info": {}}, ["cytopost[plot]==9.9"]),
+        ({}, ["cytopost[plot]==9.9"]),
+    ],
+)
+def test_a_missing_extra_names_where_this_copy_came_from(origin, arguments, tmp_path, monkeypatch):
+    source, record = tmp_path / "my mail's", tmp_path / "cytopost-9.9.dist-info"
+    source.mkdir()
+    record.mkdir()
+    (record / "METADATA").write_text("Name: cytopost\nVersion: 9.9\n")
+    (record / "direct_url.json").write_text(json.dumps(origin).replace("{here}", source.as_uri()))
+    monkeypatch.syspath_prepend(tmp_path)
+    _, command = str(extras.missing("a picture", "matplotlib", "plot")).split("run: ")
+    expected = [each.format(here=source.as_uri(), path=source) for each in arguments]
+    assert shlex.split(command) == [sys.executable, "-m", "pip", "install", *expected]
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("form", ["wheel", "git"])
+def test_a_plain_install_reads_a_sample_and_its_advice_adds_an_extra(form, tmp_path):
+    """Of what is committed."""
+
+    def run(*command, status=0):
+        clean = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+        done = subprocess.run(command, cwd=tmp_path, env=clean, capture_output=True, text=True)
+        assert done.returncode == status, done.stderr
+        return done
+
+    run("git", "clone", ROOT, "clone")
+    run(sys.executable, "-m", "venv", "env")
+    target = f"git+{(tmp_path / 'clone').as_uri()}"
+    if form == "wheel":
+        run("env/bin/pip", "wheel", "--no-deps", "./clone")
+        (target,) = tmp_path.glob("*.whl")
+        shutil.rmtree(tmp_path / "clone")
+    run("env/bin/pip", "install", target)
+    pieces = shutil.copytree(ROOT / "samples" / "pieces", tmp_path / "pieces")
+
+    run("env/bin/cytopost", "read", "pieces", "--out", "results.jsonl", "--explain", "why")
+    run("env/bin/cytopost", "review", "results.jsonl", "--out", "merged.csv")
+    report = json.loads(run("env/bin/cytopost", "evaluate", "pieces", "--json").stdout)
+    assert (report["right"], report["wrong"]) == (4, 0)
+    assert len(list((tmp_path / "why").iterdir())) == len(list(pieces.glob("*.jpg")))
+
+    plot = "env/bin/cytopost", "evaluate", "pieces", "--plot", "curve.png"
+    run(*shlex.split(run(*plot, status=3).stderr.split("run: ")[1]))
+    run(*plot)
+    assert (tmp_path / "curve.png").read_bytes().startswith(b"\x89PNG")
