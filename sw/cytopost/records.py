@@ -56,6 +56,12 @@ class Box(NamedTuple):
         return np.asarray(np.array(points) @ affine.T, np.float64)
 
     @classmethod
+    def holding(cls, points: NDArray[np.float64], shape: Sequence[int]) -> "Box":
+        """The smallest box around columns and rows, as far as an image of `shape` reaches."""
+        points = np.clip(points, 0, shape[::-1])
+        return cls(*map(int, np.floor(points.min(axis=0))), *map(int, np.ceil(points.max(axis=0))))
+
+    @classmethod
     def around(cls, boxes: Sequence["Box"]) -> "Box":
         """The smallest box that holds all of `boxes`."""
         lefts, tops, rights, bottoms = zip(*boxes, strict=True)
@@ -100,8 +106,7 @@ class Working:
     def page_box(self, boxes: Sequence[Box]) -> Box:
         """The box on the page that holds all of `boxes`."""
         corners = np.concatenate([box.corners(self.to_page) for box in boxes])
-        points = np.clip(corners, 0, self.page_shape[::-1])
-        return Box(*map(int, np.floor(points.min(axis=0))), *map(int, np.ceil(points.max(axis=0))))
+        return Box.holding(corners, self.page_shape)
 
 
 @dataclass(frozen=True, eq=False)

@@ -91,9 +91,9 @@ def test_a_city_does_not_force_a_retired_zip_onto_a_live_one():
 
 def test_the_directory_alone_does_not_overrule_a_digit():
     assert not open_directory(None).find("66484")
-    reading = decided("xqzvw MO 6[6665]484")
+    reading = decided("6[66666555556]484")
     assert (reading.status, reading.candidates[0].zip) == ("rejected", "65484")
-    assert decided("Huggins MO 6[6665]484").zip == decided("xqzvw MO 65484").zip == "65484"
+    assert decided("Huggins MO 6[66666555556]484").zip == decided("65484").zip == "65484"
 
 
 def test_an_inactive_entry_counts():

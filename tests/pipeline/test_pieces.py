@@ -61,6 +61,11 @@ def test_a_window_low_on_the_left_with_a_barcode():
     assert_found(*scanned(mail.write(DESTINATION, 1.1, 2.35, em=0.17), 3))
 
 
+@pytest.mark.parametrize("degrees", [0, 8])
+def test_a_zip_that_ends_at_the_edge_of_a_dark_bed(degrees):
+    assert_found(*scanned(envelope(at=(7.15, 2.3)), degrees, BLACK, border=100))
+
+
 def test_an_upright_flat():
     assert_found(*scanned(envelope(size=(9, 12), dpi=100, at=(3.2, 5.5), paper=MANILA), 90))
 
@@ -97,6 +102,11 @@ def test_a_return_address_alone_on_an_unstamped_envelope(degrees):
     reading = cytopost.read(scanned(Mail().write(SENDER, 0.3, 0.25), degrees)[0])
     assert reading.status == "rejected"
     assert "return address" in reading.reason
+
+
+def test_a_bold_stamp_is_not_the_measure_of_the_writing():
+    mail = Mail().write(SENDER, 0.3, 0.25).write(["USA 32"], 6.5, 0.2, em=0.8)
+    assert cytopost.read(mail.image).status == "rejected"
 
 
 def test_a_return_address_in_one_block_with_a_destination_that_has_no_zip():

@@ -2,8 +2,11 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from cytopost.areas.blocks import Block
 from cytopost.areas.face import HEAD_BLOCK, Face
+from cytopost.areas.marks import weighted_median
 from cytopost.areas.rows import Row, count_lines, stack
 from cytopost.records import Box
 
@@ -15,7 +18,7 @@ FOOT = 0.62
 """Down the page; a return address and the postage beside it end above this."""
 OWN_INK = 0.75
 LEEWAY = 1.5
-MAX_LINES = 11
+SENDER_LINES, MAX_LINES = 3, 11
 MOSTLY = 0.65
 LONE_INK, LONE_OFFSET = 0.85, 0.13
 """Of a block near the middle: its share of the ink, and how near."""
@@ -23,16 +26,21 @@ ONLY_INK, DROP = 0.97, 0.05
 """Of a block to one side: its share, and how far below the middle it ends."""
 
 # In heights of the writing.
-LOWEST_PIECE, NARROWEST_PIECE = 9.0, 20.0
+LOWEST_PIECE, NARROWEST_PIECE, TALLEST_STRIP = 9.0, 20.0, 18.0
 SET_IN = 2.0
 """A destination begins this far to the right of the return address."""
 STAMP = 2.5
 
 
-def is_strip(main: Block, page: Box) -> bool:
-    """Whether the page is too low for a piece, beside its main block's writing or length."""
-    runs_along = page.width > LONGEST_PIECE * page.height and main.box.width > WIDTH * page.width
-    return runs_along or page.height < LOWEST_PIECE * main.height
+def is_strip(rows: Sequence[Row], page: Box) -> bool:
+    """Whether the page is too low for a piece, beside its length or its writing."""
+    around = Block(rows).box
+    if Face(page).down(around.bottom) < 0.5:
+        return False
+    # A stamp makes a tall row, but not a long one.
+    text = weighted_median(*np.array([(row.height, row.length) for row in rows]).T)
+    runs_along = page.width > LONGEST_PIECE * page.height and around.width > WIDTH * page.width
+    return page.height < (TALLEST_STRIP if runs_along else LOWEST_PIECE) * text
 
 
 def stands_alone(main: Block, rows: Sequence[Row], face: Face) -> bool:
@@ -74,6 +82,7 @@ def is_franked(rows: Sequence[Row], pictures: Sequence[Box], face: Face) -> bool
         and face.down(row.box.top) > HEAD_BLOCK
         and row not in corner
     ]
-    set_in = Block([row for row in below if row.box.left > sender.box.left + SET_IN * height])
+    left = max(row.box.left for row in sorted(corner, key=lambda row: -row.length)[:SENDER_LINES])
+    set_in = Block([row for row in below if row.box.left > left + SET_IN * height])
     postage = bool(pictures) or any(face.in_stamp_corner(row.box) for row in rows)
     return postage and set_in.lines >= 2 and set_in.area >= MOSTLY * Block(below).area

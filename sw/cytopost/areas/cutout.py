@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from cytopost.areas.blocks import Block
 from cytopost.areas.layout import Layout, upright_map
-from cytopost.records import Box, Grey, Working
+from cytopost.records import Box, Grey, Mask, Working
 
 MARGIN_ASIDE, MARGIN_ABOVE = 1.6, 0.9
 """In heights of the writing."""
@@ -22,6 +22,11 @@ MIN_TURN_DEGREES = 3.0
 """Less is left to the reader, which levels a block as it scales it."""
 OWN_SHARE = 0.5
 """A mark with less of its box within the cut is a neighbour's."""
+SURROUND_WIDTH = 0.6
+"""In heights of the writing: wider than any stroke."""
+SURROUND_SHADE = 20
+PAPER_SAMPLES, PAPER_WINDOW = 24, 10
+"""Across the block, and to each side of a sample."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +53,8 @@ def cut_out(page: Grey, layout: Layout, block: Block) -> Cutout:
     """The block and a margin, from the page's own pixels."""
     aside, above = int(MARGIN_ASIDE * block.height), int(MARGIN_ABOVE * block.height)
     box = Box(*np.add(block.box, (-aside, -above, aside, above)).tolist())
-    on_page = np.clip(box.corners(layout.to_page), 0, page.shape[::-1])
-    bounds = np.r_[np.floor(on_page.min(axis=0)), np.ceil(on_page.max(axis=0))].astype(int)
     pitch = math.sqrt(abs(np.linalg.det(layout.to_page[:, :2])))
-    cutout = _upright(page, Box(*bounds.tolist()), layout.rotation)
+    cutout = _upright(page, Box.holding(box.corners(layout.to_page), page.shape), layout.rotation)
     cutout = _reduced(cutout, block.height * pitch / TEXT_HEIGHT)
     if abs(layout.survey.skew) >= MIN_TURN_DEGREES:
         zoom = pitch / math.sqrt(abs(np.linalg.det(cutout.to_page[:, :2])))
@@ -60,7 +63,12 @@ def cut_out(page: Grey, layout: Layout, block: Block) -> Cutout:
         size = max(1, round(box.width * zoom)), max(1, round(box.height * zoom))
         image = _mapped(cutout.image, cutout.to_page, to_page, size, cv2.INTER_CUBIC)
         cutout = replace(cutout, image=image, to_page=to_page)
-    return replace(cutout, image=_cleared(cutout, layout, block, box))
+    to_cutout = cv2.invertAffineTransform(cutout.to_page) @ np.vstack([layout.to_page, (0, 0, 1)])
+    image = cutout.image
+    paper = _paper(image, Box.holding(block.box.corners(to_cutout), image.shape))
+    text = block.height * pitch / math.sqrt(abs(np.linalg.det(cutout.to_page[:, :2])))
+    unwanted = _neighbours(cutout, layout, block, box) | _surround(image, paper, text)
+    return replace(cutout, image=np.where(unwanted, paper, image))
 
 
 def _upright(page: Grey, box: Box, rotation: int) -> Cutout:
@@ -93,8 +101,8 @@ def _mapped(
     return np.asarray(mapped, np.uint8)
 
 
-def _cleared(cutout: Cutout, layout: Layout, block: Block, box: Box) -> Grey:
-    """With paper in place of other blocks' marks, and of those that lie mostly beyond `box`."""
+def _neighbours(cutout: Cutout, layout: Layout, block: Block, box: Box) -> Mask:
+    """Where the cut shows other blocks' marks, or those that lie mostly beyond `box`."""
     boxes = layout.boxes
     within = np.clip(boxes, box[:2] * 2, box[2:] * 2)
     inside = np.prod(within[:, 2:] - within[:, :2], axis=1)
@@ -116,14 +124,31 @@ def _cleared(cutout: Cutout, layout: Layout, block: Block, box: Box) -> Grey:
     cleared[cv2.dilate(own[labels].view(np.uint8), halo[:3, :3]) > 0] = 0
     to_page = layout.to_page @ [(1, 0, left), (0, 1, top), (0, 0, 1)]
     size = cutout.image.shape[1], cutout.image.shape[0]
-    if not cleared.any():
-        return cutout.image
-    mask = _mapped(np.asarray(cleared, np.uint8), to_page, cutout.to_page, size, cv2.INTER_NEAREST)
-    return np.where(mask, _paper(cutout.image), cutout.image)
+    marks = np.asarray(cleared, np.uint8)
+    return _mapped(marks, to_page, cutout.to_page, size, cv2.INTER_NEAREST) > 0
 
 
-def _paper(image: Grey) -> Grey:
-    """The paper's shade, as the light changes over it."""
-    step = max(1, min(image.shape) // 32)
-    shade = cv2.medianBlur(np.ascontiguousarray(image[::step, ::step]), 21)
-    return np.asarray(cv2.resize(shade, image.shape[::-1]), np.uint8)
+def _surround(image: Grey, paper: Grey, text: float) -> Mask:
+    """The bed, or the paper around a label: a strip of it at the cut's edge would pass for ink."""
+    side = int(SURROUND_WIDTH * text) | 1
+    shade = cv2.morphologyEx(image, cv2.MORPH_CLOSE, np.ones((side, side), np.uint8))
+    dark = np.pad(cv2.subtract(paper, shade) > SURROUND_SHADE, 1, constant_values=True)
+    if not dark[1:-1, 1:-1].any():
+        return dark[1:-1, 1:-1]
+    flooded = cv2.floodFill(dark.astype(np.uint8), None, (0, 0), (2,))[1][1:-1, 1:-1] == 2
+    return np.asarray(cv2.dilate(flooded.view(np.uint8), np.ones((5, 5))) > 0)
+
+
+def _paper(image: Grey, written: Box) -> Grey:
+    """The shade of the paper under the writing, as the light changes over it, carried outwards."""
+    left, top, right, bottom = written
+    inner = image[top:bottom, left:right]
+    if not inner.size:
+        return image
+    step = max(1, min(inner.shape) // PAPER_SAMPLES)
+    shade = cv2.medianBlur(
+        np.pad(inner[::step, ::step], PAPER_WINDOW, "symmetric"), 2 * PAPER_WINDOW + 1
+    )
+    shade = shade[PAPER_WINDOW:-PAPER_WINDOW, PAPER_WINDOW:-PAPER_WINDOW]
+    margins = (top, image.shape[0] - bottom), (left, image.shape[1] - right)
+    return np.asarray(np.pad(cv2.resize(shade, inner.shape[::-1]), margins, "edge"), np.uint8)

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cytopost.areas.blocks import Block, Judged
+from cytopost.areas.face import Face
 from cytopost.areas.frame import find_frame, page_box
 from cytopost.areas.marks import Marks, find_marks, long_runs
-from cytopost.areas.roles import judge
+from cytopost.areas.roles import in_senders_place, judge
 from cytopost.areas.rows import (
     MIN_WRITING_LENGTH,
     Row,
-    count_lines,
     find_rows,
     in_keeping,
     is_barcode,
@@ -31,8 +31,6 @@ DIVIDER_WIDTH = 0.03
 DIVIDER_LEEWAY = 5, 13
 """Pixels of a break in it, and of its drift."""
 MIN_BARCODE_LENGTH = 6.0
-ADDRESS_LINES = 3
-HEAD_WIDTH = 0.6
 
 Pixel = TypeVar("Pixel", bound=np.generic)
 
@@ -104,14 +102,11 @@ class Layout:
         corners = judged.block.box.corners(self.to_page)
         return Area(corners, self.rotation, judged.role, judged.score)
 
-    def heads(self, block: Block, box: Box) -> bool:
-        """Whether `box`, on the page, is at the block's top left with an address's lines below."""
-        column, level = cv2.invertAffineTransform(self.to_page) @ (*box.middle, 1)
-        rows = [row for row in block.rows if row.length >= MIN_WRITING_LENGTH]
-        leftish = column < block.box.left + HEAD_WIDTH * block.box.width
-        return (
-            leftish and count_lines([row for row in rows if row.box.top > level]) >= ADDRESS_LINES
-        )
+    def may_be_senders(self, block: Block, box: Box) -> bool:
+        """Whether a ZIP that was read in `block`, at `box` on the page, may be the sender's."""
+        corners = box.corners(cv2.invertAffineTransform(self.to_page).astype(np.float64))
+        column, row = corners.mean(axis=0)
+        return in_senders_place(column, row, block, Face(self._frames[0]))
 
     def picture(self, row: Row) -> Grey:
         """The row alone, its solid ink white on black."""

@@ -6,13 +6,17 @@ from collections.abc import Sequence
 from cytopost.areas import crops
 from cytopost.areas.blocks import Block, Judged
 from cytopost.areas.face import HEAD_BLOCK, SENDER_MIDDLE, Face
-from cytopost.areas.rows import MIN_WRITING_LENGTH, Row, stack
+from cytopost.areas.rows import MAX_HEIGHT_RATIO, MIN_WRITING_LENGTH, Row, count_lines, stack
 from cytopost.records import CROPPED, DESTINATION, SENDER, Box
 
 POSTAGE, FOOTNOTE = "postage or postmark", "message or advertising"
 
 CARD_LINES = 6
-WINDOW_TOP, WINDOW_BOTTOM, WINDOW_LINES = 0.42, 0.8, 3
+WINDOW_TOP, WINDOW_BOTTOM = 0.42, 0.8
+ADDRESS_LINES, ADDRESS_ROW = 3, 4.0
+"""Of an address, and the least length of each in its heights."""
+SENDER_ZIP = 0.42, 0.4
+LEFTISH = 0.6
 FOOT = 0.91
 CORNER_SLACK = 2.0
 """In heights of the writing."""
@@ -34,7 +38,7 @@ def judge(
     main, face = max(whole, key=lambda block: block.area), Face(frame)
     is_card = divider is not None and main.lines >= CARD_LINES
     if not is_card and not crops.is_franked(rows, pictures, face):
-        if crops.is_strip(main, page) or crops.fills(rows, page):
+        if crops.is_strip(rows, page) or crops.fills(rows, page):
             return [Judged(Block(rows), CROPPED, 0.0)]
         if frame != page and crops.fills(rows, frame):
             face = Face(page)  # the frame was a label's
@@ -44,6 +48,30 @@ def judge(
     judged = _piece(rows, face.tightened([*writing, *pictures]), divider)
     kept = (each for each in judged if each.block.length > MIN_WRITING_LENGTH)
     return sorted(kept, key=lambda each: -each.score)
+
+
+def in_senders_place(column: float, row: float, block: Block, face: Face) -> bool:
+    """Whether a ZIP there is in a piece's top left, or has an address's lines below it.
+
+    This does not rest on the block's role, so it holds where two addresses were taken for one.
+    """
+    own = min(block.rows, key=lambda each: _distance(each.box, column, row))
+    is_piece = face.frame.height > crops.LOWEST_PIECE * own.height
+    if is_piece and face.across(column) < SENDER_ZIP[0] and face.down(row) < SENDER_ZIP[1]:
+        return True
+    below = [
+        each
+        for each in block.rows
+        if each.box.top > row
+        and each.length >= ADDRESS_ROW
+        and each.box.height < MAX_HEIGHT_RATIO * own.height
+    ]
+    leftish = column < block.box.left + LEFTISH * block.box.width
+    return leftish and count_lines(below) >= ADDRESS_LINES
+
+
+def _distance(box: Box, column: float, row: float) -> float:
+    return max(box.left - column, column - box.right, 0) + abs(box.middle[1] - row)
 
 
 def _piece(rows: Sequence[Row], face: Face, divider: float | None) -> list[Judged]:
@@ -91,7 +119,7 @@ def _level_with_postage(block: Block, blocks: Sequence[Block]) -> bool:
 def _may_be_windowed(block: Block, face: Face) -> bool:
     """Whether a block at the left edge stands as far from both corners as a window does."""
     top, bottom = face.down(block.box.top), face.down(block.box.bottom)
-    return block.lines >= WINDOW_LINES and top > WINDOW_TOP and bottom < WINDOW_BOTTOM
+    return block.lines >= ADDRESS_LINES and top > WINDOW_TOP and bottom < WINDOW_BOTTOM
 
 
 def _scored(block: Block, role: str, face: Face) -> Judged:

@@ -100,8 +100,8 @@ class Search:
         code, box = attempt.reading.zip, attempt.reading.box
         if code is None or box is None:
             return attempt
-        if layout.heads(judged.block, box):
-            return _refused(attempt, f"{code} has another address below it, so may be the sender's")
+        if layout.may_be_senders(judged.block, box):
+            return _refused(attempt, f"{code} stands where a return address does")
         if not trusted:
             doubt = "it is not clear which way up the piece is"
         elif rank or (judged.score < OFF_PLACE and layout.blocks[1:]):
