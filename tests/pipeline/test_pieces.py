@@ -66,6 +66,17 @@ def test_a_zip_that_ends_at_the_edge_of_a_dark_bed(degrees):
     assert_found(*scanned(envelope(at=(7.15, 2.3)), degrees, BLACK, border=100))
 
 
+@pytest.mark.parametrize("top", [0, 500, 820])
+def test_white_paper_anywhere_on_a_white_bed(top):
+    def on_bed(mail):
+        bed = Image.new("RGB", (1020, 1320), WHITE)
+        bed.paste(mail.image, (200, top))
+        return bed, np.add(mail.last_word, (200, top))
+
+    assert_found(*on_bed(envelope(size=(6.5, 3.6), at=(2.6, 1.8))))
+    assert cytopost.read(on_bed(envelope(None, size=(6.5, 3.6)))[0]).status == "rejected"
+
+
 def test_an_upright_flat():
     assert_found(*scanned(envelope(size=(9, 12), dpi=100, at=(3.2, 5.5), paper=MANILA), 90))
 

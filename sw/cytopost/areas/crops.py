@@ -2,12 +2,9 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from cytopost.areas.blocks import Block
-from cytopost.areas.face import HEAD_BLOCK, Face
-from cytopost.areas.marks import weighted_median
-from cytopost.areas.rows import Row, count_lines, stack
+from cytopost.areas.face import HEAD_BLOCK, STAMP_HEIGHTS, Face
+from cytopost.areas.rows import Row, stack, usual_height
 from cytopost.records import Box
 
 LONGEST_PIECE = 2.9
@@ -27,9 +24,9 @@ ONLY_INK, DROP = 0.97, 0.05
 
 # In heights of the writing.
 LOWEST_PIECE, NARROWEST_PIECE, TALLEST_STRIP = 9.0, 20.0, 18.0
+SENDER_LENGTH = 9.0
 SET_IN = 2.0
 """A destination begins this far to the right of the return address."""
-STAMP = 2.5
 
 
 def is_strip(rows: Sequence[Row], page: Box) -> bool:
@@ -37,10 +34,8 @@ def is_strip(rows: Sequence[Row], page: Box) -> bool:
     around = Block(rows).box
     if Face(page).down(around.bottom) < 0.5:
         return False
-    # A stamp makes a tall row, but not a long one.
-    text = weighted_median(*np.array([(row.height, row.length) for row in rows]).T)
     runs_along = page.width > LONGEST_PIECE * page.height and around.width > WIDTH * page.width
-    return page.height < (TALLEST_STRIP if runs_along else LOWEST_PIECE) * text
+    return page.height < (TALLEST_STRIP if runs_along else LOWEST_PIECE) * usual_height(rows)
 
 
 def stands_alone(main: Block, rows: Sequence[Row], face: Face) -> bool:
@@ -68,11 +63,13 @@ def fills(rows: Sequence[Row], frame: Box) -> bool:
 def is_franked(rows: Sequence[Row], pictures: Sequence[Box], face: Face) -> bool:
     """Whether there is a return address with postage beside it, however crowded the piece."""
     corner = face.corner_rows(rows)
-    if count_lines(corner) < 2 or face.frame.width > LONGEST_PIECE * face.frame.height:
-        return False
     sender = Block(corner)
+    if sender.lines < 2 or sender.length < SENDER_LENGTH:
+        return False
+    if face.frame.width > LONGEST_PIECE * face.frame.height:
+        return False
     height, pictures = sender.height, list(filter(face.in_stamp_corner, pictures))
-    stamped = any(min(box.width, box.height) > STAMP * height for box in pictures)
+    stamped = any(min(box.width, box.height) > STAMP_HEIGHTS * height for box in pictures)
     if stamped and face.frame.width > NARROWEST_PIECE * height:
         return True
     below = [

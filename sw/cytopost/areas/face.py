@@ -25,6 +25,12 @@ HIGH = 0.33
 TOP_MARGIN = 0.08
 """Of the width of all that is on the piece."""
 
+STAMP_HEIGHTS = 2.5
+"""Of the writing; a stamp or a postmark's ring is taller."""
+SQUARISH = 1.7
+STAMPS_ACROSS, POSTAGE_WIDTH = 3.0, 2.5
+"""In stamps: a piece is wider than the first, and its postage no wider than the second."""
+
 NEXT_LINE_GAP, NEXT_LINE_INDENT = 1.5, 4.0
 """In heights of the rows."""
 ROWS_ABOVE = 6
@@ -52,6 +58,28 @@ class Face:
     def in_stamp_corner(self, box: Box) -> bool:
         across, down = self.place(box)
         return across > POSTAGE_LEFT and down < HEAD_BLOCK
+
+    def anchored(self, contents: Sequence[Box], pictures: Sequence[Box], text: float) -> "Face":
+        """White paper on a white bed may lie anywhere; then its postage marks its top right."""
+        around = Box.around([*contents, *pictures])
+        stamps = [
+            box
+            for box in pictures
+            if STAMP_HEIGHTS * text < box.height < around.width / STAMPS_ACROSS
+            and max(box.width, box.height) < SQUARISH * min(box.width, box.height)
+            and box.top < around.top + box.height / 2
+            and box.right > around.right - POSTAGE_WIDTH * box.width
+        ]
+        if not stamps:
+            return self
+        stamp = max(stamps, key=lambda box: box.height)
+        frame, margin = self.frame, stamp.height // 2
+        top, right = max(frame.top, around.top - margin), min(frame.right, around.right + margin)
+        beside = [box.left for box in contents if box.top < stamp.bottom]
+        has_sender = min(beside, default=right) < around.left + margin
+        left = max(frame.left, around.left - margin) if has_sender else frame.left
+        bottom = min(frame.bottom, max(around.bottom + margin, top + right - left))
+        return Face(Box(left, top, right, bottom))
 
     def tightened(self, contents: Sequence[Box]) -> "Face":
         """The top edge may not have shown; it is never far above the postage."""

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 from cytopost.areas.survey import Survey
 from cytopost.records import Grey, Indices
 
-RULE_SHARE, MIN_RULE = 0.085, 60
-"""Of the longer side, and in pixels: a straight run this long is a rule or an edge."""
+RULE_SHARE, RULE_STROKES, MIN_RULE = 0.085, 24, 60
+"""Of the longer side, in strokes, and in pixels: a straight run this long is a rule."""
 MIN_SIZE, MIN_AREA = 4, 6
 MAX_MARKS = 4000
 """With more, only the largest are kept: the rest is noise."""
@@ -21,6 +21,7 @@ STEM_STROKES, MIN_STEMS = 2.2, 5
 """A long, slim mark with so few columns of so much ink is a wave or a broken rule."""
 CURVE_SHARE, CURVE_SIZES, CURVE_FILL = 0.035, 3.0, 1.9
 """One stroke, around a box that exceeds both sizes, is the edge of a window or a postmark."""
+OPEN_FILL, ROUND = 0.3, 1.2
 SOLID_FILL, SOLID_STROKES = 0.55, 7.0
 """A mark that fills its box, and is this many strokes wide each way, is a logo or a panel."""
 PATCH_CELL = 1 / 80
@@ -45,7 +46,7 @@ class Marks:
     doubtful: Indices
     """Of those that are writing only if they suit their neighbours."""
     pictures: Indices
-    """Of those too large for writing."""
+    """Of rings, and of those too large for writing."""
     patches: Indices
     """The boxes of whatever is dark or dense all over, as a stamp is."""
     level_odds: float
@@ -54,7 +55,8 @@ class Marks:
 
 def find_marks(survey: Survey) -> Marks:
     """Label the ink, and sort out what cannot be writing."""
-    ink = _unruled(survey.ink)
+    stroke = _stroke_width(survey.ink)
+    ink = _unruled(survey.ink, stroke)
     _, labels, stats, _ = cv2.connectedComponentsWithStats(ink)
     left, top, width, height, area = np.asarray(stats, np.intp).T
     longer, shorter = np.maximum(width, height), np.minimum(width, height)
@@ -63,10 +65,11 @@ def find_marks(survey: Survey) -> Marks:
     sizeable = sizeable[np.argsort(-area[sizeable], kind="stable")[:MAX_MARKS]]
     usual = weighted_median(np.sqrt(width * height)[sizeable], shorter[sizeable])
     large = shorter > max(PICTURE_SHARE * min(survey.page_size), PICTURE_SIZES * usual)
-    stroke = _stroke_width(ink)
     boxes = np.column_stack([left, top, left + width, top + height])
     outsize = longer > max(CURVE_SHARE * max(survey.page_size), CURVE_SIZES * usual)
     curve = outsize & (area < CURVE_FILL * stroke * (width + height)) & (shorter > usual / 2)
+    curve &= area < OPEN_FILL * width * height
+    ring = curve & (longer < ROUND * shorter) & (shorter > PICTURE_SIZES * usual)
     slim = (longer > STRAND_SIZES * usual) & (longer > STRAND_SIZES * shorter)
     solid = (area > SOLID_FILL * width * height) & (shorter > SOLID_STROKES * stroke)
     unlike_writing = large | curve | solid
@@ -80,7 +83,7 @@ def find_marks(survey: Survey) -> Marks:
         area,
         sizeable[~unlike_writing[sizeable]],
         sizeable[(unlike_writing & ~large)[sizeable]],
-        sizeable[large[sizeable]],
+        sizeable[(large | ring)[sizeable]],
         _patches(survey),
         _level_odds(ink, usual),
     )
@@ -95,8 +98,8 @@ def weighted_median(values: NDArray[np.number], weights: NDArray[np.number]) -> 
     return float(values[order][np.searchsorted(sums, sums[-1] / 2)])
 
 
-def _unruled(ink: Grey) -> Grey:
-    length = max(MIN_RULE, int(RULE_SHARE * max(ink.shape))) | 1
+def _unruled(ink: Grey, stroke: float) -> Grey:
+    length = max(MIN_RULE, int(RULE_SHARE * max(ink.shape)), int(RULE_STROKES * stroke)) | 1
     upright = long_runs(np.asarray(cv2.transpose(ink), np.uint8), length)
     rules = cv2.bitwise_or(long_runs(ink, length), cv2.transpose(upright))
     return (ink > cv2.dilate(rules, np.ones((3, 3)))).view(np.uint8)

@@ -6,7 +6,14 @@ from collections.abc import Sequence
 from cytopost.areas import crops
 from cytopost.areas.blocks import Block, Judged
 from cytopost.areas.face import HEAD_BLOCK, SENDER_MIDDLE, Face
-from cytopost.areas.rows import MAX_HEIGHT_RATIO, MIN_WRITING_LENGTH, Row, count_lines, stack
+from cytopost.areas.rows import (
+    MAX_HEIGHT_RATIO,
+    MIN_WRITING_LENGTH,
+    Row,
+    count_lines,
+    stack,
+    usual_height,
+)
 from cytopost.records import CROPPED, DESTINATION, SENDER, Box
 
 POSTAGE, FOOTNOTE = "postage or postmark", "message or advertising"
@@ -45,7 +52,9 @@ def judge(
         if crops.stands_alone(main, rows, face):
             return [_scored(main, DESTINATION, face)]
     writing = [block.box for block in whole if block.length > MIN_WRITING_LENGTH]
-    judged = _piece(rows, face.tightened([*writing, *pictures]), divider)
+    if writing:
+        face = face.anchored(writing, pictures, usual_height(rows)).tightened([*writing, *pictures])
+    judged = _piece(rows, face, divider)
     kept = (each for each in judged if each.block.length > MIN_WRITING_LENGTH)
     return sorted(kept, key=lambda each: -each.score)
 

@@ -137,6 +137,11 @@ def stack(rows: Sequence[Row], divider: float | None = None, leeway: float = 1) 
     return [sorted(group, key=lambda row: row.box.middle[1]) for group in groups]
 
 
+def usual_height(rows: Sequence[Row]) -> float:
+    """Of most characters: a stamp makes a tall row, but not a long one."""
+    return weighted_median(*np.array([(row.height, row.length) for row in rows]).T)
+
+
 def count_lines(rows: Sequence[Row]) -> int:
     """Rows that stand side by side count as one."""
     count, foot = 0, -np.inf

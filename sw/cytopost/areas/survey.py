@@ -11,8 +11,8 @@ from cytopost.records import Grey
 
 MAX_PIXELS = 900_000
 MAX_SIDE = 1500
-WINDOW_SHARE, MIN_WINDOW = 1 / 40, 13
-"""Of the shorter side, and in pixels: wider than any stroke."""
+WINDOW_SHARE, MIN_WINDOW = 1 / 56, 13
+"""Of the longer side, and in pixels: wider than any stroke."""
 TILE_SHARE = 1 / 48
 """Of the longer side; a tile holds a period of most patterns."""
 BARE_PERCENTILE, INKED_PERCENTILE = 45, 95
@@ -52,7 +52,7 @@ class Survey:
 def survey(page: Grey) -> Survey:
     """Reduce `page`, find its ink, and turn it level."""
     grey = _reduced(page)
-    side = max(MIN_WINDOW, int(WINDOW_SHARE * min(grey.shape))) | 1
+    side = max(MIN_WINDOW, int(WINDOW_SHARE * max(grey.shape))) | 1
     paper = cv2.morphologyEx(grey, cv2.MORPH_CLOSE, np.ones((side, side), np.uint8))
     darkness = np.asarray(cv2.subtract(paper, grey), np.uint8)
     on_paper = paper > BED_SHARE * np.percentile(paper[::8, ::8], 90)
