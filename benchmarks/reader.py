@@ -21,12 +21,14 @@ import cv2
 import numpy as np
 
 import cytopost
+from cytopost.areas import is_negative, survey_layouts
 from cytopost.batch import load_labels
 from cytopost.intake import grey_pages
 from cytopost.pipeline.methods import load_method
+from cytopost.pipeline.orientation import ways_up
 from cytopost.pipeline.reader import interpret
 from cytopost.preprocess import preprocess, to_working
-from cytopost.records import Preprocessed
+from cytopost.records import Grey, Preprocessed
 
 COLD_RUNS = 5
 Result = TypeVar("Result")
@@ -45,9 +47,16 @@ class Stopwatch:
         return result
 
 
+def survey_page(page: Grey) -> None:
+    """What comes before any area is read."""
+    is_negative(page)
+    ways_up(survey_layouts(page), by_reading=True)
+
+
 def time_phases(path: Path, timed: Stopwatch) -> None:
     """Read one block a phase at a time."""
     page = timed("decode", lambda: next(grey_pages(path)))
+    timed("polarity, layout, way up", survey_page, page)
     working = timed("scale", to_working, page)
     if working is None:
         return
@@ -72,9 +81,9 @@ def report_cpu(paths: Sequence[Path]) -> None:
     for path in paths:
         time_phases(path, timed)
         timed("cytopost.read", cytopost.read, path)
-    print(f"{len(paths)} blocks on cpu{'median ms':>16}{'most':>8}")
+    print(f"{len(paths)} blocks on cpu{'median ms':>20}{'most':>8}")
     for name, seconds in timed.seconds.items():
-        print(f"{name:<22}{statistics.median(seconds) * 1e3:>10.1f}{max(seconds) * 1e3:>8.0f}")
+        print(f"{name:<26}{statistics.median(seconds) * 1e3:>10.1f}{max(seconds) * 1e3:>8.0f}")
     print(f"peak memory {peak_megabytes():.0f} MB")
 
 

@@ -134,6 +134,11 @@ def test_two_addresses_that_could_each_be_the_destination():
     assert reading.confidence < 0.5
 
 
+def test_a_sender_just_above_a_destination_with_no_zip():
+    flat = Mail((9, 12), 100).frank().write(SENDER, 3.3, 4.6)
+    assert cytopost.read(flat.write((*DESTINATION[:2], "Missoula"), 3.8, 6.6).image).zip is None
+
+
 @pytest.mark.parametrize("quarters", [1, 2, 3])
 def test_a_turned_block_reads_exactly_as_the_upright_one(quarters):
     page = np.array(Image.open(SAMPLES / "slanted.png").convert("L"))

@@ -2,6 +2,5 @@
 
 from cytopost.pipeline.reader import Reader as Reader
 from cytopost.pipeline.reader import read as read
-from cytopost.pipeline.reader import read_pages as read_pages
 
 __all__: list[str] = []

@@ -1,14 +1,13 @@
 """From a source to readings."""
 
 import os
-from collections.abc import Iterator
 from dataclasses import replace
 
 from cytopost.areas import Cutout, is_negative, whole_page
 from cytopost.assemble import Directory, open_directory
 from cytopost.devices import open_device
 from cytopost.errors import InputError, UsageError
-from cytopost.intake import Source, grey_pages, source_name
+from cytopost.intake import Source, open_document, source_name
 from cytopost.pipeline.method import Method
 from cytopost.pipeline.methods import load_method
 from cytopost.pipeline.piece import NO_WRITING as NO_WRITING
@@ -83,7 +82,7 @@ def read(
     min_confidence: float | None = None,
     directory: str | os.PathLike[str] | None = None,
 ) -> Reading:
-    """Read the ZIP of an address block: a path, a file's bytes, a PIL image or an array.
+    """Read the ZIP of a piece of mail or a cropped block: a path, bytes, PIL image or array.
 
     With `field`, the image is one cropped number of any length, and the answer is `digits`.
     `min_confidence` defaults to the method's own. `directory` names a CSV file of ZIPs, cities and
@@ -93,28 +92,6 @@ def read(
     reading with status "error". A bad argument raises `UsageError`, a bad directory `InputError`,
     and a device that cannot run the image `DeviceError`.
     """
-    return next(
-        read_pages(
-            source,
-            device=device,
-            method=method,
-            field=field,
-            min_confidence=min_confidence,
-            directory=directory,
-        )
-    )
-
-
-def read_pages(
-    source: Source,
-    *,
-    device: str = "cpu",
-    method: str = "auto",
-    field: bool = False,
-    min_confidence: float | None = None,
-    directory: str | os.PathLike[str] | None = None,
-) -> Iterator[Reading]:
-    """One reading a page; a page that cannot be decoded is the last, with status "error"."""
     reader = Reader(
         device=device,
         method=method,
@@ -123,19 +100,12 @@ def read_pages(
         directory=directory,
     )
     name = source_name(source)
-    number = 1
-    pages = grey_pages(source)
-    while True:
-        try:
-            page = next(pages, None)
-        except InputError as error:
-            cause = str(error).removeprefix(f"{name}: ")
-            yield Reading(file=name, page=number, status="error", reason=cause)
-            return
-        if page is None:
-            return
-        yield replace(reader.trace(page).reading, file=name, page=number)
-        number += 1
+    try:
+        with open_document(source) as document:
+            page = document.page(1)
+    except InputError as error:
+        return Reading(file=name, status="error", reason=str(error))
+    return replace(reader.trace(page).reading, file=name)
 
 
 def interpret(

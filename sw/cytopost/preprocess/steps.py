@@ -16,9 +16,14 @@ FAINT_SHARE = 0.6
 """Of the chosen threshold, for finding rules."""
 
 
+def threshold_levels(working: Working) -> list[int]:
+    """The grey levels that are tried, in the order of `Preprocessed.noise_areas`."""
+    return [working.grain + round(share * working.contrast) for share in THRESHOLD_SHARES]
+
+
 def preprocess(working: Working, device: str = "cpu") -> Preprocessed:
     """Every preprocessing image of `working`, computed on `device`."""
-    thresholds = [working.grain + round(share * working.contrast) for share in THRESHOLD_SHARES]
+    thresholds = threshold_levels(working)
 
     def measure(page: Image) -> list[object]:
         normalised = programs.normalise(page)

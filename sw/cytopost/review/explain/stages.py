@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from cytopost.preprocess.steps import THRESHOLD_SHARES
+from cytopost.preprocess.steps import threshold_levels
 from cytopost.records import Mask, Preprocessed, Working
 from cytopost.review.explain.colours import FAINT, INK, PAPER, VERMILION
 from cytopost.review.explain.pictures import Picture, grey_picture, label_picture
@@ -68,7 +68,7 @@ def stages(working: Working, images: Preprocessed) -> list[Stage]:
 
 def thresholds(working: Working, images: Preprocessed) -> list[Threshold]:
     """From the faintest."""
-    levels = [working.grain + round(share * working.contrast) for share in THRESHOLD_SHARES]
+    levels = threshold_levels(working)
     return [
         Threshold(level, noise, level == images.threshold)
         for level, noise in dict(zip(levels, images.noise_areas, strict=True)).items()
