@@ -3,6 +3,8 @@
 from dataclasses import replace
 
 from cytopost.areas import Judged, Layout
+from cytopost.areas.blocks import Block
+from cytopost.areas.roles import ADDRESS_LINES
 from cytopost.assemble.directory import place_of
 from cytopost.pipeline.trace import Attempt
 from cytopost.records import Reading
@@ -39,14 +41,15 @@ def checked(attempt: Attempt, layout: Layout, judged: Judged, *, surely_upright:
     return refused(attempt, f"may be {code}, but {doubt}, and no city confirms it")
 
 
-def between(first: Attempt, second: Attempt, *, second_is_above: bool) -> Attempt:
+def between(first: Attempt, second: Attempt, best: Block, rival: Block) -> Attempt:
     """Of the two best areas, the one that stands for the piece."""
     one, two = first.reading, second.reading
     if one.zip and two.zip and one.zip != two.zip:
         return refused(first, f"two addresses may be the destination: {one.zip} and {two.zip}")
-    # A sender who writes beside the destination writes above it.
+    if one.zip and not two.zip and _heads(best, rival):
+        return refused(first, f"{one.zip} has another address below it, so may be the sender's")
     has_number = any(spot.weight >= LEGIBLE for spot in first.evidence.spots)
-    if one.zip or has_number or second_is_above or two.confidence < LIKELY:
+    if one.zip or has_number or _heads(rival, best) or two.confidence < LIKELY:
         return first
     return second
 
@@ -66,6 +69,11 @@ def refused(attempt: Attempt, reason: str) -> Attempt:
         reason=reason,
     )
     return replace(attempt, reading=reading)
+
+
+def _heads(upper: Block, lower: Block) -> bool:
+    """A sender who writes beside the destination writes above it."""
+    return lower.lines >= ADDRESS_LINES and upper.box.bottom < lower.box.middle[1]
 
 
 def _city_agrees(attempt: Attempt, code: str) -> bool:

@@ -77,8 +77,7 @@ class Search:
         rival = next((each for each in others if best.score - each.score <= margin), None)
         if not rival or not (second := read(rival)):
             return first
-        above = rival.block.box.bottom < best.block.box.middle[1]
-        standing = doubts.between(first, second, second_is_above=above)
+        standing = doubts.between(first, second, best.block, rival.block)
         if standing is not second:
             self.attempts[-2] = standing
         return standing
