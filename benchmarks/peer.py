@@ -52,8 +52,10 @@ def rapid_ocr(field: bool, one_core: bool) -> Reader:
 
 
 def keep_to_one_core() -> None:
-    """On Linux."""
-    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    """On Linux, which pins each thread apart; numpy has started some already."""
+    core = {min(os.sched_getaffinity(0))}
+    for thread in Path("/proc/self/task").iterdir():
+        os.sched_setaffinity(int(thread.name), core)
     cv2.setNumThreads(1)
 
 

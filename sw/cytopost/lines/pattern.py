@@ -90,6 +90,7 @@ def _compiled() -> tuple[dict[str, int], Floats, Floats]:
 
 
 _STATES, _MOVES, _FINAL = _compiled()
+_SOURCES, _TARGETS = _MOVES.any(axis=0).nonzero()
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +114,9 @@ def parse(frames: Frames) -> Parse:
     digit, letter = frames.chances[:, DIGITS].sum(axis=1), frames.chances[:, LETTERS].sum(axis=1)
     widened = chances[:, DIGITS].sum(axis=1)
     kinds = np.column_stack([marks, digit, letter, widened])
-    moves = (kinds @ _MOVES.reshape(len(_KINDS), -1)).reshape(-1, len(_STATES), len(_STATES))
+    # One dense product would wake BLAS's threads, which wait for each other on a busy machine.
+    moves = np.zeros((len(frames), len(_STATES), len(_STATES)))
+    moves[:, _SOURCES, _TARGETS] = np.einsum("fk,km->fm", kinds, _MOVES[:, _SOURCES, _TARGETS])
     zip_digits = [_STATES[f"in {count + 1}"] for count in range(ZIP_LENGTH)]
 
     forward, backward = np.zeros((2, len(frames) + 1, len(_STATES)))

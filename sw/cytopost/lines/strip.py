@@ -64,10 +64,10 @@ def course_of(ink: Piece) -> Course:
 
 def _fit(ink: Piece, left: int, right: int) -> Course:
     x, y = ink.columns - ink.columns.mean(), ink.rows - ink.rows.mean()
-    off = y
+    off, across, along = y, (x * y).sum(), (x * x).sum()  # too little work for BLAS's threads
     for _ in range(2):  # a slope inflates the first measure of the height
         height = SPREADS_A_HEIGHT * max(float(off.std()), _LEAST_SPREAD)
-        slope = float(x @ y / (x @ x + len(x) * (_LEVEL_LENGTH * height) ** 2))
+        slope = float(across / (along + len(x) * (_LEVEL_LENGTH * height) ** 2))
         off = y - slope * x
     height = SPREADS_A_HEIGHT * max(float(off.std()), _LEAST_SPREAD)
 
