@@ -6,7 +6,7 @@ SOURCES := pyproject.toml $(wildcard sw/cytopost/devices/kernels/*)
 .PHONY: demo test test-all lint bench
 
 demo: $(VENV)/installed-sim
-	$(BIN)/cytopost read samples/*.png
+	$(BIN)/cytopost read samples
 	$(BIN)/python benchmarks/agreement.py $(firstword $(sort $(wildcard samples/*.png)))
 
 # The desk's tests need Chromium on PATH; .ci/run installs it.
