@@ -20,7 +20,7 @@ ROOT = Path(__file__).parents[1]
         ({"url": "{here}", "dir_info": {"editable": True}}, ["--editable", "{path}[plot]"]),
         (
             {"url": "{here}", "vcs_info": {"vcs": "git", "commit_id": "abc"}},
-            ["cytopost[plot] @ git+{here}@abc"],
+            ["cytopost[plot] @ git+{hosted}@abc"],
         ),
         ({"url": "{here}/deleted.whl", "archive_info": {}}, ["cytopost[plot]==9.9"]),
         ({}, ["cytopost[plot]==9.9"]),
@@ -34,7 +34,8 @@ def test_a_missing_extra_names_where_this_copy_came_from(origin, arguments, tmp_
     (record / "direct_url.json").write_text(json.dumps(origin).replace("{here}", source.as_uri()))
     monkeypatch.syspath_prepend(tmp_path)
     _, command = str(extras.missing("a picture", "matplotlib", "plot")).split("run: ")
-    expected = [each.format(here=source.as_uri(), path=source) for each in arguments]
+    hosted = source.as_uri().replace("file://", "file://localhost")
+    expected = [each.format(hosted=hosted, path=source) for each in arguments]
     assert shlex.split(command) == [sys.executable, "-m", "pip", "install", *expected]
 
 

@@ -42,7 +42,8 @@ def _pip_arguments(extra: str) -> list[str]:
     if not url.scheme or (url.scheme == "file" and not Path(path).exists()):
         return [f"cytopost{wanted}=={installed.version}"]  # met by this copy, so no index is asked
     if vcs := origin.get("vcs_info"):
-        return [f"cytopost{wanted} @ {vcs['vcs']}+{origin['url']}@{vcs['commit_id']}"]
+        hosted = url._replace(netloc=url.netloc or "localhost").geturl()  # older pips need a host
+        return [f"cytopost{wanted} @ {vcs['vcs']}+{hosted}@{vcs['commit_id']}"]
     if url.scheme != "file":
         return [f"cytopost{wanted} @ {origin['url']}"]
     return ["--editable"] * origin.get("dir_info", {}).get("editable", False) + [path + wanted]
