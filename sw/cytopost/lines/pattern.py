@@ -90,7 +90,7 @@ def _compiled() -> tuple[dict[str, int], Floats, Floats]:
 
 
 _STATES, _MOVES, _FINAL = _compiled()
-_SOURCES, _TARGETS = _MOVES.any(axis=0).nonzero()
+_SOURCES, _TARGETS = np.nonzero(_MOVES.sum(axis=0))
 
 
 @dataclass(frozen=True, eq=False)
