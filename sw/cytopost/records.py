@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import Any, Literal, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,8 +18,12 @@ Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 Chances = NDArray[np.float32]
 
+Pixel = TypeVar("Pixel", bound=np.generic)
+
 MIN_CONFIDENCE = 0.85
 """The default confidence from which a reading is accepted."""
+
+ZIP_LENGTH = 5
 
 NOT_A_DIGIT = 10
 """The column of a classifier's answer that follows the ten digits."""
@@ -48,6 +52,10 @@ class Box(NamedTuple):
     def middle(self) -> tuple[float, float]:
         """Its column and row."""
         return (self.left + self.right) / 2, (self.top + self.bottom) / 2
+
+    def crop(self, image: NDArray[Pixel]) -> NDArray[Pixel]:
+        """What lies in it, as a view."""
+        return image[self.top : self.bottom, self.left : self.right]
 
     def corners(self, affine: NDArray[np.float64]) -> NDArray[np.float64]:
         """Where a 2x3 map puts the four corners, clockwise from the top left."""
@@ -154,7 +162,7 @@ class Piece:
     def crop(self, image: Grey) -> Grey:
         """`image` within the box, and zero off the piece."""
         box = self.box
-        return image[box.top : box.bottom, box.left : box.right] * self.mask()
+        return box.crop(image) * self.mask()
 
     def part(self, chosen: Mask) -> "Piece":
         """The pixels for which `chosen`, one flag a pixel, is set."""

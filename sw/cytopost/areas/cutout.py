@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
+from cv2.typing import MatLike
 from numpy.typing import NDArray
 
 from cytopost.areas.blocks import Block
 from cytopost.areas.layout import Layout, upright_map
+from cytopost.areas.paper import local_median
 from cytopost.records import Box, Grey, Mask, Working
 
 MARGIN_ASIDE, MARGIN_ABOVE = 1.6, 0.9
@@ -40,7 +42,7 @@ class Cutout:
 
     def placed(self, working: Working) -> Working:
         """A working image of this part, with its boxes on the whole page."""
-        to_page = self.to_page @ np.vstack([working.to_page, (0, 0, 1)])
+        to_page = _chained(self.to_page, working.to_page)
         return replace(working, to_page=to_page, page_shape=self.page_shape)
 
 
@@ -53,27 +55,36 @@ def cut_out(page: Grey, layout: Layout, block: Block) -> Cutout:
     """The block and a margin, from the page's own pixels."""
     aside, above = int(MARGIN_ASIDE * block.height), int(MARGIN_ABOVE * block.height)
     box = Box(*np.add(block.box, (-aside, -above, aside, above)).tolist())
-    pitch = math.sqrt(abs(np.linalg.det(layout.to_page[:, :2])))
+    pitch = _pitch(layout.to_page)
     cutout = _upright(page, Box.holding(box.corners(layout.to_page), page.shape), layout.rotation)
     cutout = _reduced(cutout, block.height * pitch / TEXT_HEIGHT)
     if abs(layout.survey.skew) >= MIN_TURN_DEGREES:
-        zoom = pitch / math.sqrt(abs(np.linalg.det(cutout.to_page[:, :2])))
+        zoom = pitch / _pitch(cutout.to_page)
         zoom *= 2 if block.height * zoom < SMALL_TEXT else 1
         to_page = layout.to_page @ [(1 / zoom, 0, box.left), (0, 1 / zoom, box.top), (0, 0, 1)]
         size = max(1, round(box.width * zoom)), max(1, round(box.height * zoom))
         image = _mapped(cutout.image, cutout.to_page, to_page, size, cv2.INTER_CUBIC)
         cutout = replace(cutout, image=image, to_page=to_page)
-    to_cutout = cv2.invertAffineTransform(cutout.to_page) @ np.vstack([layout.to_page, (0, 0, 1)])
+    to_cutout = _chained(cv2.invertAffineTransform(cutout.to_page), layout.to_page)
     image = cutout.image
     paper = _paper(image, Box.holding(block.box.corners(to_cutout), image.shape))
-    text = block.height * pitch / math.sqrt(abs(np.linalg.det(cutout.to_page[:, :2])))
+    text = block.height * pitch / _pitch(cutout.to_page)
     unwanted = _neighbours(cutout, layout, block, box) | _surround(image, paper, text)
     return replace(cutout, image=np.where(unwanted, paper, image))
 
 
+def _chained(outer: MatLike, inner: MatLike) -> NDArray[np.float64]:
+    """The 2x3 map that applies `inner`, and then `outer`."""
+    return np.asarray(outer @ np.vstack([inner, (0, 0, 1)]), np.float64)
+
+
+def _pitch(to_page: NDArray[np.float64]) -> float:
+    """Of one pixel, in the page's."""
+    return math.sqrt(abs(np.linalg.det(to_page[:, :2])))
+
+
 def _upright(page: Grey, box: Box, rotation: int) -> Cutout:
-    part = page[box.top : box.bottom, box.left : box.right]
-    image = np.ascontiguousarray(np.rot90(part, -rotation // 90))
+    image = np.ascontiguousarray(np.rot90(box.crop(page), -rotation // 90))
     return Cutout(image, upright_map(box, rotation), (page.shape[0], page.shape[1]))
 
 
@@ -94,7 +105,7 @@ def _mapped(
     interpolation: int,
 ) -> Grey:
     """`image` on the grid that `to_page` lays over the page."""
-    to_image = cv2.invertAffineTransform(image_to_page) @ np.vstack([to_page, (0, 0, 1)])
+    to_image = _chained(cv2.invertAffineTransform(image_to_page), to_page)
     to_image[:, 2] += to_image[:, :2].sum(axis=1) / 2 - 0.5  # OpenCV counts from pixel centres
     flags = interpolation | cv2.WARP_INVERSE_MAP
     mapped = cv2.warpAffine(image, to_image, size, None, flags, cv2.BORDER_REPLICATE)
@@ -146,9 +157,6 @@ def _paper(image: Grey, written: Box) -> Grey:
     if not inner.size:
         return image
     step = max(1, min(inner.shape) // PAPER_SAMPLES)
-    shade = cv2.medianBlur(
-        np.pad(inner[::step, ::step], PAPER_WINDOW, "symmetric"), 2 * PAPER_WINDOW + 1
-    )
-    shade = shade[PAPER_WINDOW:-PAPER_WINDOW, PAPER_WINDOW:-PAPER_WINDOW]
+    shade = local_median(inner[::step, ::step], 2 * PAPER_WINDOW + 1)
     margins = (top, image.shape[0] - bottom), (left, image.shape[1] - right)
     return np.asarray(np.pad(cv2.resize(shade, inner.shape[::-1]), margins, "edge"), np.uint8)

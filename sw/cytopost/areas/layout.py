@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TypeVar
 
 import cv2
 import numpy as np
@@ -16,12 +15,13 @@ from cytopost.areas.roles import in_senders_place, judge
 from cytopost.areas.rows import (
     MIN_WRITING_LENGTH,
     Row,
+    box_around,
     find_rows,
     in_keeping,
     is_barcode,
 )
 from cytopost.areas.survey import Survey, survey
-from cytopost.records import Area, Box, Grey, Indices
+from cytopost.records import Area, Box, Grey, Indices, Pixel
 
 ROTATIONS = 0, 90, 180, 270
 SOLID_PERCENTILE = 85
@@ -31,8 +31,6 @@ DIVIDER_WIDTH = 0.03
 DIVIDER_LEEWAY = 5, 13
 """Pixels of a break in it, and of its drift."""
 MIN_BARCODE_LENGTH = 6.0
-
-Pixel = TypeVar("Pixel", bound=np.generic)
 
 
 def survey_layouts(page: Grey) -> list["Layout"]:
@@ -116,7 +114,7 @@ class Layout:
         return np.asarray(cv2.convertScaleAbs(darkness, alpha=255 / solid), np.uint8)
 
     def _within(self, image: NDArray[Pixel], box: Box) -> NDArray[Pixel]:
-        return self.view(image)[box.top : box.bottom, box.left : box.right]
+        return box.crop(self.view(image))
 
     def _ink_of(self, row: Row) -> Grey:
         chosen = np.zeros(len(self.boxes), np.uint8)
@@ -149,7 +147,7 @@ class Layout:
             row for row in self.whole_rows if row.length >= MIN_WRITING_LENGTH
         ] or self.whole_rows
         boxes = self.marks.boxes[np.concatenate([row.labels for row in writing])]
-        around = Box(*boxes[:, :2].min(axis=0).tolist(), *boxes[:, 2:].max(axis=0).tolist())
+        around = box_around(boxes)
         page = page_box(self.survey, around)
         frame, turned = self._turned(np.array([find_frame(self.survey, around, page), page]))
         return Box(*frame.tolist()), Box(*turned.tolist())

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from cytopost.areas.survey import Survey
 from cytopost.records import Grey, Indices
+from cytopost.shapes.measures import edge_count, weighted_median
 
 RULE_SHARE, RULE_STROKES, MIN_RULE = 0.085, 24, 60
 """Of the longer side, in strokes, and in pixels: a straight run this long is a rule."""
@@ -89,15 +90,6 @@ def find_marks(survey: Survey) -> Marks:
     )
 
 
-def weighted_median(values: NDArray[np.number], weights: NDArray[np.number]) -> float:
-    """0 if there are no values."""
-    if not len(values):
-        return 0.0
-    order = np.argsort(values)
-    sums = np.cumsum(weights[order])
-    return float(values[order][np.searchsorted(sums, sums[-1] / 2)])
-
-
 def _unruled(ink: Grey, stroke: float) -> Grey:
     length = max(MIN_RULE, int(RULE_SHARE * max(ink.shape)), int(RULE_STROKES * stroke)) | 1
     upright = long_runs(np.asarray(cv2.transpose(ink), np.uint8), length)
@@ -129,8 +121,7 @@ def _patches(survey: Survey) -> Indices:
 
 
 def _stroke_width(ink: Grey) -> float:
-    edges = np.count_nonzero(ink[1:] != ink[:-1]) + np.count_nonzero(ink[:, 1:] != ink[:, :-1])
-    return 2.5 * int(np.count_nonzero(ink)) / max(1, int(edges))
+    return 2.5 * int(np.count_nonzero(ink)) / max(1, edge_count(ink))
 
 
 def _level_odds(ink: Grey, usual: float) -> float:

@@ -5,6 +5,7 @@ import math
 import cv2
 import numpy as np
 
+from cytopost.areas.paper import hull_of, local_median
 from cytopost.records import Grey
 
 SAMPLED_PIXELS = 60_000
@@ -32,10 +33,7 @@ def is_negative(page: Grey) -> bool:
 
 def _lightness(samples: Grey, side: int) -> float:
     """From about -1 for dark marks to 1 for light ones, against the median of a square."""
-    # Mirrored, since a repeated border would make paper of a dark edge.
-    padded = np.pad(samples, side // 2, "symmetric")
-    inside = (slice(side // 2, -(side // 2)),) * 2
-    paper = cv2.medianBlur(padded, side)[inside]
+    paper = local_median(samples, side)
     even = cv2.morphologyEx(paper, cv2.MORPH_GRADIENT, np.ones((side // 2 | 1,) * 2)) < PAPER_STEP
     marks = samples.astype(np.int32) - paper
     votes = np.sign(marks) * np.maximum(np.abs(marks) - NOISE, 0) ** 2
@@ -44,7 +42,6 @@ def _lightness(samples: Grey, side: int) -> float:
     if not counted.any():
         return 0.0
     # A stamp, or a slogan printed light on dark, is not written on the piece's own paper.
-    hull = cv2.convexHull(cv2.findNonZero(counted.view(np.uint8)))
-    own = float(np.median(paper[cv2.fillConvexPoly(np.zeros_like(paper), hull, (1,)) > 0]))
+    own = float(np.median(paper[hull_of(counted)]))
     weighted = votes[counted] * np.where(abs(paper[counted] - own) < PAPER_STEP, 1, OFF_PAPER)
     return float(weighted.sum() / np.abs(weighted).sum()) + SHADE_WEIGHT * (1 - own / 127.5)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from cytopost.areas.marks import weighted_median
 from cytopost.records import Box, Grey, Indices
+from cytopost.shapes.measures import weighted_median
 
 # In heights of the marks or rows concerned.
 WORD_REACH = 0.9
@@ -94,9 +94,13 @@ def _row(labels: Indices, boxes: Indices, areas: Indices) -> Row | None:
     heights = boxes[:, 3] - boxes[:, 1]
     if heights.max() < MIN_ROW_HEIGHT:
         return None
-    box = Box(*boxes[:, :2].min(axis=0).tolist(), *boxes[:, 2:].max(axis=0).tolist())
-    row = Row(labels, box, weighted_median(heights, areas), int(areas.sum()))
+    row = Row(labels, box_around(boxes), weighted_median(heights, areas), int(areas.sum()))
     return row if row.length >= MIN_ROW_LENGTH and row.height >= MIN_ROW_HEIGHT else None
+
+
+def box_around(boxes: Indices) -> Box:
+    """As `Box.around`, for an array of them."""
+    return Box(*boxes[:, :2].min(axis=0).tolist(), *boxes[:, 2:].max(axis=0).tolist())
 
 
 def is_barcode(ink: Grey) -> bool:

@@ -7,6 +7,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from cytopost.areas.paper import hull_of
 from cytopost.records import Grey
 
 MAX_PIXELS = 900_000
@@ -106,9 +107,7 @@ def _ink(darkness: Grey, on_paper: NDArray[np.bool_]) -> tuple[Grey, int]:
     written = peaks[grid] > peaks[grid].max() // 3
     if not written.any():
         return np.zeros_like(darkness), 0
-    hull = cv2.convexHull(cv2.findNonZero(written.view(np.uint8)))
-    within = cv2.fillConvexPoly(np.zeros(written.shape, np.uint8), hull, (1,)) > 0
-    within &= on_paper[grid] | written
+    within = hull_of(written) & (on_paper[grid] | written)
     grain = int(np.median(darkness[grid][within]))
     bare, inked = np.percentile(peaks[grid][within], (BARE_PERCENTILE, INKED_PERCENTILE))
     # A cropped block may have no bare tile.

@@ -52,6 +52,11 @@ class Entry(NamedTuple):
     active: bool = True
     other_names: Sequence[str] = ()
 
+    @property
+    def place(self) -> Place:
+        """Its city and state, with every way to write them."""
+        return place_of(self.city, self.state, tuple(self.other_names))
+
 
 class Directory:
     """ZIPs by their code, and places by their name."""

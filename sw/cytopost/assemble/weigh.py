@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from cytopost.assemble.directory import Directory, Entry, place_of
+from cytopost.assemble.directory import Directory, Entry
 from cytopost.records import Match, Place, Spot
 
 UNLISTED_WEIGHT = 0.1
@@ -85,10 +85,7 @@ class _Case:
     def __init__(self, spot: Spot, chances: dict[str, float], directory: Directory) -> None:
         self._spot, self._chances, self._prior = spot, chances, math.exp(spot.place)
         self._entries = {code: entry for code in chances if (entry := directory.find(code))}
-        self._places = {
-            code: place_of(entry.city, entry.state, tuple(entry.other_names))
-            for code, entry in self._entries.items()
-        }
+        self._places = {code: entry.place for code, entry in self._entries.items()}
         self._matches = _matches(spot, list(self._places.values()), directory)
         self._total, self._named = sum(chances.values()), defaultdict[tuple[str, str], float](float)
         for code, place in self._places.items():

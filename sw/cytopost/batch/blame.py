@@ -4,7 +4,7 @@ from rapidfuzz.distance import Hamming, Levenshtein
 
 from cytopost.assemble import Directory
 from cytopost.batch.labels import Label
-from cytopost.pipeline.reader import NO_WRITING
+from cytopost.pipeline.piece import NO_WRITING
 from cytopost.records import Box, Reading
 
 PHASES = {

@@ -12,9 +12,8 @@ from typing import BinaryIO
 from cytopost.batch.names import is_page_name
 from cytopost.batch.tasks import Task
 from cytopost.errors import InputError
-from cytopost.intake import walk
+from cytopost.intake import STANDARD_INPUT, walk
 
-STANDARD_INPUT = "-"
 MAX_STREAM_BYTES = 1 << 30
 NAMES_SHOWN = 3
 _CHUNK = 1 << 20

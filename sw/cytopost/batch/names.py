@@ -5,6 +5,8 @@ import os
 import re
 from pathlib import PurePath
 
+from cytopost.intake import STANDARD_INPUT
+
 _MAX_STEM = 40
 """Characters, of up to four bytes each."""
 _HASH_DIGITS = 12
@@ -12,12 +14,14 @@ _HASH_DIGITS = 12
 
 def file_key(name: str) -> str:
     """The same for `scans/a.png`, `./scans//a.png` and its absolute path."""
-    return name if name == "-" else os.path.abspath(name)  # noqa: PTH100 (links stay distinct)
+    if name == STANDARD_INPUT:
+        return name
+    return os.path.abspath(name)  # noqa: PTH100 (links stay distinct)
 
 
 def page_name(file: str, page: int) -> str:
     """Like `scan_7-p1-0a1b2c3d4e5f.html`; the hash tells apart files whose names look alike."""
-    stem = "stdin" if file == "-" else re.sub(r"[^\w-]+", "_", PurePath(file).stem)
+    stem = "stdin" if file == STANDARD_INPUT else re.sub(r"[^\w-]+", "_", PurePath(file).stem)
     digest = hashlib.sha256(os.fsencode(file_key(file))).hexdigest()[:_HASH_DIGITS]
     return f"{stem.strip('_-')[:_MAX_STEM] or 'scan'}-p{page}-{digest}.html"
 

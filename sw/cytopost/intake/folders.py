@@ -9,6 +9,8 @@ from cytopost.intake.signatures import HEAD_BYTES, format_of
 
 PassedOver = Callable[[str, str], None]
 
+STANDARD_INPUT = "-"
+
 _IMAGE_SUFFIXES = (
     ".avif .bmp .dib .djvu .fax .g3 .g4 .gif .heic .heif .j2k .jfif .jp2 .jpe .jpeg .jpg .jxl "
     ".pam .pbm .pdf .pgm .png .pnm .ppm .tif .tiff .webp"
@@ -36,7 +38,7 @@ def walk(paths: Iterable[str], passed_over: PassedOver | None = None) -> Iterato
     yielded itself, so that opening it reports the cause.
     """
     for path in paths:
-        if path != "-" and os.path.isdir(path):  # noqa: PTH112 (Path takes "" for ".")
+        if path != STANDARD_INPUT and os.path.isdir(path):  # noqa: PTH112 (Path("") is ".")
             yield from _below(path, passed_over or (lambda path, why: None))
         else:
             yield path

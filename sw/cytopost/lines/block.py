@@ -10,12 +10,12 @@ import numpy as np
 
 from cytopost.lines.frames import Frames
 from cytopost.lines.network import NUMBERS
-from cytopost.lines.pattern import ZIP_LENGTH, Parse, parse
+from cytopost.lines.pattern import Parse, parse
 from cytopost.lines.sheet import Sheet, View, ink_box, line_course, pooled_scores
 from cytopost.lines.sighting import Sighting
 from cytopost.lines.strip import Course
 from cytopost.lines.wording import LineWording, Wordings
-from cytopost.records import Line, Piece, Spot
+from cytopost.records import ZIP_LENGTH, Line, Piece, Spot
 
 LINE_VIEWS = View(), View(alone=True)
 CLOSE_VIEWS = (

@@ -12,8 +12,8 @@ import numpy as np
 
 from cytopost.lines.alphabet import BLANK, DASH, DIGITS, LETTERS, SPACE
 from cytopost.lines.frames import Floats, Frames, unspaced, with_look_alikes
+from cytopost.records import ZIP_LENGTH
 
-ZIP_LENGTH = 5
 DIGIT_LIKE = ("o0", "d0", "l1", "i1", "z2", "y4", "u4", "s5", "b6", "t7", "b8", "g9", "q9")
 DIGIT_LIKE_SHARE = 0.1
 INNER_SPACE, INNER_DASH = 0.3, 0.01

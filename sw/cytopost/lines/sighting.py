@@ -8,7 +8,8 @@ import numpy as np
 from cytopost.lines.alphabet import DIGITS
 from cytopost.lines.ctc import DigitSearch, endings, silence
 from cytopost.lines.frames import Floats, unspaced
-from cytopost.lines.pattern import ZIP_LENGTH, Parse
+from cytopost.lines.pattern import Parse
+from cytopost.records import ZIP_LENGTH
 
 BEAM = 24
 MAX_FRAMES = 44

@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from cytopost.locate.components import components
 from cytopost.locate.slant import slant_of
 from cytopost.records import Box, Line, Metrics, Piece, Preprocessed, Zone
+from cytopost.shapes.measures import weighted_median
 
 MAX_COMPONENTS = 200
 """More is noise."""
@@ -24,8 +25,8 @@ def number_zones(images: Preprocessed) -> list[Zone]:
     if not characters or len(pieces) > MAX_COMPONENTS:
         return []
     weights = [piece.area for piece in characters]
-    height = _weighted_median([piece.box.height for piece in characters], weights)
-    baseline = _weighted_median([piece.box.bottom for piece in characters], weights)
+    height = weighted_median([piece.box.height for piece in characters], weights)
+    baseline = weighted_median([piece.box.bottom for piece in characters], weights)
     slant = slant_of(Piece.union(characters), images.metrics.stroke_width)
 
     def extent(piece: Piece) -> tuple[float, float]:
@@ -39,10 +40,6 @@ def number_zones(images: Preprocessed) -> list[Zone]:
     metrics = Metrics(images.metrics.stroke_width, height)
     parts = _parted(np.array([extent(piece) for piece in near]), ZONE_LENGTH * height)
     return [Zone(line, tuple(near[part]), metrics, slant, 0.0, 0) for part in parts]
-
-
-def _weighted_median(values: list[int], weights: list[int]) -> float:
-    return float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf"))
 
 
 def _parted(extents: NDArray[np.float64], longest: float, offset: int = 0) -> list[slice]:

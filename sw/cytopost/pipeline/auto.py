@@ -9,14 +9,13 @@ from cytopost.digits import CLASSIFIERS
 from cytopost.digits.jury import Jury
 from cytopost.lines.block import Block
 from cytopost.lines.number import NumberLine
-from cytopost.lines.pattern import ZIP_LENGTH
 from cytopost.lines.sheet import Sheet
 from cytopost.locate import crowded_lines, find_lines, number_zones, propose_zones
 from cytopost.pipeline.city_check import with_cities
 from cytopost.pipeline.fusion import fuse, reaches
 from cytopost.pipeline.method import Method, legibility
 from cytopost.pipeline.trace import Evidence
-from cytopost.records import Field, Lattice, Preprocessed, Reading, Spot, Working, Zone
+from cytopost.records import ZIP_LENGTH, Field, Lattice, Preprocessed, Reading, Spot, Working, Zone
 from cytopost.split import SPLITTERS, build_lattice
 from cytopost.split.growing import RegionGrower
 

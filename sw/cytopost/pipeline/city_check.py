@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from cytopost.assemble import Directory
-from cytopost.assemble.directory import place_of
 from cytopost.records import Box, Grey, Line, Match, Piece, Place, Preprocessed, Spot, Wording, Zone
 from cytopost.words.verify import RankedPlaces
 
@@ -91,7 +90,5 @@ def _lexicon(spots: Sequence[Spot], best: Spot, directory: Directory) -> list[Pl
     codes = [*list(dict.fromkeys(listed))[:MAX_CANDIDATES], *slips]
     entries = [entry for code in codes if (entry := directory.find(code))]
     entries += directory.spread(max(0, MIN_LEXICON - len({entry.city for entry in entries})))
-    places = {
-        (e.city, e.state): place_of(e.city, e.state, tuple(e.other_names)) for e in entries[::-1]
-    }
+    places = {(e.city, e.state): e.place for e in entries[::-1]}
     return list(places.values())

@@ -5,7 +5,6 @@ from dataclasses import replace
 from cytopost.areas import Judged, Layout
 from cytopost.areas.blocks import Block
 from cytopost.areas.roles import ADDRESS_LINES
-from cytopost.assemble.directory import place_of
 from cytopost.pipeline.trace import Attempt
 from cytopost.records import Reading
 
@@ -80,7 +79,6 @@ def _city_agrees(attempt: Attempt, code: str) -> bool:
     directory = attempt.evidence.directory
     if not directory or not (entry := directory.find(code)):
         return False
-    place = place_of(entry.city, entry.state, tuple(entry.other_names))
     wordings = (spot.wording for spot in attempt.evidence.spots if code in spot.chances)
-    matches = (wording.matches([place])[0] for wording in wordings if wording)
+    matches = (wording.matches([entry.place])[0] for wording in wordings if wording)
     return any(match.state_odds + match.city_odds >= VOUCHING_ODDS for match in matches)

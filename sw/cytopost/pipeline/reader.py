@@ -10,8 +10,7 @@ from cytopost.errors import InputError, UsageError
 from cytopost.intake import Source, open_document, source_name
 from cytopost.pipeline.method import Method
 from cytopost.pipeline.methods import load_method
-from cytopost.pipeline.piece import NO_WRITING as NO_WRITING
-from cytopost.pipeline.piece import Search, page_area
+from cytopost.pipeline.piece import NO_WRITING, Search, page_area
 from cytopost.pipeline.trace import Attempt, Evidence, Trace
 from cytopost.preprocess import preprocess, to_working
 from cytopost.records import Area, Grey, Preprocessed, Reading, Working

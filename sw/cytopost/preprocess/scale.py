@@ -9,6 +9,7 @@ import cv2
 import numpy as np
 
 from cytopost.records import Grey, Metrics, Working
+from cytopost.shapes.measures import edge_count
 
 STROKE_WIDTH = 5.0
 # The text height overrules the stroke width: a fine pen must not blow the image up, nor a
@@ -110,8 +111,7 @@ def _darkness(page: Grey, window_share: float) -> Grey:
 
 def _stroke_width(ink: Grey) -> float:
     """Twice the area over the outline, whose length follows from the edges that it crosses."""
-    edges = np.count_nonzero(ink[1:] != ink[:-1]) + np.count_nonzero(ink[:, 1:] != ink[:, :-1])
-    return max(1.0, 2 * int(np.count_nonzero(ink)) / max(1.0, int(edges) * math.pi / 4))
+    return max(1.0, 2 * int(np.count_nonzero(ink)) / max(1.0, edge_count(ink) * math.pi / 4))
 
 
 def _without_bars(ink: Grey, stroke: float) -> Grey:

@@ -77,7 +77,7 @@ class RegionGrower:
         for mask in masks.values():
             mask[new.rows, new.columns] = True
         box, states = mended.box, images.states.copy()
-        window = masks["ink"][box.top : box.bottom, box.left : box.right]
+        window = box.crop(masks["ink"])
         relabelled: Grey = morphology.run(morphology.five_states, window, device=self._device)
         states[everywhere] = relabelled[mended.rows - box.top, mended.columns - box.left]
         return replace(images, normalised=normalised, states=states, **masks)

@@ -97,7 +97,7 @@ def without_specks(zone: Zone) -> list[Piece]:
         box = speck.box
         if max(box.width, box.height) >= size:
             continue
-        x, y = (box.left + box.right) / 2, (box.top + box.bottom) / 2
+        x, y = box.middle
         near = [
             (np.hypot(host.columns - x, host.rows - y).min(), index)
             for index, (host, *_) in enumerate(groups)

@@ -4,7 +4,6 @@ Run as ``python -m cytopost.training.blocks --data DIR --out DIR [--count N]``.
 """
 
 import argparse
-import csv
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -12,13 +11,14 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageOps
 
-from cytopost.errors import CytopostError, UsageError
+from cytopost.errors import CytopostError
 from cytopost.records import Grey
 from cytopost.spelling import squeeze
 from cytopost.training import datasets, fonts
 from cytopost.training.addresses import Address, random_address
 from cytopost.training.block_texts import block_lines, with_faults
 from cytopost.training.composer import Composer, Style
+from cytopost.training.labelled import Sample, write_labelled
 from cytopost.training.lines.composer import LineComposer
 from cytopost.training.lines.stock import Stock, script_fonts
 from cytopost.training.messy import messy_block
@@ -80,17 +80,11 @@ def numbers(data: Path, part: datasets.Part, count: int, seed: int) -> Iterator[
 
 def write_blocks(blocks: Iterable[Labelled], out: Path) -> None:
     """The images, and then labels.csv."""
-    if (out / "labels.csv").exists():
-        raise UsageError(f"{out} already holds labelled blocks; name another folder")
-    rows = []
-    for stem, page, answer in blocks:
-        out.mkdir(parents=True, exist_ok=True)
-        Image.fromarray(page).save(out / f"{stem}.png")
-        rows.append({"file": f"{stem}.png", **_cells(answer)})
-    with (out / "labels.csv").open("w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, rows[0], lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(rows)
+    files = (
+        Sample(f"{stem}.png", Image.fromarray(page), _cells(answer))
+        for stem, page, answer in blocks
+    )
+    write_labelled(files, out, "blocks")
 
 
 def _cells(answer: Address | str) -> dict[str, str]:

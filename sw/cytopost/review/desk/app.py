@@ -9,8 +9,8 @@ from flask.typing import ResponseReturnValue
 from werkzeug.exceptions import HTTPException
 
 from cytopost.errors import CytopostError, InputError, UsageError
+from cytopost.intake import STANDARD_INPUT
 from cytopost.review.desk.export import Exporter
-from cytopost.review.desk.finder import STANDARD_INPUT
 from cytopost.review.desk.guard import guard
 from cytopost.review.desk.ledger import Conflict, Ledger, Unlisted
 from cytopost.review.desk.pieces import Reject

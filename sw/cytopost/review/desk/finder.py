@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from cytopost.errors import InputError
+from cytopost.intake import STANDARD_INPUT
 from cytopost.review.desk.pieces import digest
 
-STANDARD_INPUT = "-"
 # A file is sampled, not read whole, so that thousands of decisions are checked in a moment.
 SAMPLES = 16
 SAMPLE_BYTES = 4096

@@ -8,9 +8,10 @@ from pathlib import Path
 
 from cytopost.assemble import open_directory
 from cytopost.errors import UsageError
+from cytopost.records import ZIP_LENGTH
 from cytopost.review.desk.finder import Finder
 from cytopost.review.desk.journal import MAX_DIGITS, Decision, Journal
-from cytopost.review.desk.pieces import ZIP_LENGTH, Batch, Name, Reject, stamp
+from cytopost.review.desk.pieces import Batch, Name, Reject, stamp
 
 
 class Conflict(UsageError):

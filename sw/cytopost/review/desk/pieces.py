@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 from cytopost.batch.results import Result, load_results
 from cytopost.errors import InputError
-
-ZIP_LENGTH = 5
+from cytopost.intake import STANDARD_INPUT
+from cytopost.records import ZIP_LENGTH
 
 
 class Name(NamedTuple):
@@ -65,7 +65,7 @@ class Batch:
     """A results file as it stood when it was read."""
 
     def __init__(self, path: Path) -> None:
-        if os.fspath(path) == "-" or (path.exists() and not path.is_file()):
+        if os.fspath(path) == STANDARD_INPUT or (path.exists() and not path.is_file()):
             raise InputError(f"{path}: not a file; write one with `cytopost read --out FILE`")
         self.stamp = stamp(path)
         self.results = list(load_results(path))

@@ -73,8 +73,8 @@ def _gave(field: Field, spot: Spot) -> bool:
 
 def _overlaps(field: Field, spot: Spot) -> bool:
     """Whether the field's middle digit lies within the spot's columns."""
-    middle = field.glyphs[len(field.glyphs) // 2].box
-    return spot.boxes[0].left <= (middle.left + middle.right) / 2 <= spot.boxes[-1].right
+    column, _ = field.glyphs[len(field.glyphs) // 2].box.middle
+    return spot.boxes[0].left <= column <= spot.boxes[-1].right
 
 
 def _cut_number(attempt: Attempt, method: Method) -> Cutting | None:

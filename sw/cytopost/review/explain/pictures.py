@@ -54,7 +54,7 @@ def pieces_picture(ground: Grey, pieces: Sequence[Piece], box: Box, max_bytes: i
     labels = (ground > 0).astype(np.uint8)
     for index, piece in enumerate(pieces):
         labels[piece.rows, piece.columns] = 2 + index % len(IN_TURN)
-    return label_picture(cropped(labels, box), (PAPER, FAINT, *IN_TURN), max_bytes)
+    return label_picture(box.crop(labels), (PAPER, FAINT, *IN_TURN), max_bytes)
 
 
 def widened(box: Box, margin: int, shape: tuple[int, ...]) -> Box:
@@ -63,11 +63,6 @@ def widened(box: Box, margin: int, shape: tuple[int, ...]) -> Box:
     left, top = (min(max(box[axis] - margin, 0), shape[1 - axis] - 1) for axis in (0, 1))
     right, bottom = min(box.right + margin, width), min(box.bottom + margin, height)
     return Box(left, top, max(right, left + 1), max(bottom, top + 1))
-
-
-def cropped(image: Grey, box: Box) -> Grey:
-    """What lies in `box`."""
-    return image[box.top : box.bottom, box.left : box.right]
 
 
 def _fitted(

@@ -8,7 +8,7 @@ import numpy as np
 from cytopost.morphology import StrokeState
 from cytopost.records import Box, Grey
 from cytopost.review.explain.colours import STROKES
-from cytopost.review.explain.pictures import Picture, cropped, label_picture, widened
+from cytopost.review.explain.pictures import Picture, label_picture, widened
 
 STATE_BYTES = 70_000
 MARGIN = 10
@@ -36,7 +36,7 @@ def skeleton(states: Grey, around: Box | None = None) -> Skeleton:
             Box(left, top, left + width, top + height) if width else Box(0, 0, *states.shape[::-1])
         )
     box = widened(around, MARGIN, states.shape)
-    part = cropped(states, box)
+    part = box.crop(states)
     return Skeleton(
         label_picture(part, (key.colour for key in STROKES.values()), STATE_BYTES),
         box,

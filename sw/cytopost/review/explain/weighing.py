@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from cytopost.assemble import Directory
-from cytopost.assemble.directory import Entry, place_of
+from cytopost.assemble.directory import Entry
 from cytopost.pipeline.trace import Attempt
 from cytopost.records import Candidate, Match, Place, Spot
 
@@ -77,8 +77,7 @@ def words(spot: Spot, listed: list[Listed], directory: Directory) -> Words | Non
         return None
     codes: dict[Place, list[str]] = {}
     for entry in (each.entry for each in listed if each.entry):
-        place = place_of(entry.city, entry.state, tuple(entry.other_names))
-        codes.setdefault(place, []).append(entry.zip)
+        codes.setdefault(entry.place, []).append(entry.zip)
     named = {(place.city, place.state) for place in codes}
     alike = directory.places_like(spot.wording.guesses)
     others = [place for place in alike if (place.city, place.state) not in named]

@@ -1,6 +1,5 @@
 """Sets of pieces, and their folders with labels.csv."""
 
-import csv
 from collections.abc import Iterable, Iterator
 from dataclasses import asdict
 from pathlib import Path
@@ -8,12 +7,12 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from cytopost.errors import UsageError
 from cytopost.records import Box
 from cytopost.training import datasets, fonts
 from cytopost.training.envelopes.composer import Piece, compose
 from cytopost.training.envelopes.hands import Hands
 from cytopost.training.envelopes.plan import Plan
+from cytopost.training.labelled import Sample, write_labelled
 
 Named = tuple[str, Piece]
 
@@ -53,18 +52,12 @@ def samples(data: Path) -> Iterator[Named]:
 
 def write_pieces(pieces: Iterable[Named], out: Path) -> None:
     """The images, and then labels.csv."""
-    if (out / "labels.csv").exists():
-        raise UsageError(f"{out} already holds labelled images; name another folder")
-    rows = []
-    for stem, piece in pieces:
-        out.mkdir(parents=True, exist_ok=True)
-        file, dpi = f"{stem}.jpg", piece.plan.dpi
-        Image.fromarray(piece.image).save(out / file, quality=_JPEG_QUALITY, dpi=(dpi, dpi))
-        rows.append({"file": file, **_cells(piece)})
-    with (out / "labels.csv").open("w", newline="", encoding="utf-8") as table:
-        writer = csv.DictWriter(table, rows[0], lineterminator="\n")
-        writer.writeheader()
-        writer.writerows(rows)
+    write_labelled((_sample(*named) for named in pieces), out, "images")
+
+
+def _sample(stem: str, piece: Piece) -> Sample:
+    options = {"quality": _JPEG_QUALITY, "dpi": (piece.plan.dpi,) * 2}
+    return Sample(f"{stem}.jpg", Image.fromarray(piece.image), _cells(piece), options)
 
 
 def _box(box: Box | None) -> str:
