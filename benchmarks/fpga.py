@@ -31,8 +31,8 @@ from cytopost.morphology import programs
 from cytopost.preprocess import preprocess, to_working
 from cytopost.records import Working
 from cytopost_boards import BOARDS
-from cytopost_hdl.banks import BankedStore
-from cytopost_hdl.spram import SpramStore
+from cytopost_hdl.core.banks import BankedStore
+from cytopost_hdl.core.spram import SpramStore
 from cytopost_sim.device import SimDevice
 from cytopost_sim.variant import Variant
 

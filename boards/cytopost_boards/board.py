@@ -11,8 +11,8 @@ from cytopost.array.machine import Design
 from cytopost.array.protocol import MIN_BAUD
 from cytopost.errors import UsageError
 from cytopost_boards.family import MEGA, Family, Pll
-from cytopost_hdl.store import BlockStore
-from cytopost_hdl.uart import MIN_CYCLES_A_BIT
+from cytopost_hdl.core.store import BlockStore
+from cytopost_hdl.link.uart import MIN_CYCLES_A_BIT
 
 HEARTBEAT_BITS = 22  # about a tenth of a second on the slowest board
 

@@ -4,9 +4,9 @@ from amaranth import ClockDomain, ClockSignal, DomainRenamer, Instance, Module, 
 from amaranth.lib import wiring
 
 from cytopost.array.isa import Geometry
-from cytopost_hdl import stage
-from cytopost_hdl.chain import MakeStage
-from cytopost_hdl.pipeline import Pipeline
+from cytopost_hdl.array import stage
+from cytopost_hdl.array.chain import MakeStage
+from cytopost_hdl.common.pipeline import Pipeline
 
 STAGE = "stage"
 

@@ -7,7 +7,7 @@ from cytopost.array.machine import Design
 from cytopost.array.protocol import DEFAULT_BAUD
 from cytopost_boards.board import HEARTBEAT_BITS, Board
 from cytopost_boards.ice40 import ICE40
-from cytopost_hdl import spram
+from cytopost_hdl.core import spram
 
 BOARD = Board(
     name="icebreaker",

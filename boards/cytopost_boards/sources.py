@@ -13,7 +13,7 @@ from cytopost_boards.board import Board
 from cytopost_boards.copies import STAGE, Copy, Original
 from cytopost_boards.family import Family
 from cytopost_boards.top import Top
-from cytopost_hdl import stage
+from cytopost_hdl.array import stage
 
 TOP = "top"
 NETLIST_FILE = f"{TOP}.json"

@@ -7,10 +7,10 @@ from amaranth.build import Platform
 from amaranth.lib import cdc, io, wiring
 
 from cytopost_boards.board import Board
-from cytopost_hdl import uart
-from cytopost_hdl.chain import MakeStage
-from cytopost_hdl.core import Core
-from cytopost_hdl.stage import Stage
+from cytopost_hdl.array.chain import MakeStage
+from cytopost_hdl.array.stage import Stage
+from cytopost_hdl.core.top import Core
+from cytopost_hdl.link import uart
 
 SETTLING_SECONDS = 15e-6
 """An iCE40's block RAM reads zeros for its first 3 microseconds."""

@@ -7,7 +7,7 @@ from cytopost.array.machine import Design
 from cytopost.array.protocol import DEFAULT_BAUD
 from cytopost_boards.board import HEARTBEAT_BITS, Board
 from cytopost_boards.ecp5 import BLOCK_PIXELS, ECP5
-from cytopost_hdl.banks import BankedStore
+from cytopost_hdl.core.banks import BankedStore
 
 BOARD = Board(
     name="ulx3s-85f",

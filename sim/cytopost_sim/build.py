@@ -21,7 +21,7 @@ HASH_DIGITS = 16
 
 def design_hash(variant: Variant) -> str:
     """A digest of all that the library is made from; far quicker than elaborating the design."""
-    sources = sorted(Path(cytopost_hdl.__file__).parent.glob("*.py"))
+    sources = sorted(Path(cytopost_hdl.__file__).parent.rglob("*.py"))
     sources += [Path(str(m.__file__)) for m in (isa, machine, protocol, rules, toolchain)]
     digest = hashlib.sha256()
     for source in (*sources, HARNESS, HARNESS.with_name("top.py"), Path(__file__)):

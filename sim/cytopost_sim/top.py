@@ -8,12 +8,12 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from cytopost.array.machine import BYTE_PIXELS
-from cytopost_hdl import uart
-from cytopost_hdl.banks import BankedStore
-from cytopost_hdl.core import Core
-from cytopost_hdl.spram import SpramStore
-from cytopost_hdl.stage import Stage
-from cytopost_hdl.store import BlockStore
+from cytopost_hdl.array.stage import Stage
+from cytopost_hdl.core.banks import BankedStore
+from cytopost_hdl.core.spram import SpramStore
+from cytopost_hdl.core.store import BlockStore
+from cytopost_hdl.core.top import Core
+from cytopost_hdl.link import uart
 from cytopost_sim.variant import Variant
 
 BYTE_OVERHEAD = 4

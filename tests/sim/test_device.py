@@ -18,7 +18,7 @@ def test_the_hash_follows_the_variant_and_the_source(tmp_path, monkeypatch):
     copy = shutil.copytree(Path(cytopost_hdl.__file__).parent, tmp_path / "hdl")
     monkeypatch.setattr(cytopost_hdl, "__file__", str(copy / "__init__.py"))
     assert build.design_hash(DEFAULT) == before
-    (copy / "lane.py").write_text("")
+    (copy / "array" / "lane.py").write_text("")
     assert build.design_hash(DEFAULT) != before
 
 

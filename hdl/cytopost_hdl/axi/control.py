@@ -5,11 +5,11 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from cytopost.array import isa
-from cytopost_hdl import layouts
 from cytopost_hdl.axi import lite, register_map, video
-from cytopost_hdl.axi.draft import Draft
 from cytopost_hdl.axi.register_map import Command, Event, Register, Status, Variant
-from cytopost_hdl.pipeline import Pipeline
+from cytopost_hdl.axi.shadow import Draft
+from cytopost_hdl.common import layouts
+from cytopost_hdl.common.pipeline import Pipeline
 
 _DRAFT_BITS = {
     Register.WIDTH: register_map.SIZE_BITS,

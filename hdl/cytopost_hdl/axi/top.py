@@ -4,7 +4,7 @@ from amaranth import ClockDomain, Module
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from cytopost_hdl.array import Array
+from cytopost_hdl.array.top import Array
 from cytopost_hdl.axi import lite, video
 from cytopost_hdl.axi.control import Control
 from cytopost_hdl.axi.register_map import Variant

@@ -8,9 +8,9 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from cytopost.array import isa
-from cytopost_hdl import layouts
 from cytopost_hdl.axi.register_map import PIXELS_FIELDS, SIZE_BITS, Event, Variant
-from cytopost_hdl.skid import SkidBuffer
+from cytopost_hdl.common import layouts
+from cytopost_hdl.common.skid import SkidBuffer
 
 PIXELS = data.StructLayout(PIXELS_FIELDS)
 EVENT_BITS = len(Event)

@@ -12,7 +12,7 @@ from cytopost.array import golden
 from cytopost.array.isa import Geometry, Instruction, Op, Setup
 from cytopost.array.listing import describe
 from cytopost.array.program import Frame
-from cytopost_hdl import array
+from cytopost_hdl.array import top as array
 from cytopost_sim.benches.ports import ArrayPorts
 from cytopost_sim.stimulus import random_frame, random_setup
 

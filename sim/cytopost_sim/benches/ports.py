@@ -9,7 +9,7 @@ from cocotb.triggers import Timer
 
 from cytopost.array.isa import Geometry, Setup
 from cytopost.array.program import Frame, Outcome
-from cytopost_hdl import layouts
+from cytopost_hdl.common import layouts
 
 PATIENCE = 100  # times the cycles that the frames would take with no pause
 

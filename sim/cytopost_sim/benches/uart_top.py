@@ -7,7 +7,7 @@ from pathlib import Path
 from amaranth import Module, Signal
 from amaranth.back import verilog
 
-from cytopost_hdl.uart import Receiver, Transmitter
+from cytopost_hdl.link.uart import Receiver, Transmitter
 from cytopost_sim.benches import runner
 
 TOP = "ports"

@@ -5,7 +5,7 @@ from typing import Any
 from amaranth import Cat, Mux, Signal, Value
 
 from cytopost.array.isa import STAGE_LATENCY, Geometry
-from cytopost_hdl.array import Array
+from cytopost_hdl.array.top import Array
 from cytopost_sim.proofs.definition import COUNT_MASK_ADDRESS
 from cytopost_sim.proofs.frames import Rectangles, framing_of
 from cytopost_sim.proofs.harness import Harness

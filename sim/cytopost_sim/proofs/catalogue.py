@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from cytopost.array.isa import LANE_COUNTS, STAGE_LATENCY, Geometry
-from cytopost_hdl.lane import LATENCY as LANE_LATENCY
+from cytopost_hdl.array.lane import LATENCY as LANE_LATENCY
 from cytopost_sim.proofs import array, chain, lane, outputs, runner, runs, skid, stage
 from cytopost_sim.proofs.harness import Harness
 from cytopost_sim.proofs.runner import Mode, Verdict

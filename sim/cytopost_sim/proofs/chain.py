@@ -4,8 +4,8 @@ from amaranth import Module
 from amaranth.lib import wiring
 
 from cytopost.array.isa import Geometry
-from cytopost_hdl import stage
-from cytopost_hdl.chain import LANES_A_REGISTER, Chain
+from cytopost_hdl.array import stage
+from cytopost_hdl.array.chain import LANES_A_REGISTER, Chain
 from cytopost_sim.proofs.harness import Harness
 
 

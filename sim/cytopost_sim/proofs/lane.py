@@ -1,7 +1,7 @@
 """A lane's arithmetic equals its definition."""
 
-from cytopost_hdl import lane
-from cytopost_hdl.decoder import Decoder
+from cytopost_hdl.array import lane
+from cytopost_hdl.array.decoder import Decoder
 from cytopost_sim.proofs import definition, invariants
 from cytopost_sim.proofs.harness import Harness
 

@@ -6,7 +6,7 @@ from amaranth import Array, Cat, Mux, Signal
 from amaranth.lib import data
 
 from cytopost.array.isa import Geometry
-from cytopost_hdl import lane
+from cytopost_hdl.array import lane
 from cytopost_sim.proofs import frames
 from cytopost_sim.proofs.definition import RUN, RUN_SOUTH, Instruction
 from cytopost_sim.proofs.harness import Harness

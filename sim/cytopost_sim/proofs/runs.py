@@ -2,8 +2,8 @@
 
 from amaranth import Cat, Mux, Signal
 
-from cytopost_hdl.decoder import Decoder
-from cytopost_hdl.runs import RowRun
+from cytopost_hdl.array.decoder import Decoder
+from cytopost_hdl.array.runs import RowRun
 from cytopost_sim.proofs import definition, invariants
 from cytopost_sim.proofs.harness import Harness
 

@@ -2,8 +2,8 @@
 
 from amaranth import Value
 
-from cytopost_hdl import layouts
-from cytopost_hdl.skid import SkidBuffer
+from cytopost_hdl.common import layouts
+from cytopost_hdl.common.skid import SkidBuffer
 from cytopost_sim.proofs.harness import Harness
 from cytopost_sim.proofs.streams import Order, Slot, holds_still, moves
 

@@ -5,7 +5,7 @@ from typing import Any
 from amaranth import Cat, Const, Mux, ResetSignal, Value
 
 from cytopost.array.isa import ROW_PAUSE, STAGE_LATENCY, Geometry
-from cytopost_hdl.stage import Stage
+from cytopost_hdl.array.stage import Stage
 from cytopost_sim.proofs import definition, invariants
 from cytopost_sim.proofs.frames import framing_of
 from cytopost_sim.proofs.harness import Harness

@@ -13,9 +13,9 @@ from cytopost.array.isa import (
     TABLE_REGISTERS,
     Operand,
 )
-from cytopost_hdl import layouts
-from cytopost_hdl.decoder import SWITCHES
-from cytopost_hdl.pipeline import Pipeline
+from cytopost_hdl.array.decoder import SWITCHES
+from cytopost_hdl.common import layouts
+from cytopost_hdl.common.pipeline import Pipeline
 
 LATENCY = 3
 SHALLOW_LATENCY = 2

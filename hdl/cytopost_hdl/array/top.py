@@ -8,10 +8,10 @@ from amaranth.lib import stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from cytopost.array import isa
-from cytopost_hdl import layouts
-from cytopost_hdl.chain import Chain
-from cytopost_hdl.skid import SkidBuffer
-from cytopost_hdl.stage import Stage
+from cytopost_hdl.array.chain import Chain
+from cytopost_hdl.array.stage import Stage
+from cytopost_hdl.common import layouts
+from cytopost_hdl.common.skid import SkidBuffer
 
 TOP = "cytopost_array"
 

@@ -5,8 +5,8 @@ from amaranth.lib import data, memory, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from cytopost.array.protocol import ESCAPE, ESCAPED_BIT, FLAG
-from cytopost_hdl import layouts
-from cytopost_hdl.pipeline import Pipeline
+from cytopost_hdl.common import layouts
+from cytopost_hdl.common.pipeline import Pipeline
 
 BYTES = stream.Signature(8)
 TOKENS = stream.Signature(data.StructLayout({"byte": 8, "flag": 1}))

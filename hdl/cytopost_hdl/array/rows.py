@@ -5,10 +5,10 @@ from amaranth.lib import data, memory, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from cytopost.array.isa import PIXEL_BITS, PLANE_BITS, ROW_PAUSE, Geometry
-from cytopost_hdl import layouts
-from cytopost_hdl.decoder import SWITCHES
-from cytopost_hdl.pipeline import Pipeline
-from cytopost_hdl.runs import column_run
+from cytopost_hdl.array.decoder import SWITCHES
+from cytopost_hdl.array.runs import column_run
+from cytopost_hdl.common import layouts
+from cytopost_hdl.common.pipeline import Pipeline
 
 _KEPT = data.StructLayout({"above": PLANE_BITS, "pixel": PIXEL_BITS, "source": 1, "p": 1})
 

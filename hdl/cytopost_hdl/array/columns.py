@@ -4,11 +4,11 @@ from amaranth import Cat, Module, Mux, Value
 from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
-from cytopost_hdl import layouts
-from cytopost_hdl.decoder import SWITCHES
-from cytopost_hdl.layouts import WINDOW_SIDE
-from cytopost_hdl.pipeline import Pipeline
-from cytopost_hdl.runs import RowRun
+from cytopost_hdl.array.decoder import SWITCHES
+from cytopost_hdl.array.runs import RowRun
+from cytopost_hdl.common import layouts
+from cytopost_hdl.common.layouts import WINDOW_SIDE
+from cytopost_hdl.common.pipeline import Pipeline
 
 
 class Columns(wiring.Component):

@@ -6,8 +6,8 @@ from amaranth import Module
 from amaranth.lib import wiring
 
 from cytopost.array import isa
-from cytopost_hdl import stage
-from cytopost_hdl.pipeline import Pipeline
+from cytopost_hdl.array import stage
+from cytopost_hdl.common.pipeline import Pipeline
 
 MakeStage = Callable[[isa.Geometry], wiring.Component]
 LANES_A_REGISTER = 8

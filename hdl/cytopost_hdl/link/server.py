@@ -8,9 +8,9 @@ from amaranth.lib.wiring import In, Out
 
 from cytopost.array import protocol
 from cytopost.array.protocol import Answer, Command
-from cytopost_hdl import access
-from cytopost_hdl.framing import TOKENS
-from cytopost_hdl.pipeline import Pipeline
+from cytopost_hdl.common.pipeline import Pipeline
+from cytopost_hdl.link import access
+from cytopost_hdl.link.framing import TOKENS
 
 _HEADER = data.StructLayout({name: 8 * size for name, size in protocol.HEADER.items()})
 _HEADER_BYTES = sum(protocol.HEADER.values())

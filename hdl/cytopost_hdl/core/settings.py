@@ -5,7 +5,7 @@ from amaranth.lib import data
 
 from cytopost.array.isa import REGISTER_BITS
 from cytopost.array.machine import GROUP_WORDS, SELECT_BITS, Group
-from cytopost_hdl import layouts
+from cytopost_hdl.common import layouts
 
 INDEX_BITS = (len(Group) * GROUP_WORDS - 1).bit_length()
 WRITES = layouts.flow(data.StructLayout({"index": INDEX_BITS, "value": REGISTER_BITS}))

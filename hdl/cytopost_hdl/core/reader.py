@@ -6,8 +6,9 @@ from amaranth.lib.wiring import In, Out
 
 from cytopost.array.isa import ROW_PAUSE
 from cytopost.array.machine import Design, Group
-from cytopost_hdl import layouts, settings, store
-from cytopost_hdl.pipeline import Pipeline
+from cytopost_hdl.common import layouts
+from cytopost_hdl.common.pipeline import Pipeline
+from cytopost_hdl.core import settings, store
 
 
 class Reader(wiring.Component):

@@ -6,8 +6,10 @@ from amaranth.lib.wiring import In, Out
 
 from cytopost.array import isa, machine
 from cytopost.array.machine import Design, Group, Opcode
-from cytopost_hdl import layouts, settings, tally
-from cytopost_hdl.pipeline import Pipeline
+from cytopost_hdl.common import layouts
+from cytopost_hdl.common.pipeline import Pipeline
+from cytopost_hdl.core import counter as tally
+from cytopost_hdl.core import settings
 
 MEMORY_LATENCY = 2
 

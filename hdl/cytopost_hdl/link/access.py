@@ -7,8 +7,8 @@ from amaranth.lib.wiring import In, Out
 from cytopost.array import protocol
 from cytopost.array.isa import PIXEL_BITS
 from cytopost.array.machine import BYTE_PIXELS, SELECT_BITS, Design
-from cytopost_hdl import sequencer, store
-from cytopost_hdl.pipeline import Pipeline
+from cytopost_hdl.common.pipeline import Pipeline
+from cytopost_hdl.core import sequencer, store
 
 PORT = wiring.Signature(
     {

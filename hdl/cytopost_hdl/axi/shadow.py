@@ -5,8 +5,8 @@ from amaranth.lib import data, memory, wiring
 from amaranth.lib.wiring import In, Out
 
 from cytopost.array import isa
-from cytopost_hdl import layouts
-from cytopost_hdl.pipeline import Pipeline
+from cytopost_hdl.common import layouts
+from cytopost_hdl.common.pipeline import Pipeline
 
 # After the last write: the loader's two registers, and what `chain.Chain` asks for.
 SETTLING_CYCLES = 4

@@ -5,16 +5,16 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from cytopost.array.machine import Design
-from cytopost_hdl import framing
-from cytopost_hdl.access import Access
-from cytopost_hdl.chain import Chain, MakeStage
-from cytopost_hdl.link import Link
-from cytopost_hdl.reader import Reader
-from cytopost_hdl.sequencer import Sequencer
-from cytopost_hdl.stage import Stage
-from cytopost_hdl.store import BlockStore
-from cytopost_hdl.tally import Tally
-from cytopost_hdl.writer import Writer
+from cytopost_hdl.array.chain import Chain, MakeStage
+from cytopost_hdl.array.stage import Stage
+from cytopost_hdl.core.counter import Tally
+from cytopost_hdl.core.reader import Reader
+from cytopost_hdl.core.sequencer import Sequencer
+from cytopost_hdl.core.store import BlockStore
+from cytopost_hdl.core.writer import Writer
+from cytopost_hdl.link import framing
+from cytopost_hdl.link.access import Access
+from cytopost_hdl.link.server import Link
 
 
 class Core(wiring.Component):

@@ -6,8 +6,8 @@ from amaranth import Cat, Module, Value
 from amaranth.lib import memory, wiring
 from amaranth.lib.wiring import In, Out
 
-from cytopost_hdl.pipeline import Pipeline
-from cytopost_hdl.store import BlockStore
+from cytopost_hdl.common.pipeline import Pipeline
+from cytopost_hdl.core.store import BlockStore
 
 
 class Bank(wiring.Component):

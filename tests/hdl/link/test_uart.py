@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cytopost_boards import BOARDS
-from cytopost_hdl.uart import cycles_a_bit
+from cytopost_hdl.link.uart import cycles_a_bit
 from cytopost_sim.benches.uart_top import run_bench
 
 TESTS_A_PORT = 7

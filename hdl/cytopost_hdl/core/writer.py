@@ -6,8 +6,9 @@ from amaranth.lib.wiring import In
 
 from cytopost.array.isa import PIXEL_BITS
 from cytopost.array.machine import HALVES, Design, Group
-from cytopost_hdl import layouts, settings, store
-from cytopost_hdl.pipeline import Pipeline
+from cytopost_hdl.common import layouts
+from cytopost_hdl.common.pipeline import Pipeline
+from cytopost_hdl.core import settings, store
 
 
 class Writer(wiring.Component):

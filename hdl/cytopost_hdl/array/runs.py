@@ -5,8 +5,8 @@ from amaranth.lib import data, wiring
 from amaranth.lib.wiring import In, Out
 
 from cytopost.array.isa import PLANE_BITS
-from cytopost_hdl.decoder import SWITCHES
-from cytopost_hdl.pipeline import Pipeline
+from cytopost_hdl.array.decoder import SWITCHES
+from cytopost_hdl.common.pipeline import Pipeline
 
 
 def column_run(

@@ -5,13 +5,14 @@ from amaranth.lib import memory, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from cytopost.array import isa
-from cytopost_hdl import lane, layouts
-from cytopost_hdl.columns import Columns
-from cytopost_hdl.decoder import Decoder
-from cytopost_hdl.pipeline import Pipeline
-from cytopost_hdl.rows import Rows
-from cytopost_hdl.skid import SkidBuffer
-from cytopost_hdl.window import Window
+from cytopost_hdl.array import lane
+from cytopost_hdl.array.columns import Columns
+from cytopost_hdl.array.decoder import Decoder
+from cytopost_hdl.array.rows import Rows
+from cytopost_hdl.array.window import Window
+from cytopost_hdl.common import layouts
+from cytopost_hdl.common.pipeline import Pipeline
+from cytopost_hdl.common.skid import SkidBuffer
 
 SPARE_CYCLES = 3
 

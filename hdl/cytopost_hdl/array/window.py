@@ -5,9 +5,9 @@ from amaranth.lib import wiring
 from amaranth.lib.wiring import In, Out
 
 from cytopost.array.isa import PLANE_BITS
-from cytopost_hdl import layouts
-from cytopost_hdl.layouts import WINDOW_SIDE
-from cytopost_hdl.pipeline import Pipeline
+from cytopost_hdl.common import layouts
+from cytopost_hdl.common.layouts import WINDOW_SIDE
+from cytopost_hdl.common.pipeline import Pipeline
 
 
 class Window(wiring.Component):

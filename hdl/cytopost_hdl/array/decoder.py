@@ -6,7 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from cytopost.array import isa
 from cytopost.array.isa import Op, Operand
-from cytopost_hdl import layouts
+from cytopost_hdl.common import layouts
 
 # Two-bit fields are indexed by the carry out of the lane's adder.
 _DERIVED = {

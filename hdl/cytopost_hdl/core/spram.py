@@ -7,8 +7,8 @@ from amaranth.lib import memory, wiring
 
 from cytopost.array.isa import PIXEL_BITS, PLANE_BITS
 from cytopost.array.machine import Design
-from cytopost_hdl import store
-from cytopost_hdl.pipeline import Pipeline
+from cytopost_hdl.common.pipeline import Pipeline
+from cytopost_hdl.core import store
 
 WORD_PIXELS = WORD_PLANES = 4
 WORDS = 1 << 14
