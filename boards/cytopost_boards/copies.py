@@ -12,7 +12,11 @@ STAGE = "stage"
 
 
 class Original(wiring.Component):
-    """A stage with a register of its own for the reset, which has crossed the chip to reach it."""
+    """A stage with a register of its own for the reset, which has crossed the chip to reach it.
+
+    Ports:
+        Those of `stage.signature`.
+    """
 
     def __init__(self, geometry: Geometry, make_stage: MakeStage) -> None:
         self._stage = make_stage(geometry)
@@ -28,7 +32,11 @@ class Original(wiring.Component):
 
 
 class Copy(wiring.Component):
-    """An instance of the module `STAGE`."""
+    """An instance of the module `STAGE`.
+
+    Ports:
+        Those of `stage.signature`.
+    """
 
     def __init__(self, geometry: Geometry) -> None:
         super().__init__(stage.signature(geometry.lanes))

@@ -12,7 +12,7 @@ from amaranth.build import Clock
 from cytopost_boards.board import Board
 from cytopost_boards.copies import STAGE, Copy, Original
 from cytopost_boards.family import Family
-from cytopost_boards.top import Top
+from cytopost_boards.top import BoardTop
 from cytopost_hdl.array import stage
 
 TOP = "top"
@@ -33,7 +33,7 @@ def write(board: Board, folder: Path) -> list[list[str]]:
         one = Original(board.design.geometry, make_stage)
         platform.add_file(f"{STAGE}.il", rtlil.convert(one, name=STAGE, emit_src=False))
     plan = platform.prepare(
-        Top(board, make_stage if family.flat else Copy),
+        BoardTop(board, make_stage if family.flat else Copy),
         TOP,
         # Paths in the netlist would make the placement depend on where Cytopost is installed.
         emit_src=False,

@@ -17,7 +17,12 @@ SETTLING_SECONDS = 15e-6
 
 
 class PowerOn(wiring.Component):
-    """Holds ``reset`` until ``locked`` has been high for at least `cycles` on end."""
+    """Holds ``reset`` until ``locked`` has been high for at least `cycles` on end.
+
+    Ports:
+        locked (in): from the PLL, in any clock domain.
+        reset (out): active high.
+    """
 
     def __init__(self, cycles: int) -> None:
         self._cycles = cycles
@@ -36,7 +41,7 @@ class PowerOn(wiring.Component):
         return m
 
 
-class Top(Elaboratable):
+class BoardTop(Elaboratable):
     """A board's core, joined to its pins."""
 
     def __init__(self, board: Board, make_stage: MakeStage = Stage) -> None:

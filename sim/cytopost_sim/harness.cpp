@@ -10,7 +10,7 @@ namespace {
 
 constexpr int RESET_CYCLES = 8;
 
-struct Model {
+struct Simulation {
     VerilatedContext context;
     Vtop top{&context};
     int64_t cycles = 0, running_cycles = 0, quiet_cycles = 0;
@@ -38,15 +38,15 @@ struct Progress {
 
 extern "C" {
 
-Model* core_open() {
-    Model* model = new Model;
+Simulation* core_open() {
+    Simulation* model = new Simulation;
     model->top.eval();
     return model;
 }
 
-void core_close(Model* model) { delete model; }
+void core_close(Simulation* model) { delete model; }
 
-void core_reset(Model* model) {
+void core_reset(Simulation* model) {
     model->top.offered = 0;
     for (int cycle = 0; cycle <= RESET_CYCLES; cycle++) {
         model->top.restart = cycle < RESET_CYCLES - 1;
@@ -55,7 +55,7 @@ void core_reset(Model* model) {
 }
 
 // Runs for `limit` cycles, or until nothing has happened for `patience`. `out` holds `limit` bytes.
-void core_run(Model* model, const uint8_t* in, int64_t size, uint8_t* out, int64_t limit,
+void core_run(Simulation* model, const uint8_t* in, int64_t size, uint8_t* out, int64_t limit,
               int64_t patience, Progress* progress) {
     Vtop& top = model->top;
     int64_t taken = 0, given = 0, &quiet = model->quiet_cycles;
@@ -71,7 +71,7 @@ void core_run(Model* model, const uint8_t* in, int64_t size, uint8_t* out, int64
 }
 
 #if VM_TRACE
-bool core_trace(Model* model, const char* path) {
+bool core_trace(Simulation* model, const char* path) {
     model->context.traceEverOn(true);
     model->top.trace(&model->waves, 99);
     model->waves.open(path);

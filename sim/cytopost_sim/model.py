@@ -22,7 +22,7 @@ class _Progress(ctypes.Structure):
     )
 
 
-class Model:
+class Simulation:
     """A `devices.wire.Wire`. The clock runs only inside `read` and `advance`."""
 
     def __init__(self, variant: Variant) -> None:

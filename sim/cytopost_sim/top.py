@@ -36,7 +36,7 @@ endmodule
 
 def to_verilog(variant: Variant) -> str:
     """One file, whose top module is ``top``."""
-    text: str = verilog.convert(Top(variant), emit_src=False)
+    text: str = verilog.convert(SimTop(variant), emit_src=False)
     return text + _RAM
 
 
@@ -61,11 +61,17 @@ class _LargeStore(BlockStore):
         return found
 
 
-class Top(wiring.Component):
+class SimTop(wiring.Component):
     """Takes the byte that is ``offered``, which it may be while one is ``wanted``.
 
     Verilator evaluates whatever depends on a top-level input three times a cycle, and the rest
     once. So no input reaches the core but through a register.
+
+    Ports:
+        clock, restart (in): the clock and the reset.
+        offered, request (in), wanted (out): a byte for the core.
+        answered, reply (out): a byte from it.
+        running (out): the sequencer runs a program.
     """
 
     def __init__(self, variant: Variant) -> None:

@@ -12,7 +12,7 @@ from typing import Protocol
 from cytopost.array.protocol import DEFAULT_BAUD
 from cytopost.errors import DeviceError
 from cytopost_sim import toolchain
-from cytopost_sim.model import Model
+from cytopost_sim.model import Simulation
 from cytopost_sim.variant import DESIGN, Variant
 
 CYCLES_A_BIT = 8  # the fewest that the UART takes, since each has to be simulated
@@ -118,12 +118,12 @@ class Loopback:
         self._host = None
 
 
-class Board:
+class VirtualBoard:
     """Keeps its state from one host to the next, as a real one does."""
 
     def __init__(self, plug: Plug, built_from: Variant) -> None:
         toolchain.verilator_root()
-        self._plug, self._model = plug, Model(built_from)
+        self._plug, self._model = plug, Simulation(built_from)
         self._model.reset()
         self.stopping = threading.Event()
 

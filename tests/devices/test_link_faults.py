@@ -18,7 +18,7 @@ from cytopost.devices.core import CoreDevice
 from cytopost.devices.serial_port import parse_address
 from cytopost.errors import DeviceError, UsageError
 from cytopost.morphology.programs import trace
-from cytopost_sim.model import Model
+from cytopost_sim.model import Simulation
 from pictures import assert_same
 
 CORE = SMALL["2x4"]
@@ -41,7 +41,7 @@ class Tampering:
     """Calls `fault(wire, rest)` when a direction reaches one of these offsets, for a new rest."""
 
     def __init__(self, direction="out", offsets=(), fault=None):
-        self.model = Model(CORE)
+        self.model = Simulation(CORE)
         self.passed = {"out": 0, "back": 0}
         self.dead = False
         self._direction, self._offsets, self._fault = direction, offsets, fault
@@ -148,7 +148,7 @@ def moments(lengths):
 
 def test_a_reset_at_any_moment_ends_in_the_right_image(lengths):
     for offset, cycles in moments(lengths):
-        device = device_on(Interrupted(offset, cycles, Model.reset))
+        device = device_on(Interrupted(offset, cycles, Simulation.reset))
         check(device)
         assert device.traffic.retries >= 1
 
@@ -258,7 +258,7 @@ def test_another_version_of_the_protocol_is_named():
 
 def test_another_bitstream_in_mid_run_is_an_error(lengths):
     def reload(_):
-        wire.model = Model(SMALL["3x1-spram"])
+        wire.model = Simulation(SMALL["3x1-spram"])
 
     wire = Interrupted(lengths["out"] // 2, 1, reload)
     with pytest.raises(DeviceError, match="another bitstream"):

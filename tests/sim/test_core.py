@@ -14,7 +14,7 @@ from cytopost.array.program import Binding, Pass, Program, Slot
 from cytopost.array.protocol import HELLO, PROGRAM_SPACE, RUN, Answer, encode, read, write
 from cytopost.array.sequencer import execute
 from cytopost.morphology.programs import trace
-from cytopost_sim.model import Model
+from cytopost_sim.model import Simulation
 from cytopost_sim.stimulus import random_frame, random_setup
 from cytopost_sim.variant import Variant
 from pictures import assert_same
@@ -119,7 +119,7 @@ def answers(model, *chunks):
 
 @pytest.fixture
 def model():
-    return Model(SMALL["2x4"])
+    return Simulation(SMALL["2x4"])
 
 
 def test_every_byte_survives_the_store_and_the_program_memory(model):

@@ -28,7 +28,7 @@ def check(device):
 
 @contextlib.contextmanager
 def serving(plug):
-    board = virtual.Board(plug, virtual.variant(uart=True))
+    board = virtual.VirtualBoard(plug, virtual.variant(uart=True))
     thread = threading.Thread(target=board.serve)
     thread.start()
     try:

@@ -11,7 +11,7 @@ from cytopost.array.mapping.planning import Planner
 from cytopost.devices import tiled
 from cytopost.devices.link import Link
 from cytopost.devices.transfer import Transfer
-from cytopost_sim.model import Model
+from cytopost_sim.model import Simulation
 from cytopost_sim.variant import Variant
 
 
@@ -36,7 +36,7 @@ class Bench:
     """Runs compiled programs on a simulated core."""
 
     def __init__(self, variant):
-        self.model = Model(variant)
+        self.model = Simulation(variant)
         self.link = Link(self.model, math.inf)
         self.design = self.link.greet()
 

@@ -18,6 +18,10 @@ class Chain(wiring.Component):
     """One beat a cycle; `isa.Geometry.cycles` gives a frame's time, if the stages are not elastic.
 
     ``program`` takes `isa.Setup.writes` while no frame is inside, until 2 cycles before the next.
+
+    Ports:
+        program (in): writes to the instruction registers.
+        i (in), o (out): streams of `layouts.beat`.
     """
 
     def __init__(self, geometry: isa.Geometry, make_stage: MakeStage = stage.Stage) -> None:

@@ -18,6 +18,12 @@ class Columns(wiring.Component):
 
     A column serves three windows. Ranking its pixels once, and then only selecting, takes five
     comparators a lane where a tree for each window takes eight. Eastward runs join here too.
+
+    Ports:
+        switches (in): the decoded instruction.
+        enable (in): the clock enable.
+        i (in): `layouts.columns`.
+        o (out): `layouts.maxima`.
     """
 
     def __init__(self, lanes: int, *, shallow: bool = False) -> None:

@@ -34,6 +34,10 @@ class Decoder(wiring.Component):
 
     A field shows 1 cycle after its write, and what is derived from it after 2. Those are
     registers too, since the tools time a path whether or not it ever switches.
+
+    Ports:
+        program (in): writes to the instruction registers.
+        switches (out): the instruction's fields, and what is derived from them.
     """
 
     def __init__(self) -> None:

@@ -43,6 +43,14 @@ class Lane(wiring.Component):
         LESS           n + ~y + 1   r = 1       r = 0
 
     A bit result is spread over a plane, so that both kinds are written back the same way.
+
+    Ports:
+        switches (in): the decoded instruction.
+        enable (in): the clock enable.
+        window (in): the pixel's neighbourhood.
+        table_address (out), table_word (in): a read of the rule's table.
+        pixel (out): the result.
+        altered (out): whether it differs from the pixel that came in.
     """
 
     def __init__(self, *, shallow: bool = False) -> None:

@@ -25,6 +25,12 @@ class Rows(wiring.Component):
     It also refuses input for `ROW_PAUSE` cycles after a row that short, which spares the memory a
     bypass. A rule and a southward run have no use for the grey row above, so its memory holds the
     source bit, or the run's counters.
+
+    Ports:
+        switches (in): the decoded instruction.
+        enable (in): the clock enable.
+        i (in): a stream of `layouts.beat`.
+        o (out): `layouts.columns`.
     """
 
     def __init__(self, geometry: Geometry, *, shallow: bool = False) -> None:
@@ -101,7 +107,8 @@ class Rows(wiring.Component):
         """The framing of the row that goes out: the input's, or replayed for the last row."""
         given = self.i.payload.framing
         last_x = Signal.like(x)
-        first_keep, last_keep = Signal.like(given.keep), Signal.like(given.keep)
+        first_keep = Signal.like(given.keep)
+        last_keep = Signal.like(given.keep)
         with m.If(self.i.valid & self.i.ready):
             m.d.sync += [last_x.eq(x), last_keep.eq(given.keep)]
             with m.If(x == 0):

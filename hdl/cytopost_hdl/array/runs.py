@@ -25,6 +25,13 @@ class RowRun(wiring.Component):
     """Eastward runs, across the lanes of a beat and from beat to beat.
 
     ``inside`` follows its inputs by 1 enabled cycle.
+
+    Ports:
+        switches (in): the decoded instruction.
+        enable (in): the clock enable.
+        valid (in), row_end (in): there is a beat; it ends its row.
+        seeds (in), p (in): each lane's source bit and gate.
+        inside (out): the lanes that a run covers.
     """
 
     def __init__(self, lanes: int) -> None:

@@ -34,6 +34,10 @@ class Stage(wiring.Component):
 
     A `shallow` stage leaves out `SPARE_CYCLES` ranks of registers. It is smaller and needs a slower
     clock, which suits a chip where a register takes a whole logic cell.
+
+    Ports:
+        program (in): writes to the instruction registers.
+        i (in), o (out): streams of `layouts.beat`.
     """
 
     def __init__(

@@ -21,6 +21,11 @@ class Array(wiring.Component):
 
     One beat a cycle; `cycles` gives a frame's time. Frames of any size up to ``max_width`` may
     follow each other. ``program`` takes `isa.Setup.writes` while no frame is inside.
+
+    Ports:
+        program (in): writes to the instruction registers.
+        i (in): a stream of `layouts.beat`.
+        o (out): a stream of `layouts.counted_beat`.
     """
 
     def __init__(self, geometry: isa.Geometry) -> None:

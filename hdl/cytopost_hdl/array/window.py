@@ -14,6 +14,12 @@ class Window(wiring.Component):
     """Holds each beat of columns until the next one shows its right-hand neighbour.
 
     A row's last beat waits for nothing. Latency 1 enabled cycle.
+
+    Ports:
+        outside (in): the source bit beyond the frame's edge.
+        enable (in): the clock enable.
+        i (in): `layouts.maxima`.
+        o (out): `layouts.windows`.
     """
 
     def __init__(self, lanes: int) -> None:
@@ -31,7 +37,9 @@ class Window(wiring.Component):
         given, out = self.i.payload, self.o.payload
         hold = Pipeline(m, self.enable & self.i.valid)
         held = hold(given)
-        full, row_end, carried = Signal(), Signal(init=1), Signal(PLANE_BITS)
+        full = Signal()
+        row_end = Signal(init=1)
+        carried = Signal(PLANE_BITS)
         m.d.comb += [self.o.valid.eq(full & (row_end | self.i.valid)), out.framing.eq(held.framing)]
         with m.If(self.enable):
             m.d.sync += full.eq(self.i.valid | (full & ~row_end))

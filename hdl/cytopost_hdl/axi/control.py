@@ -6,31 +6,39 @@ from amaranth.lib.wiring import In, Out
 
 from cytopost.array import isa
 from cytopost_hdl.axi import lite, register_map, video
-from cytopost_hdl.axi.register_map import Command, Event, Register, Status, Variant
-from cytopost_hdl.axi.shadow import Draft
+from cytopost_hdl.axi.register_map import CommandFlag, Event, ExportOptions, Register, StatusFlag
+from cytopost_hdl.axi.shadow import ShadowRegisters
 from cytopost_hdl.common import layouts
 from cytopost_hdl.common.pipeline import Pipeline
 
-_DRAFT_BITS = {
+_SHADOW_BITS = {
     Register.WIDTH: register_map.SIZE_BITS,
     Register.HEIGHT: register_map.SIZE_BITS,
     Register.LENGTH: isa.MAX_STAGES.bit_length(),
     Register.COUNT_MASK: isa.PIXEL_BITS,
     Register.PIXELS: video.PIXELS.size,
 }
-_WRITABLE = (Register.COMMAND, Register.EVENTS, Register.IRQ_ENABLE, *_DRAFT_BITS)
+_WRITABLE = (Register.COMMAND, Register.EVENTS, Register.IRQ_ENABLE, *_SHADOW_BITS)
 # A frame can be a single beat, and a stage holds a row's beat besides those of its pipeline.
 _MOST_FRAMES_A_STAGE = 2 * isa.STAGE_LATENCY
 
 
 class Control(wiring.Component):
-    """Software writes a draft, and a commit has it loaded once the array is empty.
+    """Software writes shadow registers, and a commit loads them once the array is empty.
 
-    A write to the draft withdraws a commit that still waits. So half a program never runs, and the
-    bus waits only for the loading itself, never for a stream.
+    A write to a shadow register withdraws a commit that still waits. So half a program never runs,
+    and the bus waits only for the loading itself, never for a stream.
+
+    Ports:
+        access (in): a `lite.ACCESS`.
+        irq (out): an enabled event has happened.
+        program (out): writes to the array.
+        size, pixels (out): the frame's size and pixel format, as committed.
+        hold, abort (out), started, faults (in): to and from the `video.Framer`.
+        finished, count, changed (in): from the `video.Sender`.
     """
 
-    def __init__(self, variant: Variant) -> None:
+    def __init__(self, variant: ExportOptions) -> None:
         self._variant = variant
         super().__init__(
             {
@@ -52,8 +60,8 @@ class Control(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         access, later, stages = self.access, Pipeline(m), self._variant.geometry.stages
-        m.submodules.draft = draft = Draft(stages)
-        wiring.connect(m, draft.program, wiring.flipped(self.program))
+        m.submodules.shadow = shadow = ShadowRegisters(stages)
+        wiring.connect(m, shadow.program, wiring.flipped(self.program))
         writing = access.valid & access.ready & access.write
         strobed = Cat(strobe.replicate(8) for strobe in access.strobes)
         ones = access.data & strobed
@@ -67,12 +75,12 @@ class Control(wiring.Component):
                 m.d.sync += value.eq(value & ~strobed | ones)
             return value
 
-        settings = {register: stored(register, bits) for register, bits in _DRAFT_BITS.items()}
-        in_stage = self._stage_pages(m, draft, writing)
+        settings = {register: stored(register, bits) for register, bits in _SHADOW_BITS.items()}
+        in_stage = self._stage_pages(m, shadow, writing)
         m.d.comb += [
-            access.ready.eq(~draft.loading),
-            draft.length.eq(settings[Register.LENGTH]),
-            draft.count_mask.eq(settings[Register.COUNT_MASK]),
+            access.ready.eq(~shadow.loading),
+            shadow.length.eq(settings[Register.LENGTH]),
+            shadow.count_mask.eq(settings[Register.COUNT_MASK]),
         ]
 
         frames = Signal(register_map.DATA_BITS)
@@ -81,23 +89,25 @@ class Control(wiring.Component):
         m.d.sync += frames_inside.eq(frames_inside + self.started - self.finished)
         busy = frames_inside.any()
 
-        programmed, pending = Signal(), Signal()
+        programmed = Signal()
+        pending = Signal()
         command = Mux(written(Register.COMMAND), ones, 0)
-        commit, fits = (command & Command.COMMIT).any(), later(self._fits(settings))
-        m.d.sync += self.abort.eq((command & Command.ABORT).any())
-        m.d.comb += draft.load.eq(pending & ~busy & ~access.valid)
-        m.d.comb += self.hold.eq(pending | draft.loading | ~programmed)
+        commit, fits = (command & CommandFlag.COMMIT).any(), later(self._fits(settings))
+        m.d.sync += self.abort.eq((command & CommandFlag.ABORT).any())
+        m.d.comb += shadow.load.eq(pending & ~busy & ~access.valid)
+        m.d.comb += self.hold.eq(pending | shadow.loading | ~programmed)
         with m.If(commit & fits):
             m.d.sync += pending.eq(1)
-        with m.If(draft.load | written(*settings) | (writing & in_stage)):
+        with m.If(shadow.load | written(*settings) | (writing & in_stage)):
             m.d.sync += pending.eq(0)
-        with m.If(draft.load):
+        with m.If(shadow.load):
             m.d.sync += [programmed.eq(1), *self._adopt(settings)]
 
-        events, irq_enable = Signal(video.EVENT_BITS), stored(Register.IRQ_ENABLE, video.EVENT_BITS)
+        events = Signal(video.EVENT_BITS)
+        irq_enable = stored(Register.IRQ_ENABLE, video.EVENT_BITS)
         raised = {
             Event.FRAME_DONE: self.finished,
-            Event.LOADED: draft.load,
+            Event.LOADED: shadow.load,
             Event.REFUSED: commit & ~fits,
         }
         cleared = Mux(written(Register.EVENTS), ones, 0)
@@ -105,10 +115,10 @@ class Control(wiring.Component):
         m.d.sync += self.irq.eq((events & irq_enable).any())
 
         status = {
-            Status.PROGRAMMED: programmed,
-            Status.PENDING: pending,
-            Status.BUSY: busy,
-            Status.CHANGED: self.changed,
+            StatusFlag.PROGRAMMED: programmed,
+            StatusFlag.PENDING: pending,
+            StatusFlag.BUSY: busy,
+            StatusFlag.CHANGED: self.changed,
         }
         readable = {
             **self._constants(),
@@ -119,7 +129,8 @@ class Control(wiring.Component):
             Register.FRAMES: frames,
             Register.COUNT: self.count,
         }
-        answer, known = Signal(register_map.DATA_BITS), Signal()
+        answer = Signal(register_map.DATA_BITS)
+        known = Signal()
         m.d.sync += [answer.eq(0), known.eq(0)]
         with m.Switch(access.address):
             for register, value in readable.items():
@@ -127,23 +138,23 @@ class Control(wiring.Component):
                     m.d.sync += answer.eq(value)
                     m.d.sync += known.eq(~access.write | (register in _WRITABLE))
         m.d.comb += [
-            access.answer.eq(Mux(in_stage, draft.stored, answer)),
+            access.answer.eq(Mux(in_stage, shadow.stored, answer)),
             access.refused.eq(~(known | in_stage) | later(commit & ~fits)),
         ]
         return m
 
-    def _stage_pages(self, m: Module, draft: Draft, writing: Value) -> Value:
-        """Join the draft's memory to the bus, and say whether the address is one of its words."""
+    def _stage_pages(self, m: Module, shadow: ShadowRegisters, writing: Value) -> Value:
+        """Join the shadow memory to the bus, and say whether the address is one of its words."""
         access = self.access
         word = access.address[(register_map.WORD_BYTES - 1).bit_length() :]
         register, page = word[: isa.REGISTER_ADDRESS_BITS], word[isa.REGISTER_ADDRESS_BITS :]
         exists = (register < isa.CONTROL_REGISTERS) | (register >= isa.TABLE_BASE)
         in_stage = Signal()
         m.d.sync += in_stage.eq(exists & page.any() & (page <= self._variant.geometry.stages))
-        m.d.sync += draft.address.eq(Cat(register, page - 1))
+        m.d.sync += shadow.address.eq(Cat(register, page - 1))
         m.d.comb += [
-            draft.value.eq(access.data),
-            draft.strobes.eq(Mux(writing & in_stage, access.strobes, 0)),
+            shadow.value.eq(access.data),
+            shadow.strobes.eq(Mux(writing & in_stage, access.strobes, 0)),
         ]
         return in_stage
 
@@ -159,7 +170,7 @@ class Control(wiring.Component):
         }
 
     def _fits(self, settings: dict[Register, Signal]) -> Value:
-        """Whether this core can run the draft."""
+        """Whether this core can run what the shadow registers hold."""
         geometry, width = self._variant.geometry, settings[Register.WIDTH]
         narrow = self._variant.pixel_bits < isa.PIXEL_BITS
         return (

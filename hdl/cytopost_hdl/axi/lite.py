@@ -55,6 +55,10 @@ class Subordinate(wiring.Component):
 
     A response that the manager has not collected holds up its own direction only. Writes go
     first, but cannot starve a read: it starts in the cycle that ``bvalid`` rises.
+
+    Ports:
+        bus (in): the five channels of `BUS`.
+        access (out): one `ACCESS` at a time.
     """
 
     def __init__(self) -> None:

@@ -21,7 +21,7 @@ MAX_HEIGHT = (1 << SIZE_BITS) - 1
 
 
 @dataclass(frozen=True)
-class Variant:
+class ExportOptions:
     """The build parameters. With 8-bit pixels the input is plane A, and the output one image."""
 
     geometry: isa.Geometry
@@ -48,14 +48,14 @@ class Register(enum.IntEnum):
     PIXELS = 0x50
 
 
-class Command(enum.IntFlag):
+class CommandFlag(enum.IntFlag):
     """The bits of `Register.COMMAND`."""
 
     COMMIT = 1 << 0
     ABORT = 1 << 1
 
 
-class Status(enum.IntFlag):
+class StatusFlag(enum.IntFlag):
     """The bits of `Register.STATUS`."""
 
     PROGRAMMED = 1 << 0
@@ -96,6 +96,6 @@ def writes(
         Register.LENGTH: len(setup.instructions),
         Register.COUNT_MASK: setup.count_mask,
         Register.PIXELS: place | (binary | wide << 1) << PLACE_BITS,
-        Register.COMMAND: Command.COMMIT,
+        Register.COMMAND: CommandFlag.COMMIT,
     }
     return program + [(int(address), int(value)) for address, value in settings.items()]

@@ -15,12 +15,18 @@ _PLACE = data.StructLayout(
 )
 
 
-class Draft(wiring.Component):
+class ShadowRegisters(wiring.Component):
     """A memory of every stage's registers, which ``load`` copies into the array.
 
     Stages from ``length`` on get the instruction that changes nothing, so that a program suits any
     core that is long enough. ``stored`` follows ``address`` by a cycle, except while ``loading``,
     which lasts 36 cycles a stage and 5 more.
+
+    Ports:
+        address, value, strobes (in), stored (out): software's access to the memory.
+        length, count_mask (in): the stages in use, and the counter's mask.
+        load (in), loading (out): begin the copy; it is under way.
+        program (out): writes to the array.
     """
 
     def __init__(self, stages: int) -> None:
@@ -45,7 +51,9 @@ class Draft(wiring.Component):
         depth = self._stages << isa.REGISTER_ADDRESS_BITS
         m.submodules.words = words = memory.Memory(shape=isa.REGISTER_BITS, depth=depth, init=[])
         write, read = words.write_port(granularity=8), words.read_port()
-        at, copying, settling = Signal(_PLACE), Signal(), Signal(SETTLING_CYCLES + 1)
+        at = Signal(_PLACE)
+        copying = Signal()
+        settling = Signal(SETTLING_CYCLES + 1)
         m.d.comb += [
             write.addr.eq(self.address),
             write.data.eq(self.value),

@@ -7,13 +7,20 @@ from amaranth.lib.wiring import In, Out
 from cytopost_hdl.array.top import Array
 from cytopost_hdl.axi import lite, video
 from cytopost_hdl.axi.control import Control
-from cytopost_hdl.axi.register_map import Variant
+from cytopost_hdl.axi.register_map import ExportOptions
 
 
-class Top(wiring.Component):
-    """One beat a cycle, and 2 cycles more latency than the `Array`. The reset is synchronous."""
+class AxiTop(wiring.Component):
+    """One beat a cycle, and 2 cycles more latency than the `Array`. The reset is synchronous.
 
-    def __init__(self, variant: Variant) -> None:
+    Ports:
+        aclk, aresetn (in): the clock, and the reset, which is active low.
+        s_axis_* (in), m_axis_* (out): AXI4-Stream video.
+        s_axi_* (in): AXI4-Lite.
+        irq (out): an enabled event has happened.
+    """
+
+    def __init__(self, variant: ExportOptions) -> None:
         self._variant = variant
         fields = {name: Out(shape) for name, shape in video.transfer(variant).members.items()}
         axis = {**fields, "valid": Out(1), "ready": In(1)}

@@ -7,8 +7,8 @@ from amaranth.back import verilog
 
 from cytopost.array import isa
 from cytopost_hdl.axi import register_map
-from cytopost_hdl.axi.register_map import Register, Variant
-from cytopost_hdl.axi.top import Top
+from cytopost_hdl.axi.register_map import ExportOptions, Register
+from cytopost_hdl.axi.top import AxiTop
 
 WAIVERS = {
     "CASEINCOMPLETE": "a default is assigned before each such case, so none makes a latch",
@@ -21,9 +21,9 @@ WAIVERS = {
 }
 
 
-def to_verilog(variant: Variant, name: str) -> str:
+def to_verilog(variant: ExportOptions, name: str) -> str:
     """Verilog-2005 whose top module is `name`; every other module's name starts with `name`__."""
-    top = Top(variant)
+    top = AxiTop(variant)
     text: str = verilog.convert(top, name=name, emit_src=False, strip_internal_attrs=True)
     text = text[text.index("\nmodule ") :]
     # Amaranth's dotted names need escapes, which not every tool's project files can hold.
@@ -37,7 +37,7 @@ def to_verilog(variant: Variant, name: str) -> str:
     )
 
 
-def _header(variant: Variant, name: str) -> str:
+def _header(variant: ExportOptions, name: str) -> str:
     geometry = variant.geometry
     pixels = {
         isa.PLANE_BITS: "grey in; grey, or 0 and 255, out",

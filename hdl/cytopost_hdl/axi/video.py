@@ -8,7 +8,7 @@ from amaranth.lib import data, stream, wiring
 from amaranth.lib.wiring import In, Out
 
 from cytopost.array import isa
-from cytopost_hdl.axi.register_map import PIXELS_FIELDS, SIZE_BITS, Event, Variant
+from cytopost_hdl.axi.register_map import PIXELS_FIELDS, SIZE_BITS, Event, ExportOptions
 from cytopost_hdl.common import layouts
 from cytopost_hdl.common.skid import SkidBuffer
 
@@ -16,7 +16,7 @@ PIXELS = data.StructLayout(PIXELS_FIELDS)
 EVENT_BITS = len(Event)
 
 
-def transfer(variant: Variant) -> data.StructLayout:
+def transfer(variant: ExportOptions) -> data.StructLayout:
     """One AXI4-Stream beat, with a bit of ``keep`` for each byte."""
     bits = variant.geometry.lanes * variant.pixel_bits
     return data.StructLayout({"data": bits, "keep": bits // 8, "user": 1, "last": 1})
@@ -42,9 +42,16 @@ class Framer(wiring.Component):
     that it spoilt the next one too. Beats outside a frame are dropped.
 
     One beat a cycle, latency 1. No frame starts during ``hold``.
+
+    Ports:
+        size (in): the size that frames should have.
+        hold, abort (in): start no frame; end this one.
+        started (out), faults (out): a frame begins; the events that the video raised.
+        i (in): a stream of video transfers.
+        o (out): a stream of `layouts.beat`.
     """
 
-    def __init__(self, variant: Variant) -> None:
+    def __init__(self, variant: ExportOptions) -> None:
         self._variant = variant
         super().__init__(
             {
@@ -63,8 +70,12 @@ class Framer(wiring.Component):
         m.submodules.skid = skid = SkidBuffer(transfer(self._variant))
         wiring.connect(m, wiring.flipped(self.i), skid.i)
         offered, given, framing = skid.o.valid, skid.o.payload, self.o.payload.framing
-        x, y = Signal.like(self.size.last_x), Signal.like(self.size.last_y)
-        inside, filling, closing, cutting = Signal(), Signal(), Signal(), Signal()
+        x = Signal.like(self.size.last_x)
+        y = Signal.like(self.size.last_y)
+        inside = Signal()
+        filling = Signal()
+        closing = Signal()
+        cutting = Signal()
 
         awake = offered & ~filling & (inside | ~self.hold)
         wanted = Mux(inside, ~given.user & ~cutting, given.user)
@@ -117,9 +128,15 @@ class Sender(wiring.Component):
     """Turns the array's beats into video, and reports each frame as its last beat leaves.
 
     One beat a cycle, latency 1.
+
+    Ports:
+        pixels (in): the pixel format.
+        i (in): a stream of `layouts.counted_beat`.
+        o (out): a stream of video transfers.
+        finished, count, changed (out): a frame has left, and what was counted in it.
     """
 
-    def __init__(self, variant: Variant) -> None:
+    def __init__(self, variant: ExportOptions) -> None:
         self._variant = variant
         super().__init__(
             {

@@ -9,6 +9,9 @@ class SkidBuffer(wiring.Component):
     """Registers both valid and ready, so that no path runs the length of the array.
 
     Latency 1 cycle; one beat a cycle. ``i.ready`` never waits for ``i.valid``.
+
+    Ports:
+        i (in), o (out): streams of `layout`.
     """
 
     def __init__(self, layout: data.Layout) -> None:

@@ -11,7 +11,12 @@ from cytopost_hdl.core.store import BlockStore
 
 
 class Bank(wiring.Component):
-    """One plane, with registers of its own on every port. A read takes 3 cycles."""
+    """One plane, with registers of its own on every port. A read takes 3 cycles.
+
+    Ports:
+        write_address, word, enable (in): a write.
+        read_address (in), found (out): a read.
+    """
 
     def __init__(self, lanes: int, depth: int) -> None:
         self._depth = depth
@@ -35,7 +40,11 @@ class Bank(wiring.Component):
 
 
 class BankedStore(BlockStore):
-    """A read takes 5 cycles, two of them only to travel to a bank and back."""
+    """A read takes 5 cycles, two of them only to travel to a bank and back.
+
+    Ports:
+        Those of `store.signature`.
+    """
 
     RAM_CYCLES = 3
 

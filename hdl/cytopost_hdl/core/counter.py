@@ -21,8 +21,15 @@ def report(design: Design) -> data.StructLayout:
     return data.StructLayout({"count": count, "changed": 1, "unsettled": 1})
 
 
-class Tally(wiring.Component):
-    """``o`` is valid 4 cycles after a frame's last beat, and keeps its payload until ``start``."""
+class PixelCounter(wiring.Component):
+    """``o`` is valid 4 cycles after a frame's last beat, and keeps its payload until ``start``.
+
+    Ports:
+        settings (in): writes to the core's own registers.
+        start (in): a pass begins.
+        i (in): the beats that leave the stages.
+        o (out): the pass's `report`.
+    """
 
     def __init__(self, design: Design) -> None:
         self._geometry = design.geometry
@@ -65,7 +72,8 @@ class Tally(wiring.Component):
 def _between(m: Module, first: Value, last: Value, *, step: Value, restart: Value) -> Value:
     """Whether the steps counted up to 1 cycle ago were from `first` to `last`."""
     later = Pipeline(m)
-    position, entered = Signal.like(first), Signal()
+    position = Signal.like(first)
+    entered = Signal()
     with m.If(restart | step):
         m.d.sync += position.eq(Mux(restart, 0, position + 1))
     inside = entered | later(position == first)

@@ -15,6 +15,12 @@ class Reader(wiring.Component):
     """After ``start``, reads one frame, and gathers the chosen planes into pixel words.
 
     One beat a cycle, but for the pauses that the stages need after short rows.
+
+    Ports:
+        settings (in): writes to the core's own registers.
+        start (in): a pass begins.
+        read (out), data (in): to the store's ports of those names.
+        o (out): `layouts.beat`.
     """
 
     def __init__(self, design: Design) -> None:
@@ -59,8 +65,12 @@ class Reader(wiring.Component):
         for half, address in enumerate(read.addresses):
             m.d.comb += address.eq(registers.address(half, len(address), step, reverse))
 
-        beats_left, rows_left = Signal.like(last_beat), Signal.like(last_row)
-        active, row_start, row_end, final_row = Signal(), Signal(), Signal(), Signal()
+        beats_left = Signal.like(last_beat)
+        rows_left = Signal.like(last_row)
+        active = Signal()
+        row_start = Signal()
+        row_end = Signal()
+        final_row = Signal()
         pause = Signal(ROW_PAUSE)
         short = Pipeline(m)(last_beat.matches(*range(ROW_PAUSE)))
         m.d.comb += [

@@ -8,8 +8,7 @@ from cytopost.array import isa, machine
 from cytopost.array.machine import Design, Group, Opcode
 from cytopost_hdl.common import layouts
 from cytopost_hdl.common.pipeline import Pipeline
-from cytopost_hdl.core import counter as tally
-from cytopost_hdl.core import settings
+from cytopost_hdl.core import counter, settings
 
 MEMORY_LATENCY = 2
 
@@ -30,6 +29,13 @@ class Sequencer(wiring.Component):
     """Runs from word 0 after ``start``, until a HALT or, between orders, ``stop``.
 
     An order takes `machine.ORDER_CYCLES`, and a cycle for each word that it copies or records.
+
+    Ports:
+        start (in), stop (in), running (out): begin a run; end it early; one is under way.
+        memory (in): the link's `memory_port`.
+        program (out), settings (out): writes to the stages' registers, and to the core's.
+        launch (out): a pass begins.
+        report (in): the pass has ended, with this count.
     """
 
     def __init__(self, design: Design) -> None:
@@ -43,7 +49,7 @@ class Sequencer(wiring.Component):
                 "program": Out(layouts.WRITES),
                 "settings": Out(settings.WRITES),
                 "launch": Out(1),
-                "report": In(layouts.flow(tally.report(design))),
+                "report": In(layouts.flow(counter.report(design))),
             }
         )
 
@@ -54,12 +60,14 @@ class Sequencer(wiring.Component):
             shape=isa.REGISTER_BITS, depth=self._design.program_words, init=[]
         )
         read, write = words.read_port(), words.write_port(granularity=8)
-        counter, pointer = Signal.like(read.addr), Signal.like(read.addr)
+        next_order = Signal.like(read.addr)
+        pointer = Signal.like(read.addr)
         word = later(read.data)
         m.d.comb += [read.addr.eq(pointer), write.addr.eq(pointer), self.memory.word.eq(word)]
 
         order = Signal(data.StructLayout({"a": machine.OPCODE_SHIFT, "opcode": Opcode}))
-        copying, words_left = Signal(), Signal(range(isa.TABLE_REGISTERS))
+        copying = Signal()
+        words_left = Signal(range(isa.TABLE_REGISTERS))
         budget = Signal(isa.REGISTER_BITS)
         repeats = later(report.unsettled & budget.any())
         record = Signal(machine.RECORD_WORDS * isa.REGISTER_BITS)
@@ -71,16 +79,16 @@ class Sequencer(wiring.Component):
                     pointer.eq(self.memory.address),
                     write.data.eq(self.memory.byte.replicate(machine.WORD_BYTES)),
                     write.en.eq(self.memory.strobes),
-                    counter.eq(0),
+                    next_order.eq(0),
                     self.running.eq(self.start),
                 ]
                 with m.If(self.start):
                     m.next = "ask first"
             with m.State("ask first"):
-                m.d.sync += [pointer.eq(counter), counter.eq(counter + 1)]
+                m.d.sync += [pointer.eq(next_order), next_order.eq(next_order + 1)]
                 m.next = "ask second"
             with m.State("ask second"):
-                m.d.sync += [pointer.eq(counter), counter.eq(counter + 1)]
+                m.d.sync += [pointer.eq(next_order), next_order.eq(next_order + 1)]
                 m.next = "wait"
             with m.State("wait"):
                 m.next = "take first"
@@ -102,7 +110,7 @@ class Sequencer(wiring.Component):
                     m.next = "pass"
                 with m.Else():
                     with m.If(repeats):
-                        m.d.sync += [counter.eq(order.a), budget.eq(budget - 1)]
+                        m.d.sync += [next_order.eq(order.a), budget.eq(budget - 1)]
                     m.next = "ask first"
             with m.State("copy"):
                 m.d.comb += copying.eq(1)

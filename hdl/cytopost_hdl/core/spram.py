@@ -21,6 +21,9 @@ class SpramStore(wiring.Component):
 
     Writes are gathered into words, and each word holds up the reads for a cycle: four pixels in
     five cycles. A read takes 2 cycles. With `modelled`, a plain memory stands in for the RAM.
+
+    Ports:
+        Those of `store.signature`.
     """
 
     def __init__(self, design: Design, *, modelled: bool = False) -> None:

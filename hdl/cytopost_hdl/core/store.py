@@ -33,7 +33,13 @@ def signature(design: Design) -> wiring.Signature:
 
 
 class BlockStore(wiring.Component):
-    """One read and one write in every cycle. A read takes 3 cycles."""
+    """One read and one write in every cycle. A read takes 3 cycles.
+
+    Ports:
+        read (in): a stream of addresses, each with a tag.
+        data (out): the planes at those addresses, and the tag.
+        write (in): addresses, planes, and the mask of planes to change.
+    """
 
     RAM_CYCLES = 1
 

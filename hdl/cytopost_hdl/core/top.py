@@ -7,14 +7,14 @@ from amaranth.lib.wiring import In, Out
 from cytopost.array.machine import Design
 from cytopost_hdl.array.chain import Chain, MakeStage
 from cytopost_hdl.array.stage import Stage
-from cytopost_hdl.core.counter import Tally
+from cytopost_hdl.core.counter import PixelCounter
 from cytopost_hdl.core.reader import Reader
 from cytopost_hdl.core.sequencer import Sequencer
 from cytopost_hdl.core.store import BlockStore
 from cytopost_hdl.core.writer import Writer
 from cytopost_hdl.link import framing
 from cytopost_hdl.link.access import Access
-from cytopost_hdl.link.server import Link
+from cytopost_hdl.link.server import SerialServer
 
 
 class Core(wiring.Component):
@@ -23,6 +23,11 @@ class Core(wiring.Component):
     Args:
         store: anything with the ports of `store.signature`; block RAM if None.
         make_stage: makes each stage, so that a build can synthesise one for all.
+
+    Ports:
+        i (in), o (out): the bytes from the host, and to it.
+        running (out): the sequencer runs a program.
+        greeted (out): a host has said HELLO, and no frame has been refused since.
     """
 
     def __init__(
@@ -39,14 +44,14 @@ class Core(wiring.Component):
         design = self._design
         m.submodules.inbox = inbox = framing.Inbox(design.queue_bytes)
         m.submodules.outbox = outbox = framing.Outbox()
-        link = Link(design.heartbeat_bits)
+        link = SerialServer(design.heartbeat_bits)
         m.submodules.link = ResetInserter(inbox.abort)(link)
         m.submodules.access = access = Access(design)
         m.submodules.sequencer = sequencer = Sequencer(design)
         m.submodules.reader = reader = Reader(design)
         m.submodules.chain = chain = Chain(design.geometry, self._make_stage)
         m.submodules.writer = writer = Writer(design)
-        m.submodules.tally = tally = Tally(design)
+        m.submodules.counter = counter = PixelCounter(design)
         m.submodules.store = store = self._store
 
         wiring.connect(m, wiring.flipped(self.i), inbox.i)
@@ -56,19 +61,19 @@ class Core(wiring.Component):
         wiring.connect(m, link.access, access.port)
         wiring.connect(m, access.memory, sequencer.memory)
         wiring.connect(m, sequencer.program, chain.program)
-        wiring.connect(m, sequencer.settings, reader.settings, writer.settings, tally.settings)
-        wiring.connect(m, tally.o, sequencer.report)
+        wiring.connect(m, sequencer.settings, reader.settings, writer.settings, counter.settings)
+        wiring.connect(m, counter.o, sequencer.report)
         m.d.comb += [
             sequencer.start.eq(link.start),
             sequencer.stop.eq(~link.greeted),
             link.running.eq(sequencer.running),
             reader.start.eq(sequencer.launch),
-            tally.start.eq(sequencer.launch),
+            counter.start.eq(sequencer.launch),
             self.running.eq(sequencer.running),
             self.greeted.eq(link.greeted),
             chain.o.ready.eq(1),
         ]
-        for source, sink in ((reader.o, chain.i), (chain.o, writer.i), (chain.o, tally.i)):
+        for source, sink in ((reader.o, chain.i), (chain.o, writer.i), (chain.o, counter.i)):
             m.d.comb += [sink.valid.eq(source.valid), sink.payload.eq(source.payload)]
 
         # The store is the pass's while the sequencer runs, and the link's otherwise.

@@ -12,7 +12,13 @@ from cytopost_hdl.core import settings, store
 
 
 class Writer(wiring.Component):
-    """Scatters each pixel word's bits to the chosen planes. One beat a cycle."""
+    """Scatters each pixel word's bits to the chosen planes. One beat a cycle.
+
+    Ports:
+        settings (in): writes to the core's own registers.
+        i (in): `layouts.beat`.
+        write (out): to the store's port of that name.
+    """
 
     def __init__(self, design: Design) -> None:
         self._lanes = design.geometry.lanes

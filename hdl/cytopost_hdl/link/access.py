@@ -26,7 +26,13 @@ WORD_LATENCY = sequencer.MEMORY_LATENCY + 1
 
 
 class Access(wiring.Component):
-    """A byte of a plane is 8 pixels, the first in bit 0; they move one beat a cycle."""
+    """A byte of a plane is 8 pixels, the first in bit 0; they move one beat a cycle.
+
+    Ports:
+        port (in): the server's `PORT`.
+        store (out): to the ports of `store.signature`.
+        memory (out): to the sequencer's `memory_port`.
+    """
 
     def __init__(self, design: Design) -> None:
         self._design = design

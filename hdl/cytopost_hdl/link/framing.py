@@ -17,6 +17,10 @@ class Queue(wiring.Component):
     """Holds `depth` bytes, or the next power of two; any more are lost. One a cycle, in and out.
 
     It is half the size of Amaranth's buffered FIFO, which counts its level and bypasses its memory.
+
+    Ports:
+        i (in): bytes that cannot be stalled.
+        o (out): a stream of the same bytes.
     """
 
     def __init__(self, depth: int) -> None:
@@ -27,7 +31,8 @@ class Queue(wiring.Component):
         m = Module()
         m.submodules.cells = cells = memory.Memory(shape=8, depth=1 << self._bits, init=[])
         write, read = cells.write_port(), cells.read_port()
-        head, tail = Signal(self._bits + 1), Signal(self._bits + 1)
+        head = Signal(self._bits + 1)
+        tail = Signal(self._bits + 1)
         level, lapped = head[:-1] == tail[:-1], head[-1] != tail[-1]
         m.d.comb += [
             write.addr.eq(head),
@@ -51,6 +56,11 @@ class Inbox(wiring.Component):
 
     A UART cannot wait, so ``i`` is always ready; a byte that finds the queue full is lost, which
     fails its frame's CRC. An abort is seen before the queue and empties it, so it always gets in.
+
+    Ports:
+        i (in): the wire's bytes.
+        o (out): `TOKENS`.
+        abort (out): high for a cycle after an abort.
     """
 
     def __init__(self, depth: int) -> None:
@@ -67,7 +77,9 @@ class Inbox(wiring.Component):
         m.submodules.queue = queue = ResetInserter(self.abort)(Queue(self._depth))
         m.d.comb += [self.i.ready.eq(1), queue.i.valid.eq(valid), queue.i.payload.eq(byte)]
 
-        held, full, escaped = Signal(8, reset_less=True), Signal(), Signal()
+        held = Signal(8, reset_less=True)
+        full = Signal()
+        escaped = Signal()
         m.d.comb += queue.o.ready.eq(~full)
         with m.If(~full):
             m.d.sync += [held.eq(queue.o.payload), full.eq(queue.o.valid)]
@@ -87,14 +99,21 @@ class Inbox(wiring.Component):
 
 
 class Outbox(wiring.Component):
-    """Escapes the bytes of frames. At most one token in 2 cycles."""
+    """Escapes the bytes of frames. At most one token in 2 cycles.
+
+    Ports:
+        i (in): `TOKENS`.
+        o (out): the wire's bytes.
+    """
 
     def __init__(self) -> None:
         super().__init__({"i": In(TOKENS), "o": Out(BYTES)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        held, full, escaped = Signal.like(self.i.payload), Signal(), Signal()
+        held = Signal.like(self.i.payload)
+        full = Signal()
+        escaped = Signal()
         m.d.comb += self.i.ready.eq(~full)
         with m.If(~full):
             m.d.sync += [held.eq(self.i.payload), full.eq(self.i.valid)]

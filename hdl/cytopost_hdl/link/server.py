@@ -16,13 +16,19 @@ _HEADER = data.StructLayout({name: 8 * size for name, size in protocol.HEADER.it
 _HEADER_BYTES = sum(protocol.HEADER.values())
 
 
-class Link(wiring.Component):
+class SerialServer(wiring.Component):
     """Takes a request, carries it out and answers it, one at a time, so one CRC unit serves.
 
     A WRITE's bytes are stored before its CRC is known. That is safe, because after any fault the
     link obeys nothing but HELLO, and the host then sends everything again.
 
     Tokens must come and go no faster than one in 2 cycles, which gives the CRC its time.
+
+    Ports:
+        i (in), o (out): the `TOKENS` of requests, and of replies.
+        access (out): an `access.PORT`.
+        start (out), running (in): to and from the sequencer.
+        greeted (out): requests other than HELLO are obeyed.
     """
 
     def __init__(self, heartbeat_bits: int) -> None:
@@ -69,7 +75,8 @@ class Link(wiring.Component):
 
     def _request(self, m: Module) -> None:
         header, token, later = self._header, self.i.payload, Pipeline(m)
-        expected, refused = Signal.like(header.sequence), Signal()
+        expected = Signal.like(header.sequence)
+        refused = Signal()
         with m.State("header"), self._taking(m):
             with m.If(~token.flag):
                 m.d.sync += header.eq(Cat(header.as_value()[8:], token.byte))

@@ -40,6 +40,11 @@ class Receiver(wiring.Component):
     The line is synchronised, and then each sample is the majority of three, so a spike of one
     cycle changes nothing. A start bit that has ended by its middle is ignored. A byte without a
     stop bit is dropped and raises ``broken`` for a cycle; the next starts after the line has risen.
+
+    Ports:
+        line (in): the pin.
+        o (out): the bytes, which cannot be stalled.
+        broken (out): a byte had no stop bit.
     """
 
     def __init__(self, clock_hz: int, baud: int) -> None:
@@ -50,8 +55,10 @@ class Receiver(wiring.Component):
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
-        now, before = Signal(), Signal(2, init=0b11, reset_less=True)
-        level, last_level = Signal(init=1, reset_less=True), Signal(init=1, reset_less=True)
+        now = Signal()
+        before = Signal(2, init=0b11, reset_less=True)
+        level = Signal(init=1, reset_less=True)
+        last_level = Signal(init=1, reset_less=True)
         m.submodules.synchroniser = cdc.FFSynchronizer(self.line, now, init=1)
         m.d.sync += [
             before.eq(Cat(now, before[0])),
@@ -61,7 +68,8 @@ class Receiver(wiring.Component):
 
         # The start bit counts the others: it is the first 0 to reach the low end.
         shifter = Signal(DATA_BITS + 1, reset_less=True)
-        busy, started = Signal(), Signal()
+        busy = Signal()
+        started = Signal()
         tick = _ticks(m, self._period, busy)
         m.d.comb += self.o.payload.eq(shifter[:DATA_BITS])
         m.d.sync += [self.o.valid.eq(0), self.broken.eq(0)]
@@ -77,7 +85,12 @@ class Receiver(wiring.Component):
 
 
 class Transmitter(wiring.Component):
-    """Takes a byte during the stop bit of the one before, so bytes follow with no gap."""
+    """Takes a byte during the stop bit of the one before, so bytes follow with no gap.
+
+    Ports:
+        i (in): a stream of bytes.
+        line (out): the pin.
+    """
 
     def __init__(self, clock_hz: int, baud: int) -> None:
         self._period = cycles_a_bit(clock_hz, baud)
@@ -86,7 +99,8 @@ class Transmitter(wiring.Component):
     def elaborate(self, platform: object) -> Module:
         m = Module()
         # The stop bit counts the others: it is the last 1 to leave.
-        shifter, busy = Signal(DATA_BITS + 2, reset_less=True), Signal()
+        shifter = Signal(DATA_BITS + 2, reset_less=True)
+        busy = Signal()
         tick = _ticks(m, self._period, Const(1))
         m.d.comb += self.i.ready.eq(~busy)
         with m.If(~busy):

@@ -30,7 +30,7 @@ ODD_WIDTH = 3 * LANES + 1
 test = cocotb.test(timeout_time=100_000 * ROUNDS * doc.CYCLE_NS, timeout_unit="ns")
 
 
-class Job(NamedTuple):
+class Scenario(NamedTuple):
     """A pass, a frame size, and the image that an 8-bit core is to send."""
 
     setup: Setup
@@ -51,18 +51,18 @@ class Job(NamedTuple):
         return (words >> self.place & 1) * 255 if self.binary else words >> self.place & 255
 
 
-def _adding(amount: int, height: int = 4, width: int = ODD_WIDTH) -> Job:
+def _adding(amount: int, height: int = 4, width: int = ODD_WIDTH) -> Scenario:
     """A dilation, with an amount added in every stage, so that any mixture of two shows."""
     steps = [Instruction(Op.ADD, constant=amount)] * STAGES
     steps[0] = Instruction(Op.ADD, mask=0b111111111, constant=amount)
-    return Job(Setup(tuple(steps)), height, width)
+    return Scenario(Setup(tuple(steps)), height, width)
 
 
-def _picture(host: Host, job: Job) -> Words:
+def _picture(host: Host, job: Scenario) -> Words:
     return host.rng.integers(1, 100, (job.height, job.width))
 
 
-async def _start(dut: Any, job: Job | None = None) -> Host:
+async def _start(dut: Any, job: Scenario | None = None) -> Host:
     host = Host(dut, LANES, PIXEL_BITS)
     await host.reset()
     if job:
@@ -71,11 +71,11 @@ async def _start(dut: Any, job: Job | None = None) -> Host:
     return host
 
 
-async def _expect(host: Host, job: Job, frame: Words) -> None:
+async def _expect(host: Host, job: Scenario, frame: Words) -> None:
     np.testing.assert_array_equal(await host.receive(*frame.shape), job.expected(frame))
 
 
-async def _through(host: Host, job: Job) -> None:
+async def _through(host: Host, job: Scenario) -> None:
     frame = _picture(host, job)
     host.send(host.beats(frame))
     await _expect(host, job, frame)
@@ -136,7 +136,7 @@ async def random_programs(dut: Any, idle: float, stall: float) -> None:
         for shape in ((1, int(rng.integers(1, LANES + 1))), (2, FULL), (height, width)):
             binary = bool(rng.integers(2))
             place = int(rng.integers(16) if binary else rng.choice([0, 8]))
-            job = Job(random_setup(rng, STAGES), *shape, place, binary)
+            job = Scenario(random_setup(rng, STAGES), *shape, place, binary)
             await host.replay(job.writes())
             frames = [random_frame(rng, *shape) & (1 << PIXEL_BITS) - 1 for _ in range(2)]
             for frame in frames:
@@ -145,7 +145,7 @@ async def random_programs(dut: Any, idle: float, stall: float) -> None:
                 await _expect(host, job, frame)
             frames_done += len(frames)
             outcome = golden.run_pass(job.setup, frames[-1])
-            assert await host.read(doc.COUNT) == outcome.tally
+            assert await host.read(doc.COUNT) == outcome.pixel_count
             assert await host.read(doc.STATUS) == doc.PROGRAMMED | doc.CHANGED * outcome.changed
             assert await host.read(doc.FRAMES) == frames_done
     assert await host.take_events() == doc.FRAME_DONE | doc.LOADED
@@ -214,7 +214,7 @@ async def registers(dut: Any) -> None:
 
 
 @test
-async def a_draft_that_does_not_fit_is_refused(dut: Any) -> None:
+async def a_program_that_does_not_fit_is_refused(dut: Any) -> None:
     """And the program that was running goes on."""
     old, new = _adding(1), _adding(2)
     host = await _start(dut, old)
@@ -228,7 +228,7 @@ async def a_draft_that_does_not_fit_is_refused(dut: Any) -> None:
 
 @test
 async def reprogramming_never_tears_a_frame(dut: Any) -> None:
-    """Programs are written at any moment of an endless stream, and the draft is read meanwhile."""
+    """Programs are written, and read back, at any moment of an endless stream."""
     jobs = [_adding(amount) for amount in range(1, 8)]
     host = await _start(dut, jobs[0])
     frame = _picture(host, jobs[0])
@@ -440,7 +440,7 @@ async def a_tall_frame(dut: Any) -> None:
 @test
 async def reset_in_mid_frame(dut: Any) -> None:
     """Then video waits, unharmed, for a program; one of no stages is a bypass."""
-    job, bypass = _adding(1), Job(Setup(()), 4, ODD_WIDTH)
+    job, bypass = _adding(1), Scenario(Setup(()), 4, ODD_WIDTH)
     host = await _start(dut)
     for _ in range(3 * ROUNDS):
         await host.replay(job.writes())

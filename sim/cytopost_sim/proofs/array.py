@@ -9,7 +9,7 @@ from cytopost_hdl.array.top import Array
 from cytopost_sim.proofs.definition import COUNT_MASK_ADDRESS
 from cytopost_sim.proofs.frames import Rectangles, framing_of
 from cytopost_sim.proofs.harness import Harness
-from cytopost_sim.proofs.streams import Order, Slot, holds_still, moves
+from cytopost_sim.proofs.streams import Order, Position, holds_still, moves
 
 
 def counter(h: Harness, geometry: Geometry) -> None:
@@ -19,8 +19,10 @@ def counter(h: Harness, geometry: Geometry) -> None:
     beats, out = inside["chain"].ports.o, array.o.payload
     holds_still(h, array.o)
     shown = out.beat.as_value()
-    order = Order(h, Slot(moves(beats), beats.payload.as_value()), Slot(moves(array.o), shown), 1)
-    order.locate([Slot(array.o.valid, shown)])
+    order = Order(
+        h, Position(moves(beats), beats.payload.as_value()), Position(moves(array.o), shown), 1
+    )
+    order.locate([Position(array.o.valid, shown)])
 
     mask, count, changed, ended = Signal(16), Signal(32), Signal(), Signal()
     with m.If(array.program.valid & (array.program.payload.address == COUNT_MASK_ADDRESS)):
@@ -49,8 +51,8 @@ def whole(h: Harness, geometry: Geometry) -> None:
     def item(beat: Any) -> Value:
         return Cat(beat.lanes, framing_of(beat))
 
-    entering = Slot(moves(array.i), item(array.i.payload))
-    leaving = Slot(moves(array.o), item(array.o.payload.beat))
+    entering = Position(moves(array.i), item(array.i.payload))
+    leaving = Position(moves(array.o), item(array.o.payload.beat))
     skid_buffer, counter = 2, 1
     in_a_stage = geometry.beats(geometry.max_width) + STAGE_LATENCY + skid_buffer
     order = Order(h, entering, leaving, skid_buffer + geometry.stages * in_a_stage + counter)

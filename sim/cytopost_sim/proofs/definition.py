@@ -26,7 +26,7 @@ RUN = data.StructLayout({"covers": 1, "since_seed": 8})
 """Whether a run covers a pixel, and if so how many pixels back its seed lies."""
 
 
-class Instruction:
+class SymbolicInstruction:
     """What has been written to a stage's ``program`` port, and what that means."""
 
     def __init__(self, h: Harness, program: Any) -> None:

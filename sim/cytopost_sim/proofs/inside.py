@@ -5,7 +5,6 @@ Amaranth has no public way to do so. This file alone uses its private attributes
 
 from __future__ import annotations
 
-import linecache
 from collections.abc import Iterator
 from typing import Any
 
@@ -38,8 +37,7 @@ class Inside:
 
     def register(self, name: str) -> Signal:
         """The one register of this name in the part's own code."""
-        registers = self._own_registers()
-        found = [signal for signal in registers if _variable(signal, registers) == name]
+        found = [signal for signal in self._own_registers() if signal.name == name]
         if len(found) != 1:
             raise LookupError(f"{type(self.ports).__name__} has no single register {name!r}")
         return found[0]
@@ -76,12 +74,3 @@ class Inside:
     def _own_registers(self) -> list[Signal]:
         statements = self.fragment.statements.get("sync")
         return list(statements._lhs_signals()) if statements else []
-
-
-def _variable(signal: Signal, registers: list[Signal]) -> str:
-    """Amaranth names only the last signal of ``a, b = Signal(), Signal()``, so read the line."""
-    targets = linecache.getline(*signal.src_loc).partition(" = ")[0].split(",")
-    siblings = sorted(other.duid for other in registers if other.src_loc == signal.src_loc)
-    if len(targets) == len(siblings) > 1:
-        return targets[siblings.index(signal.duid)].strip()
-    return str(signal.name)

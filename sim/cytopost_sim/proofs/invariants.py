@@ -12,20 +12,20 @@ from amaranth import Cat, Mux, Value
 
 from cytopost.array.isa import MAX_RUN
 from cytopost_sim.proofs import definition
-from cytopost_sim.proofs.definition import Instruction
+from cytopost_sim.proofs.definition import SymbolicInstruction
 from cytopost_sim.proofs.frames import framing_of
 from cytopost_sim.proofs.harness import Harness
 from cytopost_sim.proofs.inside import Inside
-from cytopost_sim.proofs.model import Model
+from cytopost_sim.proofs.model import StageModel
 
 
-def of_decoder(h: Harness, decoder: Any, step: Instruction) -> None:
+def of_decoder(h: Harness, decoder: Any, step: SymbolicInstruction) -> None:
     """It has the fields that were written."""
     same = Cat(decoder.switches[name] == step.fields[name] for name, _ in step.fields.shape())
     h.invariant("decoder_fields", same.all())
 
 
-def of_control(h: Harness, stage: Inside, model: Model) -> None:
+def of_control(h: Harness, stage: Inside, model: StageModel) -> None:
     """Each beat is where the model has it, with the same framing."""
     _of_scan(h, stage["rows"], model)
     h.invariant("window_row_end", stage["window"].register("row_end") == ~model.mid_row)
@@ -36,7 +36,7 @@ def of_control(h: Harness, stage: Inside, model: Model) -> None:
         h.invariant(f"{name}_framing", framing_of(real.payload) == ideal.framing.as_value(), valid)
 
 
-def of_words(h: Harness, stage: Inside, model: Model) -> None:
+def of_words(h: Harness, stage: Inside, model: StageModel) -> None:
     """Each beat has the words that it came in with."""
     step = model.step
     of_decoder(h, stage["decoder"].ports, step)
@@ -52,7 +52,7 @@ def of_words(h: Harness, stage: Inside, model: Model) -> None:
         h.invariant(f"{name}_words", words & changed, ideal.valid)
 
 
-def of_arithmetic(h: Harness, stage: Inside, model: Model) -> None:
+def of_arithmetic(h: Harness, stage: Inside, model: StageModel) -> None:
     """What has been worked out on the way is what the model has worked out."""
     h.invariant("table", Cat(stage["table"].words()) == Cat(model.step.table))
     _of_row_above(h, stage["rows"], model)
@@ -61,7 +61,7 @@ def of_arithmetic(h: Harness, stage: Inside, model: Model) -> None:
     _of_window(h, stage["window"], model)
 
 
-def _of_scan(h: Harness, rows: Inside, model: Model) -> None:
+def _of_scan(h: Harness, rows: Inside, model: StageModel) -> None:
     scan = model.scan
     h.invariant("rows_x", rows.register("x") == scan.x)
     h.invariant("rows_seen", rows.register("rows_seen") == Cat(scan.has_middle, scan.has_above))
@@ -73,7 +73,7 @@ def _of_scan(h: Harness, rows: Inside, model: Model) -> None:
     h.invariant("rows_first_keep", first_keep, ~scan.between_frames)
 
 
-def _line(h: Harness, rows: Inside, model: Model) -> Iterator[tuple[int, Any, Value]]:
+def _line(h: Harness, rows: Inside, model: StageModel) -> Iterator[tuple[int, Any, Value]]:
     """Each column, its word of the line memory, and whether that holds a beat and is up to date."""
     scan = model.scan
     writes = h.history(Mux(scan.steps, 1 << scan.x, 0), model.latencies.rows, model.enable)[1:]
@@ -83,7 +83,7 @@ def _line(h: Harness, rows: Inside, model: Model) -> Iterator[tuple[int, Any, Va
         yield x, word, (scan.holds_finished(x) | scan.holds_unfinished(x)) & ~pending[x]
 
 
-def _of_row_above(h: Harness, rows: Inside, model: Model) -> None:
+def _of_row_above(h: Harness, rows: Inside, model: StageModel) -> None:
     """The RTL keeps only what the op needs of it."""
     scan, step = model.scan, model.step
     op, edge = step.fields.op, step.beyond_the_edge
@@ -98,7 +98,7 @@ def _of_row_above(h: Harness, rows: Inside, model: Model) -> None:
             h.invariant("line_above", same, stored & has_above)
 
 
-def _of_columns(h: Harness, stage: Inside, model: Model) -> None:
+def _of_columns(h: Harness, stage: Inside, model: StageModel) -> None:
     step, ideal = model.step, _cuts(model)["rows"]
     edge, real = step.beyond_the_edge, stage["rows"].ports.o.payload
     for x, (r, i) in enumerate(zip(real.lanes, ideal.lanes, strict=True)):
@@ -114,7 +114,7 @@ def _of_columns(h: Harness, stage: Inside, model: Model) -> None:
         h.invariant("columns_bits", _bits(step, r, r.bits, i), ideal.valid)
 
 
-def _of_row_run(h: Harness, row_run: Inside, model: Model) -> None:
+def _of_row_run(h: Harness, row_run: Inside, model: StageModel) -> None:
     scan, step = model.scan, model.step
     h.invariant("east_starts_afresh", ~model.east.covers, ~scan.has_middle | (scan.x == 0))
     east = h.past(model.east, model.latencies.rows + 1, model.enable)
@@ -128,7 +128,7 @@ def _of_row_run(h: Harness, row_run: Inside, model: Model) -> None:
     h.invariant("east_is_cleared", ahead == 0, between_rows)
 
 
-def _of_window(h: Harness, window: Inside, model: Model) -> None:
+def _of_window(h: Harness, window: Inside, model: StageModel) -> None:
     step, held = model.step, model.held
     edge, greys = step.beyond_the_edge, held.valid & _uses_n(step)
     carried = window.register("carried")
@@ -147,7 +147,7 @@ def _of_window(h: Harness, window: Inside, model: Model) -> None:
         h.invariant("window_left", real.bits[0::3] == left.bits, ruled)
 
 
-def _cuts(model: Model) -> dict[str, Any]:
+def _cuts(model: StageModel) -> dict[str, Any]:
     """The model's beat that stands at each part's output."""
     return {
         "rows": model.columns[model.latencies.rows],
@@ -160,20 +160,20 @@ def _all(conditions: Iterable[Value]) -> Value:
     return Cat(conditions).all()
 
 
-def _uses_n(step: Instruction) -> Value:
+def _uses_n(step: SymbolicInstruction) -> Value:
     return step.fields.op.matches(*definition.GREY_OPS, definition.GREATER, definition.LESS)
 
 
-def _word(step: Instruction, real: Any, word: Value) -> Value:
+def _word(step: SymbolicInstruction, real: Any, word: Value) -> Value:
     """Inside a stage, plane A is inverted if `outside` is set."""
     return real.pixel == word ^ step.beyond_the_edge
 
 
-def _p(step: Instruction, real: Any, word: Value) -> Value:
+def _p(step: SymbolicInstruction, real: Any, word: Value) -> Value:
     return real.p == word.bit_select(step.fields.p, 1)
 
 
-def _bits(step: Instruction, real: Any, bits: Value, column: Any) -> Value:
+def _bits(step: SymbolicInstruction, real: Any, bits: Value, column: Any) -> Value:
     """Bit p, and whichever of the source bits and the run bit the op uses."""
     needs = {
         definition.BIT: bits[1] == column.bits[1],
@@ -185,12 +185,12 @@ def _bits(step: Instruction, real: Any, bits: Value, column: Any) -> Value:
     return used & _p(step, real, column.word)
 
 
-def in_reach(step: Instruction, run: Any) -> Value:
+def in_reach(step: SymbolicInstruction, run: Any) -> Value:
     """A run has not outlasted its length."""
     return ~run.covers | (step.fields.constant == 0) | (run.since_seed < step.fields.constant)
 
 
-def counts(step: Instruction, rest: Value, run: Any) -> Value:
+def counts(step: SymbolicInstruction, rest: Value, run: Any) -> Value:
     """The RTL counts down the pixels that a run has yet to cover; an endless one is topped up."""
     length = step.fields.constant
     topped_up = rest > MAX_RUN - definition.SHORTEST_RUN

@@ -14,7 +14,7 @@ def arithmetic(h: Harness) -> None:
     h.place(decoder)
     h.place(unit, switches=decoder.switches, enable=1)
     window, table_word = unit.window, unit.table_word
-    step = definition.Instruction(h, decoder.program)
+    step = definition.SymbolicInstruction(h, decoder.program)
     invariants.of_decoder(h, decoder, step)
     settling = DECODING + lane.LATENCY
     in_force = h.wire(step.is_legal & (h.streak(~decoder.program.valid, settling) == settling))

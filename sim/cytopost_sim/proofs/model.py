@@ -8,7 +8,7 @@ from amaranth.lib import data
 from cytopost.array.isa import Geometry
 from cytopost_hdl.array import lane
 from cytopost_sim.proofs import frames
-from cytopost_sim.proofs.definition import RUN, RUN_SOUTH, Instruction
+from cytopost_sim.proofs.definition import RUN, RUN_SOUTH, SymbolicInstruction
 from cytopost_sim.proofs.harness import Harness
 
 
@@ -31,7 +31,7 @@ _COLUMN = data.StructLayout(
 )
 
 
-class Model:
+class StageModel:
     """Its attributes are lists of beats, newest first, and have a field ``valid``.
 
     `columns` are on their way to the window, `held` is in it, and `results` on their way out.
@@ -42,7 +42,7 @@ class Model:
     ) -> None:
         self.latencies = latencies
         self._h, self._lanes, self.enable = h, geometry.lanes, enable
-        self.step = Instruction(h, stage.program)
+        self.step = SymbolicInstruction(h, stage.program)
         self.scan = frames.Scan(h, geometry, stage.i, enable)
         line = data.StructLayout({"lanes": data.ArrayLayout(16, self._lanes), "changed": 1})
         self.middle = [Signal(line, name="middle") for _ in self.scan.columns]

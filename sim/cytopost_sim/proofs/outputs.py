@@ -5,7 +5,7 @@ from typing import Any
 from amaranth import Value
 
 from cytopost.array.isa import Geometry
-from cytopost_hdl.axi.register_map import Variant
+from cytopost_hdl.axi.register_map import ExportOptions
 from cytopost_hdl.axi.video import Sender
 from cytopost_hdl.link.framing import Outbox
 from cytopost_sim.proofs.harness import Harness
@@ -14,7 +14,7 @@ from cytopost_sim.proofs.streams import holds_still, moves
 
 def hold(h: Harness) -> None:
     """The link's bytes and the exported core's video, whatever feeds them."""
-    parts: dict[str, Any] = {"a_byte": Outbox(), "video": Sender(Variant(Geometry(1, 2, 8)))}
+    parts: dict[str, Any] = {"a_byte": Outbox(), "video": Sender(ExportOptions(Geometry(1, 2, 8)))}
     for name, part in parts.items():
         h.place(part)
         holds_still(h, part.o)

@@ -13,7 +13,7 @@ def eastward(h: Harness, lanes: int) -> None:
     m, decoder, unit = h.m, Decoder(), RowRun(lanes)
     h.place(decoder)
     ahead = h.place(unit, switches=decoder.switches, enable=1).register("ahead")
-    step = definition.Instruction(h, decoder.program)
+    step = definition.SymbolicInstruction(h, decoder.program)
     invariants.of_decoder(h, decoder, step)
 
     run = before = Signal(definition.RUN)

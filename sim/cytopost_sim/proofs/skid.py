@@ -5,7 +5,7 @@ from amaranth import Value
 from cytopost_hdl.common import layouts
 from cytopost_hdl.common.skid import SkidBuffer
 from cytopost_sim.proofs.harness import Harness
-from cytopost_sim.proofs.streams import Order, Slot, holds_still, moves
+from cytopost_sim.proofs.streams import Order, Position, holds_still, moves
 
 CAPACITY = 2
 
@@ -16,8 +16,8 @@ def queue(h: Harness) -> None:
     parked = h.place(skid).register("parked")
     given, shown = Value.cast(skid.i.payload), Value.cast(skid.o.payload)
     holds_still(h, skid.o)
-    order = Order(h, Slot(moves(skid.i), given), Slot(moves(skid.o), shown), CAPACITY)
-    order.locate([Slot(skid.o.valid, shown), Slot(~skid.i.ready, parked)])
+    order = Order(h, Position(moves(skid.i), given), Position(moves(skid.o), shown), CAPACITY)
+    order.locate([Position(skid.o.valid, shown), Position(~skid.i.ready, parked)])
     h.promise("offers_whatever_it_holds", skid.o.valid == (order.inside != 0))
     h.promise("takes_whatever_fits", skid.i.ready == (order.inside != CAPACITY))
     h.cover("a_parked_item_leaves", order.arrives & h.past(~skid.i.ready) & (shown != 0))

@@ -10,8 +10,8 @@ from cytopost_sim.proofs import definition, invariants
 from cytopost_sim.proofs.frames import framing_of
 from cytopost_sim.proofs.harness import Harness
 from cytopost_sim.proofs.inside import Inside
-from cytopost_sim.proofs.model import DEEP, SHALLOW, Model
-from cytopost_sim.proofs.streams import Order, Slot, holds_still, moves
+from cytopost_sim.proofs.model import DEEP, SHALLOW, StageModel
+from cytopost_sim.proofs.streams import Order, Position, holds_still, moves
 
 LONGEST_SILENCE = STAGE_LATENCY + ROW_PAUSE + 1
 
@@ -77,19 +77,19 @@ def order(h: Harness, geometry: Geometry) -> None:
         return item(beat.lanes, framing_of(beat))
 
     parked = stage.o.payload.shape()(skid.register("parked"))
-    slots = [Slot(stage.o.valid, real(stage.o.payload)), Slot(~model.enable, real(parked))]
-    slots += [Slot(b.valid, item(b.lanes, b.framing)) for b in model.results[:0:-1]]
+    slots = [Position(stage.o.valid, real(stage.o.payload)), Position(~model.enable, real(parked))]
+    slots += [Position(b.valid, item(b.lanes, b.framing)) for b in model.results[:0:-1]]
     for beat in (model.held, *model.columns[:0:-1]):
-        slots.append(Slot(beat.valid, item((c.word for c in beat.lanes), beat.framing)))
+        slots.append(Position(beat.valid, item((c.word for c in beat.lanes), beat.framing)))
     capacity = len(slots) + len(scan.columns)
     for x, beat in enumerate(model.middle):
-        slots.append(Slot(scan.holds_finished(x), item(beat.lanes, scan.finished_row(x))))
+        slots.append(Position(scan.holds_finished(x), item(beat.lanes, scan.finished_row(x))))
     for x, beat in enumerate(model.middle):
-        slots.append(Slot(scan.holds_unfinished(x), item(beat.lanes, scan.unfinished_row(x))))
+        slots.append(Position(scan.holds_unfinished(x), item(beat.lanes, scan.unfinished_row(x))))
 
     given = stage.i.payload
-    entering = Slot(moves(stage.i), item(map(step.swapped, given.lanes), framing_of(given)))
-    beats = Order(h, entering, Slot(moves(stage.o), slots[0].item), capacity)
+    entering = Position(moves(stage.i), item(map(step.swapped, given.lanes), framing_of(given)))
+    beats = Order(h, entering, Position(moves(stage.o), slots[0].item), capacity)
     beats.locate(slots)
     last, out = model.results[-1], skid.ports.i
     h.invariant("lanes_valid", out.valid == last.valid)
@@ -116,11 +116,11 @@ def progress(h: Harness, geometry: Geometry) -> None:
 
 def _modelled(
     h: Harness, geometry: Geometry, *, elastic: bool, shallow: bool = False
-) -> tuple[Inside, Model]:
+) -> tuple[Inside, StageModel]:
     stage = Stage(geometry, elastic=elastic, shallow=shallow)
     inside = h.place(stage)
     enable = inside["skid"].ports.i.ready if elastic else Const(1)
-    model = Model(h, geometry, stage, enable, SHALLOW if shallow else DEEP)
+    model = StageModel(h, geometry, stage, enable, SHALLOW if shallow else DEEP)
     idle = model.is_empty & ~stage.o.valid & ~stage.i.valid
     h.assume("programmed_only_while_idle", idle, stage.program.valid)
     h.assume("the_instruction_is_legal", model.step.is_legal, stage.i.valid)

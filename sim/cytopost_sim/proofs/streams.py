@@ -8,7 +8,7 @@ from amaranth import Cat, Const, Mux, Signal, Value
 from cytopost_sim.proofs.harness import Harness
 
 
-class Slot(NamedTuple):
+class Position(NamedTuple):
     """An item, and whether it is there."""
 
     valid: Any
@@ -30,7 +30,7 @@ def holds_still(h: Harness, stream: Any) -> None:
 class Order:
     """The nth item to leave is the nth that entered, for an n that the solver picks."""
 
-    def __init__(self, h: Harness, entering: Slot, leaving: Slot, capacity: int) -> None:
+    def __init__(self, h: Harness, entering: Position, leaving: Position, capacity: int) -> None:
         m, self._h = h.m, h
         self.inside = inside = Signal(range(capacity + 2))
         self._following = following = Signal()
@@ -49,7 +49,7 @@ class Order:
         h.promise("no_more_inside_than_fits", inside <= capacity)
         h.promise("same_items_in_the_same_order", leaving.item == item, self.arrives)
 
-    def locate(self, slots: Sequence[Slot]) -> None:
+    def locate(self, slots: Sequence[Position]) -> None:
         """Tell the induction where the items inside are, the next to leave first."""
         h, before, intact = self._h, Const(0), []
         for slot in slots:

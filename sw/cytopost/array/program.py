@@ -18,7 +18,7 @@ class Outcome(NamedTuple):
     """What one pass returns."""
 
     frame: Frame
-    tally: int
+    pixel_count: int
     changed: bool
 
 

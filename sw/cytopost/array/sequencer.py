@@ -64,5 +64,5 @@ class _Store:
             plane = (frame >> place).astype(np.uint8)
             self.images[slot] = (plane & 1).astype(bool) if slot.binary else plane
         if step.count is not None:
-            self.counts[step.count] = outcome.tally
+            self.counts[step.count] = outcome.pixel_count
         return outcome.changed

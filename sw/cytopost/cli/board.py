@@ -30,7 +30,7 @@ def run(arguments: argparse.Namespace) -> int:
     virtual = extras.load("cytopost_sim.virtual", "the virtual board", "sim")
     plug = virtual.Terminal() if arguments.pty else virtual.Loopback(arguments.port)
     with contextlib.closing(plug):
-        board = virtual.Board(plug, virtual.variant(uart=not arguments.no_uart))
+        board = virtual.VirtualBoard(plug, virtual.variant(uart=not arguments.no_uart))
         print(f"serial:{plug.url}", flush=True)
         board.serve()
     return 0

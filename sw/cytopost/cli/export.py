@@ -63,7 +63,7 @@ def run(arguments: argparse.Namespace) -> int:
     elif out.suffix.lower() not in SUFFIXES:
         raise UsageError(f"{out}: --out must be a folder, or end in {' or '.join(SUFFIXES)}")
     geometry = Geometry(arguments.stages, lanes, width + -width % lanes)
-    variant = register_map.Variant(geometry, arguments.pixel_bits)
+    variant = register_map.ExportOptions(geometry, arguments.pixel_bits)
     if geometry.stages * lanes > QUICK_STAGE_LANES:
         print(f"Making {geometry.stages} stages x {lanes} lanes takes a while...", file=sys.stderr)
     save(out, extras.load("cytopost_hdl.axi.verilog", "export", "fpga").to_verilog(variant, name))

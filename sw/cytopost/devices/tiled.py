@@ -71,7 +71,7 @@ class _Host:
                 outputs[slot][tile.kept] = part
             for record in records:
                 if record.source.count is not None:
-                    counts[record.source.count] += record.tally
+                    counts[record.source.count] += record.pixel_count
         self.images |= outputs
         self.counts |= counts
         return changed

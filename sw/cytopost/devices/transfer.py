@@ -22,7 +22,7 @@ class Record(NamedTuple):
     """What a pass last reported of a tile's kept part."""
 
     source: Pass
-    tally: int
+    pixel_count: int
     changed: bool
 
 

@@ -23,7 +23,7 @@ Offsets = frozenset[Offset]
 SOURCE = 0
 
 
-class Window(NamedTuple):
+class WindowStep(NamedTuple):
     """The extremum of an earlier value under a 3x3 mask."""
 
     value: int
@@ -36,7 +36,7 @@ class Merge(NamedTuple):
     values: tuple[int, int]
 
 
-Recipe = tuple[Window | Merge, ...]
+Recipe = tuple[WindowStep | Merge, ...]
 """Value 0 is the source, step i makes value i + 1, and the last value is the answer."""
 
 _SPANS = ((-1, 0, 1), (0, 1), (-1, 0))
@@ -60,7 +60,9 @@ def decompose(footprint: Footprint) -> Recipe:
         for core, factors in ((offsets, []), _peel(offsets, reach_y, reach_x))
         for transposed in (False, True)
     ]
-    best = min(recipes, key=lambda steps: (sum(isinstance(s, Window) for s in steps), len(steps)))
+    best = min(
+        recipes, key=lambda steps: (sum(isinstance(s, WindowStep) for s in steps), len(steps))
+    )
     if len(best) > MAX_STEPS:
         raise DeviceError(f"this footprint takes {len(best)} steps; the limit is {MAX_STEPS}")
     return best
@@ -99,7 +101,7 @@ class _Builder:
 
     def __init__(self, transposed: bool) -> None:
         self._transposed = transposed
-        self._steps: dict[Window | Merge, int] = {}
+        self._steps: dict[WindowStep | Merge, int] = {}
 
     def build(self, core: Offsets, factors: list[list[Offset]]) -> Recipe:
         value = self._shape(frozenset(map(self._own, core)))
@@ -110,12 +112,12 @@ class _Builder:
     def _own(self, offset: Offset) -> Offset:
         return offset[::-1] if self._transposed else offset
 
-    def _add(self, step: Window | Merge) -> int:
+    def _add(self, step: WindowStep | Merge) -> int:
         return self._steps.setdefault(step, len(self._steps) + 1)
 
     def _window(self, value: int, offsets: Iterable[Offset]) -> int:
         mask = sum(1 << 3 * (dy + 1) + dx + 1 for dy, dx in map(self._own, offsets))
-        return value if mask == CENTRE_ONLY else self._add(Window(value, mask))
+        return value if mask == CENTRE_ONLY else self._add(WindowStep(value, mask))
 
     def _merge(self, a: int, b: int) -> int:
         return self._add(Merge((a, b)))

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from cytopost.array.compiler.lower import GreyWindow, Run
-from cytopost.array.compiler.tasks import Repeat, Step, Tally, Task
+from cytopost.array.compiler.tasks import CountTask, Repeat, Step, Task
 from cytopost.array.isa import Instruction, Op, Operand
 from cytopost.array.program import Slot
 from cytopost.expression import nodes, rules
@@ -34,9 +34,11 @@ def fuse(graph: Graph) -> tuple[tuple[Slot, ...], list[Task], tuple[Slot, ...]]:
     tasks = _Scope(slots, order, graph.roots).tasks()
     counts: dict[Slot, list[Task]] = {}
     for count in dict.fromkeys(out for out in graph.outputs if isinstance(out, Count)):
-        counts.setdefault(slots[count.image], []).append(Tally(slots[count], slots[count.image]))
+        counts.setdefault(slots[count.image], []).append(
+            CountTask(slots[count], slots[count.image])
+        )
     # A count follows its image at once, so that the image need not be stored for it.
-    ordered = [tally for slot in inputs for tally in counts.get(slot, [])]
+    ordered = [task for slot in inputs for task in counts.get(slot, [])]
     for task in tasks:
         ordered += [task, *counts.get(task.result, [])]
     return inputs, ordered, tuple(slots[output] for output in graph.outputs)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from cytopost.array.compiler.decompose import Window, decompose
+from cytopost.array.compiler.decompose import WindowStep, decompose
 from cytopost.array.isa import ENDLESS, MAX_RUN, MIN_RUN
 from cytopost.expression import nodes, rules
 from cytopost.expression.footprint import Footprint, diamond, rectangle
@@ -107,7 +107,7 @@ class _Lowering:
             return self._share(~self._smear(self._share(~image), reaches))
         values = [image]
         for step in decompose(footprint):
-            if isinstance(step, Window):
+            if isinstance(step, WindowStep):
                 values.append(self._window(values[step.value], step.mask, largest))
             else:
                 a, b = (values[index] for index in step.values)

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
-from cytopost.array.compiler.tasks import Step, Tally
+from cytopost.array.compiler.tasks import CountTask, Step
 from cytopost.array.isa import PIXEL_BITS, PLANE_BITS, PLANE_MASK, Instruction, Op, Operand, Setup
 from cytopost.array.program import Binding, Pass, Slot
 
@@ -59,12 +59,12 @@ class OpenPass:
         self._instructions: list[Instruction] = []
         self._swapped = 0
         self._reverse: bool | None = None
-        self._tally: Tally | None = None
+        self._count: CountTask | None = None
 
-    def add(self, task: Step | Tally) -> bool:
+    def add(self, task: Step | CountTask) -> bool:
         """Take the task if it fits. An empty pass takes any task whose images are stored."""
-        if isinstance(task, Tally):
-            if self._tally is not None:
+        if isinstance(task, CountTask):
+            if self._count is not None:
                 return False
         elif self._full(task) or {task.reverse, self._reverse} >= {0, 1}:
             return False
@@ -73,8 +73,8 @@ class OpenPass:
             return False
         held = self._held | loads
         touched = self._touched | _occupied(loads.items())
-        if isinstance(task, Tally):
-            self._tally = task
+        if isinstance(task, CountTask):
+            self._count = task
         else:
             place = held[task.watched] if task.watched else self._target(task, held, touched)
             if place is None:
@@ -99,9 +99,9 @@ class OpenPass:
         self._stored.update(binding.slot for binding in stores)
         instructions = tuple(i.turned() if self._reverse else i for i in self._instructions)
         count, count_mask = None, 0
-        if self._tally is not None:
-            count = self._tally.result
-            count_mask = _bits(self._tally.image, self._held[self._tally.image] ^ self._swapped)
+        if self._count is not None:
+            count = self._count.result
+            count_mask = _bits(self._count.image, self._held[self._count.image] ^ self._swapped)
         loads = tuple(Binding(*load) for load in self._loads.items())
         return Pass(loads, Setup(instructions, count_mask), stores, bool(self._reverse), count)
 
@@ -126,8 +126,8 @@ class OpenPass:
         reads = step.reads
         live = {slot: at for slot, at in held.items() if self._uses[slot] > (slot in reads)}
         precious = _occupied((slot, at) for slot, at in live.items() if slot not in self._stored)
-        if self._tally is not None:
-            precious |= _bits(self._tally.image, held[self._tally.image])
+        if self._count is not None:
+            precious |= _bits(self._count.image, held[self._count.image])
         wanted = _occupied(live.items())
 
         def harm(place: int) -> tuple[bool, bool, bool]:

@@ -37,7 +37,7 @@ class Step:
 
 
 @dataclass(frozen=True, eq=False)
-class Tally:
+class CountTask:
     """A count of one image, taken as a pass ends."""
 
     result: Slot
@@ -64,4 +64,4 @@ class Repeat:
         return [self.start, *self.invariants]
 
 
-Task = Step | Tally | Repeat
+Task = Step | CountTask | Repeat

@@ -13,7 +13,7 @@ from cytopost.array.mapping import liveness, reach, tiles
 from cytopost.array.mapping.assembling import Rounds, Routine, assemble
 from cytopost.array.mapping.liveness import Slots, Steps
 from cytopost.array.mapping.placing import Placement, place
-from cytopost.array.mapping.reach import Reach, Transfer
+from cytopost.array.mapping.reach import Dependencies, Reach
 from cytopost.array.program import Loop, Pass, Slot, flatten
 
 BYTE_COST = 20
@@ -51,7 +51,7 @@ class Planner:
         self._design, self._shape = design, shape
         self._byte_cycles = BYTE_COST / design.geometry.lanes
         # By identity, since hashing a step is slow; each entry keeps its step alive.
-        self._transfers: dict[int, tuple[Pass | Loop, Transfer]] = {}
+        self._transfers: dict[int, tuple[Pass | Loop, Dependencies]] = {}
         self._unsettled: dict[int, Loop] = {}
 
     def suits(self, steps: Steps) -> bool:
@@ -174,7 +174,7 @@ class Planner:
         reaches.update((slot, far) for slot, far in results.items() if slot is not None)
         return reach.widest(results.values())
 
-    def _transfer(self, step: Pass | Loop) -> Transfer:
+    def _transfer(self, step: Pass | Loop) -> Dependencies:
         if id(step) not in self._transfers:
             if isinstance(step, Pass):
                 self._transfers[id(step)] = step, reach.of_pass(step)

@@ -32,7 +32,7 @@ NONE = Reach()
 EVERYWHERE = Reach(*[UNBOUNDED] * 4)
 Sources = Mapping[Slot, Reach]
 """The images that a value depends on, and how far into each."""
-Transfer = dict[Slot | None, Sources]
+Dependencies = dict[Slot | None, Sources]
 """The sources of each image that a step makes; under None, those of its count or changed flag."""
 _BLANK: Sources = {Slot(UNBOUNDED, True): NONE}
 """A constant has a source too, since a step that reads it still feels where the frame ends."""
@@ -43,7 +43,7 @@ def widest(reaches: Iterable[Reach]) -> Reach:
     return Reach(*map(max, zip(NONE, *reaches, strict=True)))
 
 
-def of_pass(step: Pass) -> Transfer:
+def of_pass(step: Pass) -> Dependencies:
     """Follows every bit of the pixel word through the stages."""
     bits: list[Sources] = [_BLANK] * PIXEL_BITS
     for slot, place in step.loads:
@@ -63,13 +63,13 @@ def of_pass(step: Pass) -> Transfer:
     return {None: _join(reported), **stored}  # type: ignore[dict-item]
 
 
-def of_loop(loop: Loop, rounds: int) -> Transfer:
+def of_loop(loop: Loop, rounds: int) -> Dependencies:
     """For a loop that runs at most this many rounds. No bound is sought for loops inside loops."""
     passes = [step for step in loop.steps if isinstance(step, Pass)]
     if len(passes) < len(loop.steps):
         return dict.fromkeys((None, loop.state), dict.fromkeys(needed(loop), EVERYWHERE))
     transfers = [of_pass(step) for step in passes]
-    known: Transfer = {loop.state: {loop.start: NONE}}
+    known: Dependencies = {loop.state: {loop.start: NONE}}
     for transfer in transfers * rounds:
         known |= {
             result: _join(_moved(known.get(s, {s: NONE}), by) for s, by in sources.items())
@@ -78,7 +78,7 @@ def of_loop(loop: Loop, rounds: int) -> Transfer:
     return {result: known[result] for result in (None, loop.state)}
 
 
-def extent(transfer: Transfer) -> Reach:
+def extent(transfer: Dependencies) -> Reach:
     """The reach of a whole step."""
     return widest(reach for sources in transfer.values() for reach in sources.values())
 
