@@ -6,6 +6,7 @@ import skimage.morphology as reference
 from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
+from scipy import ndimage
 
 from cytopost.cli.main import main
 from cytopost.cli.program import OPERATORS, parse_footprint
@@ -42,6 +43,26 @@ def test_closing(output):
 def test_thinning_dark_ink():
     assert main(["morph", "thin", "in.png", "out.png", "--invert", "--threshold", "99"]) == 0
     assert_same(written() == 255, reference.thin(PICTURE < 156))
+
+
+@pytest.mark.parametrize(
+    ("paper", "options", "hinted"),
+    [(255, "thin", 1), (255, "thin --invert", 0), (0, "thin", 0), (255, "erosion", 0)],
+)
+def test_thinning_the_paper_hints_at_inverting(paper, options, hinted, capsys):
+    page = np.full((20, 20), paper, np.uint8)
+    page[8:12] = 255 - paper
+    Image.fromarray(page).save("page.png")
+    assert main(["morph", *options.split(), "page.png", "out.png"]) == 0
+    assert ("add --invert" in capsys.readouterr().err) == hinted
+
+
+def test_options_reach_their_operators():
+    assert main(["morph", "h-minima", "in.png", "out.png", "--h", "90"]) == 0
+    assert_same(written() == 255, reference.h_minima(PICTURE, 90) == 1)
+    options = ["--metric", "taxicab", "--threshold", "9"]
+    assert main(["morph", "distance-transform", "in.png", "out.png", *options]) == 0
+    assert_same(written(), ndimage.distance_transform_cdt(PICTURE > 9, "taxicab").astype(np.uint8))
 
 
 @pytest.mark.parametrize("name", OPERATORS)
@@ -83,6 +104,7 @@ def test_compile_gives_passes_stages_and_cycles(capsys):
         ("morph reconstruction in.png out.png", 2, "--with"),
         ("morph mine.py:broken in.png out.png", 2, "mine.py, line 4: AttributeError"),
         ("morph mine.py:absent in.png out.png", 2, "no function 'absent'"),
+        ("compile hit-or-miss --hit 1-1/11", 2, "by --miss"),
         ("compile hit-or-miss", 2, "needs --hit"),
         ("compile thin --stages 0", 2, "1 to 255 stages"),
         ("compile thin --size big", 2, "--size"),

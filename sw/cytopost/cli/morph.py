@@ -3,6 +3,7 @@
 import argparse
 import io
 import itertools
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,8 @@ EXAMPLE = "cytopost morph closing in.png out.png --footprint disk:20 --device si
 # Lossless only: a format that alters pixels would hide what the device computed.
 FORMATS = {".png": "PNG", ".tif": "TIFF", ".tiff": "TIFF", ".bmp": "BMP", ".pgm": "PPM"}
 LABELLED = ("five-states", "cavities")
+PAPER_SHARE = 0.6
+"""When more of an image than this is bright, the bright part is probably the paper."""
 PALETTE = bytes.fromhex("000000 808080 ffffff 00c853 ff1744 2979ff ffd600 d500f9")
 
 
@@ -59,12 +62,24 @@ def run(arguments: argparse.Namespace) -> int:
             raise UsageError(f"OUT holds one image, and the program returns {len(pictures)}")
         return [*pictures, *(out for out in outputs if out is not pictures[0])]
 
-    picture, *counts = morphology.run(program, *map(_load, files), device=arguments.device)
+    pages = [_load(file) for file in files]
+    picture, *counts = morphology.run(program, *pages, device=arguments.device)
     _save(picture, output, labelled=arguments.program.replace("_", "-") in LABELLED)
     for count in counts:
         print(count)
+    if chosen.objects_above is not None and not arguments.invert:
+        _hint_at_inverting(arguments.program, np.mean(pages[0] > chosen.objects_above).item())
     report_traffic(arguments.device)
     return 0
+
+
+def _hint_at_inverting(program: str, bright_share: float) -> None:
+    if bright_share > PAPER_SHARE:
+        print(
+            f"hint: {program} works on the bright pixels, which are {bright_share:.0%} of this "
+            "image; for dark writing on light paper, add --invert",
+            file=sys.stderr,
+        )
 
 
 def _load(file: str) -> Pixels:

@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from cytopost import morphology
 from cytopost.errors import InputError, UsageError
 from cytopost.expression.footprint import check_side
+from cytopost.morphology.distance import UNIT_BALLS
 
 MID_GREY = 127
 FOOTPRINT_FORMS = (
@@ -45,8 +46,15 @@ OPERATORS = {
     "gradient": Operator(morphology.gradient, ("footprint",)),
     "reconstruction": Operator(morphology.reconstruction, ("connectivity",)),
     "fill-holes": Operator(morphology.fill_holes, ("connectivity",)),
+    "clear-border": Operator(morphology.clear_border, ("connectivity",), True),
+    "local-maxima": Operator(morphology.local_maxima, ("connectivity",)),
+    "local-minima": Operator(morphology.local_minima, ("connectivity",)),
+    "h-maxima": Operator(morphology.h_maxima, ("h", "connectivity")),
+    "h-minima": Operator(morphology.h_minima, ("h", "connectivity")),
+    "distance-transform": Operator(morphology.distance_transform, ("metric",), True),
     "hit-or-miss": Operator(morphology.hit_or_miss, ("hit", "miss"), True),
     "thin": Operator(morphology.thin, ("iterations",), True),
+    "skeletonize": Operator(morphology.skeletonize, (), True),
     "prune": Operator(morphology.prune, ("iterations",), True),
     "end-points": Operator(morphology.end_points, (), True),
     "junctions": Operator(morphology.junctions, (), True),
@@ -54,6 +62,8 @@ OPERATORS = {
     "cavities": Operator(morphology.cavities, (), True),
 }
 _OPTIONS = sorted({option for operator in OPERATORS.values() for option in operator.options})
+_FOOTPRINT_OPTIONS = ("footprint", "hit", "miss")
+DEFAULT_H = 10
 
 
 class Chosen(NamedTuple):
@@ -61,6 +71,8 @@ class Chosen(NamedTuple):
 
     function: Callable[..., Any]
     inputs: int
+    objects_above: int | None
+    """If it works on objects, such as strokes: the level that parts them from the background."""
 
 
 def add_program(parser: argparse.ArgumentParser) -> None:
@@ -72,6 +84,14 @@ def add_program(parser: argparse.ArgumentParser) -> None:
     add("--miss", metavar="F", help="hit-or-miss: the footprint that must be clear")
     add("--iterations", type=int, metavar="N", help="thin (default: until stable); prune (1)")
     add("--connectivity", type=int, choices=(1, 2), help="four neighbours, or eight")
+    add(
+        "--h",
+        "--height",
+        type=int,
+        metavar="LEVELS",
+        help=f"h-maxima, h-minima: the least height or depth (default: {DEFAULT_H})",
+    )
+    add("--metric", choices=UNIT_BALLS, help="distance-transform (default: chessboard)")
     add("--invert", action="store_true", help="invert the input first, for dark ink on paper")
     add(
         "--threshold",
@@ -88,7 +108,9 @@ def choose(arguments: argparse.Namespace) -> Chosen:
     given = {key: value for key in _OPTIONS if (value := getattr(arguments, key)) is not None}
     if stray := [key for key in given if key not in operator.options]:
         raise UsageError(f"{name} takes no --{stray[0]}")
-    settings = {k: parse_footprint(v) if isinstance(v, str) else v for k, v in given.items()}
+    settings = {k: parse_footprint(v) if k in _FOOTPRINT_OPTIONS else v for k, v in given.items()}
+    if "h" in operator.options:
+        settings.setdefault("h", DEFAULT_H)
     if "hit" in operator.options:
         if not settings:
             raise UsageError(f"{name} needs --hit, --miss or both")
@@ -104,7 +126,7 @@ def choose(arguments: argparse.Namespace) -> Chosen:
 
     parameters = inspect.signature(function).parameters.values()
     required = [p for p in parameters if p.default is p.empty and p.kind < p.VAR_POSITIONAL]
-    return Chosen(program, max(len(required), 1))
+    return Chosen(program, max(len(required), 1), level if operator.needs_binary else None)
 
 
 def parse_footprint(text: str) -> NDArray[np.bool_]:
@@ -120,6 +142,11 @@ def parse_footprint(text: str) -> NDArray[np.bool_]:
     rows = text.split("/")
     if re.fullmatch(r"[01]+(/[01]+)*", text) and len(set(map(len, rows))) == 1:
         return np.array([[cell == "1" for cell in row] for row in rows])
+    if "-1" in text and ":" not in text:
+        raise UsageError(
+            f"{text!r} is not a footprint, which holds only 0s and 1s; for a kernel with "
+            "OpenCV's -1, give its 1s by --hit and its -1s, as 1s, by --miss"
+        )
     raise UsageError(f"{text!r} is not a footprint; write {FOOTPRINT_FORMS}")
 
 

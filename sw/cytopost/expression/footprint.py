@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from cytopost.errors import UsageError
 
 MAX_SIDE = 4097
+_NOT_A_FOOTPRINT = "a footprint must be a 2-D array of 0s and 1s"
 
 
 class Chord(NamedTuple):
@@ -30,9 +31,9 @@ class Footprint:
     @classmethod
     def of(cls, pattern: ArrayLike) -> Footprint:
         """The set cells of a 2-D array, whose origin is at ``shape // 2``."""
-        cells = np.asarray(pattern)
-        if cells.ndim != 2 or cells.dtype.kind not in "biuf":
-            raise UsageError("a footprint must be a 2-D array of 0s and 1s")
+        cells = as_cells(pattern)
+        if cells.ndim != 2:
+            raise UsageError(_NOT_A_FOOTPRINT)
         check_side(*cells.shape)
         if not cells.any():
             raise UsageError("a footprint must have at least one set cell")
@@ -53,6 +54,17 @@ class Footprint:
         return frozenset((dy, dx + i) for dy, dx, length in self.chords for i in range(length))
 
 
+def as_cells(pattern: object) -> NDArray[Any]:
+    """A footprint as an array of numbers, or an error that says what one should be."""
+    try:
+        cells = np.asarray(pattern)
+    except ValueError as error:
+        raise UsageError(_NOT_A_FOOTPRINT) from error
+    if cells.dtype.kind not in "biuf":
+        raise UsageError(_NOT_A_FOOTPRINT)
+    return cells
+
+
 def check_side(*sides: int) -> None:
     """Refuse an impossible footprint before memory is spent on it."""
     for side in sides:
@@ -69,18 +81,72 @@ def _grid(radius: int) -> tuple[NDArray[np.int_], NDArray[np.int_]]:
 
 
 def disk(radius: int) -> NDArray[np.bool_]:
-    """The exact disk: every offset at most `radius` from the origin."""
+    """The exact disk: every cell whose straight-line distance from the centre is within a radius.
+
+    Parameters
+    ----------
+    radius : int
+        The greatest distance from the centre, from 0 to 2,048.
+
+    Returns
+    -------
+    array of bool
+        A footprint whose side is ``2 * radius + 1``.
+
+    Examples
+    --------
+    >>> disk(2).astype(int)
+    array([[0, 0, 1, 0, 0],
+           [0, 1, 1, 1, 0],
+           [1, 1, 1, 1, 1],
+           [0, 1, 1, 1, 0],
+           [0, 0, 1, 0, 0]])
+    """
     dy, dx = _grid(radius)
     return dy * dy + dx * dx <= radius * radius
 
 
 def diamond(radius: int) -> NDArray[np.bool_]:
-    """The city-block ball; radius 1 is the five-point neighbourhood."""
+    """Every cell whose taxicab distance from the centre is within a radius.
+
+    Parameters
+    ----------
+    radius : int
+        The greatest distance from the centre, from 0 to 2,048.
+
+    Returns
+    -------
+    array of bool
+        A footprint whose side is ``2 * radius + 1``. Radius 1 gives the five-point cross.
+
+    Examples
+    --------
+    >>> diamond(1).astype(int)
+    array([[0, 1, 0],
+           [1, 1, 1],
+           [0, 1, 0]])
+    """
     dy, dx = _grid(radius)
     return np.abs(dy) + np.abs(dx) <= radius
 
 
 def rectangle(height: int, width: int) -> NDArray[np.bool_]:
-    """A full rectangle; a side of 1 makes it a line."""
+    """A full rectangle, which a side of 1 makes a line.
+
+    Parameters
+    ----------
+    height, width : int
+        The number of rows and of columns, from 1 to 4,097.
+
+    Returns
+    -------
+    array of bool
+        A footprint with every cell set.
+
+    Examples
+    --------
+    >>> rectangle(1, 3)
+    array([[ True,  True,  True]])
+    """
     check_side(height, width)
     return np.ones((height, width), bool)

@@ -37,10 +37,15 @@ class Direction(enum.Enum):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Image:
-    """An image yet to be computed.
+    """An image yet to be computed, which a program takes and returns; see `run`.
 
     Binary images take ``& | ^ ~ -``. Grey images take ``+ - ~`` (saturating) and comparisons,
     with each other or with a level from 0 to 255. Both take ``==`` and ``!=``.
+
+    Attributes
+    ----------
+    binary : bool
+        Whether its pixels are bits, as opposed to grey levels.
     """
 
     operands: tuple[Image, ...]

@@ -8,6 +8,8 @@ footprint's origin is at ``shape // 2``.
 from cytopost.expression.footprint import diamond, disk, rectangle
 from cytopost.expression.nodes import Image
 from cytopost.morphology.binary import hit_or_miss, neighbourhood, span
+from cytopost.morphology.distance import distance_transform
+from cytopost.morphology.extrema import h_maxima, h_minima, local_maxima, local_minima
 from cytopost.morphology.filters import (
     black_tophat,
     closing,
@@ -17,9 +19,9 @@ from cytopost.morphology.filters import (
     opening,
     white_tophat,
 )
-from cytopost.morphology.geodesic import fill_holes, reconstruction
+from cytopost.morphology.geodesic import clear_border, fill_holes, reconstruction
 from cytopost.morphology.programs import paint, run, until_stable
-from cytopost.morphology.skeletons import end_points, junctions, prune, thin, vanishing
+from cytopost.morphology.skeletons import end_points, junctions, prune, skeletonize, thin, vanishing
 from cytopost.morphology.states import CavityState, StrokeState, cavities, five_states
 
 __all__ = [
@@ -28,17 +30,23 @@ __all__ = [
     "StrokeState",
     "black_tophat",
     "cavities",
+    "clear_border",
     "closing",
     "diamond",
     "dilation",
     "disk",
+    "distance_transform",
     "end_points",
     "erosion",
     "fill_holes",
     "five_states",
     "gradient",
+    "h_maxima",
+    "h_minima",
     "hit_or_miss",
     "junctions",
+    "local_maxima",
+    "local_minima",
     "neighbourhood",
     "opening",
     "paint",
@@ -46,6 +54,7 @@ __all__ = [
     "reconstruction",
     "rectangle",
     "run",
+    "skeletonize",
     "span",
     "thin",
     "until_stable",

@@ -1,6 +1,7 @@
 """Running a Python function over image expressions on a device."""
 
 from collections.abc import Callable, Mapping, Sequence
+from numbers import Integral
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,13 +17,30 @@ Picture = TypeVar("Picture", Image, Pixels)
 
 
 def run(program: Callable[..., Any], *images: Image | Pixels, device: str = "cpu") -> Any:
-    """Call `program` on an expression for each array, and compute what it returns.
+    """Run a program of your own as one job on a device.
 
-    It may return an image, an ``image.count()``, or a tuple, list or dict of those; the result
-    has the same form, with arrays and integers. Given expressions, this only calls `program`.
+    Parameters
+    ----------
+    program : function
+        It is called once, with an `Image` expression for each array. It returns an expression, an
+        ``expression.count()``, or a tuple, list or dict of those.
+    *images : 2-D arrays of uint8 or bool
+        The program's inputs, all of one shape. Given expressions, `run` only calls `program`.
+    device : str
+        ``"cpu"`` for the host's own kernels, ``"golden"`` for the numpy model of the array,
+        ``"sim"`` for the simulated RTL, or the name of a board, which ``cytopost board`` prints.
+        Every device gives the same bits.
 
-    >>> run(lambda image: (image > 4).count(), np.arange(9, dtype=np.uint8).reshape(3, 3))
-    4
+    Returns
+    -------
+    array, int, tuple, list or dict
+        What the program returned, with a new array for each image and an integer for each count.
+
+    Examples
+    --------
+    >>> image = np.array([[0, 9, 0, 7]], np.uint8)
+    >>> run(lambda x: {"dimmed": x - 8, "bright": (x > 4).count()}, image)
+    {'dimmed': array([[0, 1, 0, 0]], dtype=uint8), 'bright': 2}
     """
     if images and all(isinstance(image, Image) for image in images):
         return program(*images)
@@ -66,14 +84,62 @@ def outputs_of(returned: Any) -> tuple[Image | Count, ...]:
 
 
 def until_stable(step: Callable[[Image], Image], start: Picture, *, device: str = "cpu") -> Picture:
-    """Apply `step` again and again until nothing changes; a cycle is an error."""
+    """Apply a step again and again until nothing changes.
+
+    Parameters
+    ----------
+    step : function
+        It takes an `Image` expression and returns one of the same kind. If its images go round in a
+        cycle, `UsageError` is raised.
+    start : array of uint8 or bool, or expression
+        The image that the first round takes.
+    device : str
+        Where to compute it; see `run`.
+
+    Returns
+    -------
+    array or expression
+        The first image that the step leaves as it is.
+
+    Examples
+    --------
+    >>> until_stable(lambda x: (x + 10).minimum(25).maximum(x), np.array([[0, 40]], np.uint8))
+    array([[25, 40]], dtype=uint8)
+    """
     return apply(lambda image: nodes.stable(step, image), start, device=device)
 
 
 def paint(mask: Picture, level: int = nodes.WHITE, *, device: str = "cpu") -> Picture:
-    """A grey image with `level` where the mask is set, and 0 elsewhere."""
+    """Turn a binary image into a grey one.
+
+    Parameters
+    ----------
+    mask : array of bool, or expression
+        Where to paint.
+    level : int
+        The grey level to paint with, from 0 to 255.
+    device : str
+        Where to compute it; see `run`.
+
+    Returns
+    -------
+    array of uint8, or expression
+        `level` where the mask is set, and 0 elsewhere.
+
+    Examples
+    --------
+    >>> paint(np.array([[True, False]]), 7)
+    array([[7, 0]], dtype=uint8)
+    """
     level = nodes.checked_level(level)
     return apply(lambda m: nodes.Paint((nodes.binary(m),), False, level), mask, device=device)
+
+
+def checked_count(name: str, count: object, most: int) -> int:
+    """A whole number from 0 to `most`, or an error that names the parameter."""
+    if not isinstance(count, Integral) or not 0 <= int(count) <= most:
+        raise UsageError(f"{name} must be a whole number from 0 to {most}, not {count!r}")
+    return int(count)
 
 
 def _checked(images: Sequence[Image | Pixels]) -> list[Pixels]:

@@ -5,12 +5,11 @@ from collections.abc import Callable
 import numpy as np
 from numpy.typing import NDArray
 
-from cytopost.errors import UsageError
 from cytopost.expression import nodes, rules
 from cytopost.expression.nodes import Image
 from cytopost.morphology.binary import look_up
 from cytopost.morphology.geodesic import reconstruction
-from cytopost.morphology.programs import Picture, apply
+from cytopost.morphology.programs import Picture, apply, checked_count
 
 MAX_ITERATIONS = 10_000
 
@@ -44,10 +43,33 @@ _IN_SQUARE = (_RING & np.roll(_RING, 1, axis=1) & np.roll(_RING, -1, axis=1))[:,
 # Two diagonal strokes can cross in a 2x2 square, none of whose pixels has three branches.
 _JUNCTIONS = rules.pack(_INK & ((_BRANCHES >= 3) | (_IN_SQUARE & (_BRANCHES == 2))))
 
+# The windows on which scikit-image's `skeletonize` departs from Zhang and Suen (1984), in the
+# first half of a pass and in the second. It takes corners from staircases, and spares 2x2 squares.
+_DEPARTURES = (
+    "010/011/000 110/011/000 000/011/001 000/011/010 000/010/011 000/011/011 000/010/110 "
+    "100/110/000 010/110/000 011/110/000 000/110/010 100/110/010 000/110/100 010/110/100 "
+    "011/110/100 000/110/110",
+    "110/010/000 011/010/000 010/011/000 001/011/000 011/011/000 010/011/001 000/011/010 "
+    "000/010/011 000/011/110 001/011/110 100/110/000 010/110/000 110/110/000 000/110/010 "
+    "000/110/011",
+)
+
+
+def _zhang_suen(ring: NDArray[np.bool_], departures: str) -> int:
+    """The table of the half pass that peels from the east and south of `ring`."""
+    east, north, west, south = ring[:, ::2].T
+    exposed = ~(east & south & (north | west))
+    peeled = (_BRANCHES == 1) & (_NEIGHBOURS >= 2) & (_NEIGHBOURS <= 6) & exposed
+    peeled[[int(window.replace("/", "")[::-1], 2) for window in departures.split()]] ^= True
+    return rules.pack(_INK & ~peeled)
+
+
+_SKELETONIZE = tuple(map(_zhang_suen, (_RING, np.roll(_RING, 4, axis=1)), _DEPARTURES))
+
 
 def _repeat(tables: tuple[int, ...], times: int | None) -> Callable[[Image], Image]:
-    if times is not None and not 0 <= times <= MAX_ITERATIONS:
-        raise UsageError(f"iterations must be from 0 to {MAX_ITERATIONS}, not {times}")
+    if times is not None:
+        checked_count("iterations", times, MAX_ITERATIONS)
 
     def chain(mask: Image, rounds: int = 1) -> Image:
         for table in tables * rounds:
@@ -58,29 +80,150 @@ def _repeat(tables: tuple[int, ...], times: int | None) -> Callable[[Image], Ima
 
 
 def thin(mask: Picture, iterations: int | None = None, *, device: str = "cpu") -> Picture:
-    """The skeleton, as scikit-image's ``thin`` gives it; or the state after some iterations."""
+    """Thin the objects to lines one pixel wide, by the method of Guo and Hall (1989).
+
+    Parameters
+    ----------
+    mask : array of bool, or expression
+        The objects, which are eight-connected. Pixels beyond the edge are clear.
+    iterations : int, optional
+        Stop after this many passes, at most 10,000. By default it goes on until nothing changes.
+    device : str
+        Where to compute it; see `run`.
+
+    Returns
+    -------
+    array of bool, or expression
+        The skeleton, which equals that of scikit-image's ``thin``.
+
+    Examples
+    --------
+    >>> thin(np.ones((3, 6), bool)).astype(int)
+    array([[0, 0, 0, 0, 0, 0],
+           [0, 1, 1, 1, 1, 0],
+           [0, 0, 0, 0, 0, 0]])
+    """
     return apply(_repeat(_THIN, iterations), mask, device=device)
 
 
+def skeletonize(mask: Picture, *, device: str = "cpu") -> Picture:
+    """Thin the objects to lines one pixel wide, by the method of Zhang and Suen (1984).
+
+    Parameters
+    ----------
+    mask : array of bool, or expression
+        The objects, which are eight-connected. Pixels beyond the edge are clear.
+    device : str
+        Where to compute it; see `run`.
+
+    Returns
+    -------
+    array of bool, or expression
+        The skeleton, which equals that of scikit-image's ``skeletonize``.
+
+    Examples
+    --------
+    >>> skeletonize(np.ones((3, 6), bool)).astype(int)
+    array([[0, 0, 0, 0, 1, 0],
+           [1, 1, 1, 1, 0, 0],
+           [0, 0, 0, 0, 0, 0]])
+    """
+    return apply(_repeat(_SKELETONIZE, None), mask, device=device)
+
+
 def prune(skeleton: Picture, iterations: int | None = 1, *, device: str = "cpu") -> Picture:
-    """Remove the end points this many times; with None, until only loops and dots are left."""
+    """Shorten the branches of a skeleton by removing their end points.
+
+    Parameters
+    ----------
+    skeleton : array of bool, or expression
+        Lines one pixel wide, such as `thin` gives.
+    iterations : int or None
+        How many times to do so, at most 10,000. With None, only loops and dots are left.
+    device : str
+        Where to compute it; see `run`.
+
+    Returns
+    -------
+    array of bool, or expression
+        The shortened skeleton.
+
+    Examples
+    --------
+    >>> prune(np.ones((1, 6), bool), 2).astype(int)
+    array([[0, 0, 1, 1, 0, 0]])
+    """
     return apply(_repeat((_PRUNE,), iterations), skeleton, device=device)
 
 
 def end_points(skeleton: Picture, *, device: str = "cpu") -> Picture:
-    """Pixels with one neighbour, or with two that share a side."""
+    """Find the ends of a skeleton's lines.
+
+    Parameters
+    ----------
+    skeleton : array of bool, or expression
+        Lines one pixel wide, such as `thin` gives.
+    device : str
+        Where to compute it; see `run`.
+
+    Returns
+    -------
+    array of bool, or expression
+        True on the pixels that have one neighbour, or two that share a side.
+
+    Examples
+    --------
+    >>> end_points(np.ones((1, 4), bool)).astype(int)
+    array([[1, 0, 0, 1]])
+    """
     return apply(_repeat((_END_POINTS,), 1), skeleton, device=device)
 
 
 def junctions(skeleton: Picture, *, device: str = "cpu") -> Picture:
-    """Pixels where three or more branches meet."""
+    """Find where a skeleton's lines meet.
+
+    Parameters
+    ----------
+    skeleton : array of bool, or expression
+        Lines one pixel wide, such as `thin` gives.
+    device : str
+        Where to compute it; see `run`.
+
+    Returns
+    -------
+    array of bool, or expression
+        True on the pixels where three or more branches meet.
+
+    Examples
+    --------
+    >>> junctions(np.array([[1, 1, 1], [0, 1, 0]], bool)).astype(int)
+    array([[0, 1, 0],
+           [0, 0, 0]])
+    """
     return apply(_repeat((_JUNCTIONS,), 1), skeleton, device=device)
 
 
 def vanishing(mask: Picture, passes: int = 5, *, device: str = "cpu") -> Picture:
-    """The components that vanish under thinning passes that also remove end points.
+    """Find the specks: components that vanish under thinning that also removes end points.
 
-    These are the ones with no hole and at most about ``2 * passes`` pixels across.
+    Parameters
+    ----------
+    mask : array of bool, or expression
+        The objects, which are eight-connected. Pixels beyond the edge are clear.
+    passes : int
+        The number of thinning passes.
+    device : str
+        Where to compute it; see `run`.
+
+    Returns
+    -------
+    array of bool, or expression
+        The components that have no hole and are at most about ``2 * passes`` pixels across.
+
+    Examples
+    --------
+    >>> vanishing(np.array([[1, 1, 0, 1, 1, 1, 1, 1, 1]], bool), passes=2).astype(int)
+    array([[1, 1, 0, 0, 0, 0, 0, 0, 0]])
     """
     wear = _repeat(_WEAR, passes)
     return apply(lambda ink: ink - reconstruction(wear(ink), ink), mask, device=device)

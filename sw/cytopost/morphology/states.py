@@ -41,7 +41,28 @@ def _labelled(masks: Mapping[int, Image]) -> Image:
 
 
 def five_states(ink: Picture, *, device: str = "cpu") -> Picture:
-    """A grey image of `StrokeState` values."""
+    """Label each pixel as background, flesh, skeleton, end point or junction.
+
+    Parameters
+    ----------
+    ink : array of bool, or expression
+        The writing.
+    device : str
+        Where to compute it; see `run`.
+
+    Returns
+    -------
+    array of uint8, or expression
+        A `StrokeState` value for each pixel.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> five_states(np.ones((3, 6), bool))
+    array([[1, 1, 1, 1, 1, 1],
+           [1, 3, 2, 2, 3, 1],
+           [1, 1, 1, 1, 1, 1]], dtype=uint8)
+    """
 
     def program(mask: Image) -> Image:
         skeleton = thin(mask)
@@ -58,7 +79,27 @@ def five_states(ink: Picture, *, device: str = "cpu") -> Picture:
 
 
 def cavities(ink: Picture, *, device: str = "cpu") -> Picture:
-    """A grey image of `CavityState` values: paper with ink on at least three sides."""
+    """Label the paper that has ink on at least three sides by the side on which it is open.
+
+    Parameters
+    ----------
+    ink : array of bool, or expression
+        The writing.
+    device : str
+        Where to compute it; see `run`.
+
+    Returns
+    -------
+    array of uint8, or expression
+        A `CavityState` value for each pixel.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> cup = np.array([[1, 0, 1], [1, 1, 1]], bool)
+    >>> CavityState(cavities(cup)[0, 1])
+    <CavityState.NORTH: 2>
+    """
 
     def program(mask: Image) -> Image:
         paper = ~nodes.binary(mask)
