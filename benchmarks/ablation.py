@@ -8,7 +8,7 @@ from typing import NamedTuple
 import cytopost
 from cytopost.batch import load_labels
 from cytopost.intake import grey_pages
-from cytopost.pipeline.method import Method
+from cytopost.methods.method import Method
 from cytopost.pipeline.reader import interpret
 from cytopost.preprocess import preprocess, to_working
 

@@ -9,11 +9,11 @@ from pathlib import Path
 import cv2
 
 from cytopost.errors import CytopostError, UsageError
-from cytopost.pipeline.method import Method
-from cytopost.pipeline.methods import METHODS, load_method
+from cytopost.methods.method import Method
+from cytopost.methods.registry import METHODS, load_method
 from cytopost.pipeline.reader import interpret
 from cytopost.preprocess import preprocess, to_working
-from cytopost.training.broken import blocks
+from cytopost.training.synthetic.broken import blocks
 
 COUNT = 200
 SEED = 11

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cytopost.batch import evaluate, load_labels
-from cytopost.pipeline.methods import METHODS
+from cytopost.methods.registry import METHODS
 
 BANDS = 0, 0.2, 0.5, 0.8, 0.9, 0.98, 0.998, 1
 NEWTON_STEPS = 20

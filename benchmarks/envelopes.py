@@ -32,8 +32,8 @@ import cytopost
 from cytopost.errors import CytopostError, InputError
 from cytopost.intake import MAX_PIXELS, grey_pages
 from cytopost.pipeline import Reader
-from cytopost.records import Area, Grey
-from cytopost.tables import read_table
+from cytopost.support.tables import read_table
+from cytopost.types import Area, Grey
 
 Row = dict[str, str]
 

@@ -29,7 +29,7 @@ from cytopost.devices.cpu import CpuDevice
 from cytopost.intake import grey_pages
 from cytopost.morphology import programs
 from cytopost.preprocess import preprocess, to_working
-from cytopost.records import Working
+from cytopost.types import Working
 from cytopost_boards import BOARDS
 from cytopost_hdl.core.banks import BankedStore
 from cytopost_hdl.core.spram import SpramStore

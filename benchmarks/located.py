@@ -9,10 +9,10 @@ import argparse
 from pathlib import Path
 
 from cytopost.intake import grey_pages
-from cytopost.pipeline.erim import Erim
+from cytopost.methods.erim.method import Erim
 from cytopost.preprocess import preprocess, to_working
-from cytopost.records import Box
-from cytopost.tables import read_table
+from cytopost.support.tables import read_table
+from cytopost.types import Box
 
 MIN_SHARED_ROWS = 0.5
 

@@ -23,10 +23,10 @@ import touching
 from ablation import Trial
 
 from cytopost.digits import CLASSIFIERS
-from cytopost.digits.kanungo import KanungoTree
-from cytopost.pipeline.methods import METHODS, load_method
-from cytopost.records import NOT_A_DIGIT, Classifier
+from cytopost.digits.kanungo.classifier import KanungoTree
+from cytopost.methods.registry import METHODS, load_method
 from cytopost.training import datasets
+from cytopost.types import NOT_A_DIGIT, Classifier
 
 PAGE = Path(__file__).parent.parent / "docs" / "methods.md"
 MARK = "<!-- benchmarks/methods.py writes everything below. -->"

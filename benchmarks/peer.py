@@ -20,8 +20,8 @@ from pathlib import Path
 import cv2
 
 import cytopost
-from cytopost.assemble import open_directory
 from cytopost.batch import load_labels
+from cytopost.decision import open_directory
 
 Reader = Callable[[Path], str | None]
 

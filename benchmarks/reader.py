@@ -21,14 +21,14 @@ import cv2
 import numpy as np
 
 import cytopost
-from cytopost.areas import is_negative, survey_layouts
 from cytopost.batch import load_labels
 from cytopost.intake import grey_pages
-from cytopost.pipeline.methods import load_method
+from cytopost.layout import is_negative, survey_layouts
+from cytopost.methods.registry import load_method
 from cytopost.pipeline.orientation import ways_up
 from cytopost.pipeline.reader import interpret
 from cytopost.preprocess import preprocess, to_working
-from cytopost.records import Grey, Preprocessed
+from cytopost.types import Grey, Preprocessed
 
 COLD_RUNS = 5
 Result = TypeVar("Result")

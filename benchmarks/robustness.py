@@ -24,13 +24,13 @@ from PIL import Image, ImageDraw, ImageOps
 
 import cytopost
 from cytopost.errors import CytopostError, InputError, UsageError
-from cytopost.tables import read_table
-from cytopost.training.envelopes import papers, scanner
-from cytopost.training.envelopes.composer import Block, compose
-from cytopost.training.envelopes.hands import Hands
-from cytopost.training.envelopes.lettering import Lettering
-from cytopost.training.envelopes.plan import Plan
-from cytopost.training.envelopes.sheet import BLACK, Sheet
+from cytopost.support.tables import read_table
+from cytopost.training.synthetic.envelopes import papers, scanner
+from cytopost.training.synthetic.envelopes.composer import Block, compose
+from cytopost.training.synthetic.envelopes.hands import Hands
+from cytopost.training.synthetic.envelopes.lettering import Lettering
+from cytopost.training.synthetic.envelopes.plan import Plan
+from cytopost.training.synthetic.envelopes.sheet import BLACK, Sheet
 
 Row = dict[str, str]
 Form = Callable[[Image.Image, Row], Image.Image | None]

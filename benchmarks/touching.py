@@ -9,13 +9,13 @@ import argparse
 from collections.abc import Iterable
 from pathlib import Path
 
-from cytopost.pipeline import erim
-from cytopost.records import Cut
-from cytopost.split import SPLITTERS
-from cytopost.split.confidence import best_cuts
-from cytopost.split.underline import UnderlineSplitter
+from cytopost.methods.erim import method as erim
+from cytopost.methods.erim.splitters.confidence import best_cuts
+from cytopost.methods.erim.splitters.underline import UnderlineSplitter
+from cytopost.methods.splitters import SPLITTERS
 from cytopost.training import datasets
-from cytopost.training.pairs import Sample, touching_pairs, underlined_digits
+from cytopost.training.synthetic.pairs import Sample, touching_pairs, underlined_digits
+from cytopost.types import Cut
 
 COUNT = 1000
 BEST = 3

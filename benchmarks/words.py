@@ -15,12 +15,12 @@ import numpy as np
 import zipcodes
 
 from cytopost.intake import grey_pages
-from cytopost.records import Box, Grey
-from cytopost.tables import read_table
+from cytopost.support.tables import read_table
 from cytopost.training import datasets
+from cytopost.types import Box, Grey
 from cytopost.words import rank
 from cytopost.words.methods import METHODS
-from cytopost.words.spelling import spellings
+from cytopost.words.mohamed_gader.spelling import spellings
 
 LEXICON_SIZE = 100
 LEXICONS_A_CITY = 10

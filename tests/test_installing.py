@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from cytopost import extras
+from cytopost.support import extras
 
 ROOT = Path(__file__).parents[1]
 

@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 
-from cytopost import extras
 from cytopost.errors import DeviceError
+from cytopost.support import extras
 
 Say = Callable[[str], None]
 POLL_SECONDS = 1

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import cytopost_hdl
 from cytopost.array import isa, machine, protocol
-from cytopost.cache import cache_folder
 from cytopost.errors import DeviceError
 from cytopost.expression import rules
+from cytopost.support.cache import cache_folder
 from cytopost_sim import toolchain
 from cytopost_sim.variant import Variant
 

@@ -8,8 +8,8 @@ import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 
-from cytopost import extras
 from cytopost.errors import DeviceError
+from cytopost.support import extras
 
 LOG_TAIL_LINES = 15
 # Amaranth's Verilog relies on implicit widths, leaves unreachable cases out, and declares signals

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from cytopost import errors, morphology, words
     from cytopost.pipeline import read
-    from cytopost.records import Reading
+    from cytopost.types import Reading
 
 __all__ = ["Reading", "errors", "morphology", "read", "words"]
 
-_HOMES = {"Reading": "cytopost.records", "read": "cytopost.pipeline"}
+_HOMES = {"Reading": "cytopost.types", "read": "cytopost.pipeline"}
 
 
 def __getattr__(name: str) -> object:

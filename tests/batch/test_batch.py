@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from cytopost.batch import Label, Outcome, load_labels, summarise
 from cytopost.errors import InputError
-from cytopost.records import Candidate, Reading
+from cytopost.types import Candidate, Reading
 
 
 def loaded(folder, data):

@@ -5,14 +5,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import binomtest
 
-from cytopost.assemble import open_directory
 from cytopost.batch import Label, Outcome
 from cytopost.batch.blame import lost_at
 from cytopost.batch.evaluation import trade_off
 from cytopost.batch.intervals import exact_interval
 from cytopost.batch.plot import text_plot
+from cytopost.decision import open_directory
 from cytopost.pipeline.piece import NO_WRITING
-from cytopost.records import Box, Candidate, Reading
+from cytopost.types import Box, Candidate, Reading
 
 HERE, ELSEWHERE = Box(100, 80, 200, 110), Box(0, 40, 100, 70)
 

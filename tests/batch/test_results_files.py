@@ -16,7 +16,7 @@ from cytopost.batch.results import (
     load_results,
 )
 from cytopost.errors import InputError
-from cytopost.records import Box, Candidate, Reading
+from cytopost.types import Box, Candidate, Reading
 
 ACCEPTED = Reading(
     file="scans/é, 1.png",

@@ -5,10 +5,10 @@ from PIL import Image, ImageDraw, ImageFont
 from skimage.measure import label, regionprops
 
 from cytopost import morphology
-from cytopost.digits import cavity_file
-from cytopost.digits.cavity import SHIPPED_MODELS, CavityClassifier
-from cytopost.digits.cavity_bank import Bank
-from cytopost.digits.cavity_features import CAVITIES, features_of, measure
+from cytopost.digits.cavity import file as cavity_file
+from cytopost.digits.cavity.bank import Bank
+from cytopost.digits.cavity.classifier import SHIPPED_MODELS, CavityClassifier
+from cytopost.digits.cavity.features import CAVITIES, features_of, measure
 from cytopost.digits.normalise import normalise
 from cytopost.errors import InputError
 from cytopost.shapes.matcher import match

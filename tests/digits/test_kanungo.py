@@ -5,12 +5,12 @@ from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
 from cytopost import morphology
-from cytopost.digits.kanungo import SHIPPED_TREES, KanungoTree
-from cytopost.digits.kanungo_grove import Grove, descend
-from cytopost.digits.kanungo_shapes import MARGIN, shapes
-from cytopost.digits.kanungo_survey import BANDS, CELL, mosaic, shape_names, survey
+from cytopost.digits.kanungo.boosted_trees import Grove, descend
+from cytopost.digits.kanungo.classifier import SHIPPED_TREES, KanungoTree
+from cytopost.digits.kanungo.shapes import MARGIN, shapes
+from cytopost.digits.kanungo.survey import BANDS, CELL, mosaic, shape_names, survey
 from cytopost.errors import InputError, UsageError
-from cytopost.records import NOT_A_DIGIT
+from cytopost.types import NOT_A_DIGIT
 
 STROKES = {
     2: ["4,10 12,2 26,4 28,16 4,46 34,46"],

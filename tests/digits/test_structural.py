@@ -4,8 +4,8 @@ import pytest
 from PIL import Image, ImageDraw, ImageFont
 
 from cytopost.digits.cascade import CascadeClassifier
-from cytopost.digits.structural import SHIPPED_MODEL, StructuralClassifier, matches
-from cytopost.digits.structural_graph import feature_count, graphs_of
+from cytopost.digits.structural.classifier import SHIPPED_MODEL, StructuralClassifier, matches
+from cytopost.digits.structural.graph import feature_count, graphs_of
 from cytopost.errors import InputError
 
 both = pytest.mark.parametrize("kind", [StructuralClassifier, CascadeClassifier])

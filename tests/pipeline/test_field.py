@@ -6,9 +6,9 @@ from PIL import Image, ImageDraw, ImageFont
 
 import cytopost
 from cytopost.cli.main import main
-from cytopost.locate import number_zones
-from cytopost.pipeline.methods import load_method
+from cytopost.methods.registry import load_method
 from cytopost.preprocess import preprocess, to_working
+from cytopost.segmentation.number import number_zones
 
 METHODS = pytest.mark.parametrize("method", ["auto", "erim", "siemens"])
 

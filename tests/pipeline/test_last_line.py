@@ -6,7 +6,7 @@ from PIL import Image, ImageDraw
 
 import cytopost
 from blocks import FONT, printed, read_with
-from cytopost.pipeline.methods import load_method
+from cytopost.methods.registry import load_method
 
 HEAD = "Ada Quimby", "48101 Birch Road"
 

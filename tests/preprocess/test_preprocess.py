@@ -8,7 +8,7 @@ from skimage import morphology as reference
 
 from cytopost import morphology
 from cytopost.preprocess import preprocess, programs, to_working
-from cytopost.records import Box, Metrics, Working
+from cytopost.types import Box, Metrics, Working
 
 
 def rings(scale=1, paper=255, ink=0):

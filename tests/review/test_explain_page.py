@@ -15,11 +15,11 @@ import pytest
 from PIL import Image
 from scipy import ndimage
 
+from cytopost.methods.trace import Trace
 from cytopost.pipeline import Reader
-from cytopost.pipeline.trace import Trace
-from cytopost.records import Area, Box, Reading
 from cytopost.review.explain import explanation
 from cytopost.review.explain.pictures import grey_picture, label_picture
+from cytopost.types import Area, Box, Reading
 
 SAMPLES = Path(__file__).parents[2] / "samples"
 METHODS = ("auto", "erim", "siemens")

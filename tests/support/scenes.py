@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 
 from cytopost import morphology
-from cytopost.locate.components import components
-from cytopost.records import Box, Line, Metrics, Preprocessed, Zone
+from cytopost.textlines.components import components
+from cytopost.types import Box, Line, Metrics, Preprocessed, Zone
 
 SHAPE = 90, 700
 TOP, BOTTOM = 22, 62

@@ -1,9 +1,11 @@
 import numpy as np
 
-from cytopost.digits.kanungo import KanungoTree
-from cytopost.digits.kanungo_grove import Grove
-from cytopost.training import datasets, kanungo, tree_growing
+from cytopost.digits.kanungo.boosted_trees import Grove
+from cytopost.digits.kanungo.classifier import KanungoTree
+from cytopost.training import datasets
 from cytopost.training.job import Job
+from cytopost.training.kanungo import train as kanungo
+from cytopost.training.kanungo import tree_growing
 
 
 def test_trees_learn_a_rule_of_two_areas():

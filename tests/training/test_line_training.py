@@ -4,14 +4,14 @@ import pytest
 import torch
 
 from cytopost.cli.main import main
-from cytopost.lines import network
-from cytopost.lines.alphabet import ALPHABET
-from cytopost.lines.strip import HEIGHT, Strip
+from cytopost.recognition import network
+from cytopost.recognition.alphabet import ALPHABET
+from cytopost.recognition.strip import HEIGHT, Strip
 from cytopost.training import arithmetic, descent
 from cytopost.training.lines import address_network, number_network
-from cytopost.training.lines.composer import ADDRESS_MIX, NUMBER_MIX, LineComposer
 from cytopost.training.lines.layers import STRIDE, LineLayers, from_onnx, to_onnx
-from cytopost.training.lines.stock import Stock
+from cytopost.training.synthetic.lines.composer import ADDRESS_MIX, NUMBER_MIX, LineComposer
+from cytopost.training.synthetic.lines.stock import Stock
 
 
 def train(model, data, out, samples):

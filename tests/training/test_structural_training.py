@@ -1,11 +1,13 @@
 import numpy as np
 
 from cytopost.digits.cascade import CascadeClassifier
-from cytopost.digits.structural import StructuralClassifier
-from cytopost.training import cascade, datasets, structural
-from cytopost.training.cascade_correlation import grow
+from cytopost.digits.structural.classifier import StructuralClassifier
+from cytopost.training import datasets
 from cytopost.training.job import Job
 from cytopost.training.reject_rates import threshold
+from cytopost.training.structural import cascade
+from cytopost.training.structural import train as structural
+from cytopost.training.structural.cascade_correlation import grow
 
 
 def quadrants(rng, count):

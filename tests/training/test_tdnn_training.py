@@ -4,7 +4,7 @@ import torch
 
 from cytopost.digits import tdnn
 from cytopost.training import descent
-from cytopost.training import tdnn as trainer
+from cytopost.training.digit_networks import tdnn as trainer
 from cytopost.training.job import Job
 
 

@@ -10,7 +10,8 @@ import torch
 from cytopost.cli.main import main
 from cytopost.digits import DigitNetwork
 from cytopost.digits.network import SHIPPED_WEIGHTS
-from cytopost.training import datasets, descent, digit_layers, digit_network, fit, glyph_store
+from cytopost.training import datasets, descent, fit, glyph_store
+from cytopost.training.digit_networks import digit_layers, digit_network
 
 
 def train(data, out, *more, samples=96, epochs=1):

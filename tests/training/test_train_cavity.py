@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from cytopost.digits.cavity import CavityClassifier
+from cytopost.digits.cavity.classifier import CavityClassifier
 from cytopost.errors import InputError
-from cytopost.training import cavity, datasets
+from cytopost.training import datasets
+from cytopost.training.cavity import train as cavity
 from cytopost.training.job import Job
 
 

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 import torch
 
-from cytopost.training import alignment, hmm, letter_labels, letters, word_samples
 from cytopost.training.job import Job
-from cytopost.words import hmm_file
-from cytopost.words.hmm import HmmReader
-from cytopost.words.letter_network import NOT_A_LETTER, LetterNetwork
-from cytopost.words.primitives import primitives_of
-from cytopost.words.spelling import FORMS
+from cytopost.training.words import alignment, hmm, letter_labels, letters, word_samples
+from cytopost.words.mohamed_gader import hmm_file
+from cytopost.words.mohamed_gader.hmm import HmmReader
+from cytopost.words.mohamed_gader.letter_network import NOT_A_LETTER, LetterNetwork
+from cytopost.words.mohamed_gader.primitives import primitives_of
+from cytopost.words.mohamed_gader.spelling import FORMS
 
 
 def job(data, folder, seed=0, samples=12, epochs=1):

@@ -9,12 +9,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special, stats
 
-from cytopost.words import dp, viterbi
-from cytopost.words.combined import combine
-from cytopost.words.hmm_file import LetterModels
-from cytopost.words.primitives import primitives_of
-from cytopost.words.spelling import ANY, spellings, tree_of
-from cytopost.words.viterbi import LEAVE, STATES
+from cytopost.words.mohamed_gader import dp, viterbi
+from cytopost.words.mohamed_gader.combined import combine
+from cytopost.words.mohamed_gader.hmm_file import LetterModels
+from cytopost.words.mohamed_gader.primitives import primitives_of
+from cytopost.words.mohamed_gader.spelling import ANY, spellings, tree_of
+from cytopost.words.mohamed_gader.viterbi import LEAVE, STATES
 
 
 def chain(tree, node):

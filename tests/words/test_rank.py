@@ -8,8 +8,9 @@ from PIL import Image, ImageDraw, ImageFont
 
 from cytopost import words
 from cytopost.errors import InputError, UsageError
-from cytopost.words import dp, hmm, rank
-from cytopost.words.combined import CombinedReader
+from cytopost.words import rank
+from cytopost.words.mohamed_gader import dp, hmm
+from cytopost.words.mohamed_gader.combined import CombinedReader
 
 CITIES = ["Boston", "Houston", "Austin", "Winston-Salem", "St. Louis", "Cañon City", "Dayton"]
 each_method = pytest.mark.parametrize("method", ["hmm", "dp", "combined"])

@@ -2,9 +2,10 @@ import cv2
 import numpy as np
 import pytest
 
-from cytopost.words import clean, prepare, upright
+from cytopost.words import clean, upright
+from cytopost.words.mohamed_gader import prepare
+from cytopost.words.mohamed_gader.transitions import column_features, observations
 from cytopost.words.paper import ink_of
-from cytopost.words.transitions import column_features, observations
 
 
 def stems(slant=0.0, tilt=0.0, count=14):

@@ -2,10 +2,10 @@
 
 from rapidfuzz.distance import Hamming, Levenshtein
 
-from cytopost.assemble import Directory
 from cytopost.batch.labels import Label
+from cytopost.decision import Directory
 from cytopost.pipeline.piece import NO_WRITING
-from cytopost.records import Box, Reading
+from cytopost.types import Box, Reading
 
 PHASES = {
     "intake": "the file could not be decoded",

@@ -11,11 +11,11 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from cytopost import extras
 from cytopost.batch.pool import Promise
 from cytopost.batch.remote import pack, pack_settings, unpack
 from cytopost.batch.tasks import Answer, Settings, Shelf, Task, cause_of, count_pages
 from cytopost.errors import CytopostError, DeviceError, UsageError
+from cytopost.support import extras
 
 ANSWER_SECONDS = 10.0
 """How long the scheduler may take over a question."""

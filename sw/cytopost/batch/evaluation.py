@@ -7,7 +7,6 @@ from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any
 
-from cytopost.assemble import open_directory
 from cytopost.batch.blame import PHASES, lost_at
 from cytopost.batch.intervals import exact_interval
 from cytopost.batch.labels import Label
@@ -15,7 +14,8 @@ from cytopost.batch.plot import Point
 from cytopost.batch.pool import in_order
 from cytopost.batch.tasks import Settings, Task
 from cytopost.batch.workers import open_pool
-from cytopost.records import Reading
+from cytopost.decision import open_directory
+from cytopost.types import Reading
 
 CURVE = (0.5, 0.6, 0.7, 0.8, 0.85, 0.9, 0.95, 0.98, 0.99)
 VERDICTS = ("right", "wrong", "rejected", "errors")

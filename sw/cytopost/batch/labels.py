@@ -7,8 +7,8 @@ from pathlib import Path
 
 from cytopost.batch.cells import from_text
 from cytopost.errors import InputError
-from cytopost.records import Box
-from cytopost.tables import is_total, read_table, zip_in_cell
+from cytopost.support.tables import is_total, read_table, zip_in_cell
+from cytopost.types import Box
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from cytopost.errors import InputError
-from cytopost.tables import is_total, read_table
+from cytopost.support.tables import is_total, read_table
 
 REJECT_BIN = "reject"
 LOWEST_ZIP = 501

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from cytopost import extras
 from cytopost.errors import InputError, UsageError
+from cytopost.support import extras
 
 SUFFIXES = ".png", ".svg", ".pdf"
 _ROWS, _COLUMNS = 10, 50

@@ -7,7 +7,7 @@ from collections import Counter
 from typing import TextIO
 
 from cytopost.batch.results import STATUSES
-from cytopost.records import Reading
+from cytopost.types import Reading
 
 
 def printable(text: str) -> str:

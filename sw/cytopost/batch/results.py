@@ -12,7 +12,7 @@ from typing import Any
 from cytopost.batch.cells import as_text as as_text
 from cytopost.batch.cells import from_text as from_text
 from cytopost.errors import InputError
-from cytopost.tables import DELIMITERS, HEADER_WITHIN, encoding_of
+from cytopost.support.tables import DELIMITERS, HEADER_WITHIN, encoding_of
 
 Result = dict[str, Any]
 

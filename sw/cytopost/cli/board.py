@@ -3,8 +3,8 @@
 import argparse
 import contextlib
 
-from cytopost import extras
 from cytopost.errors import UsageError
+from cytopost.support import extras
 
 SUMMARY = "Serve the RTL as a virtual board, for --device serial:URL."
 EXAMPLE = "cytopost board --port 7400    # then: --device serial:socket://127.0.0.1:7400"

@@ -9,9 +9,9 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from cytopost import extras
 from cytopost.array.isa import LANE_COUNTS
 from cytopost.errors import UsageError
+from cytopost.support import extras
 
 SUMMARY = "Build the core's bitstream for an FPGA board."
 EXAMPLE = "cytopost build icebreaker --out bitstream --program"

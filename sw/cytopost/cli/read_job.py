@@ -26,7 +26,7 @@ from cytopost.batch.workers import open_pool
 from cytopost.cli.options import report_traffic
 from cytopost.cli.output import save
 from cytopost.errors import InputError, UsageError
-from cytopost.records import Reading
+from cytopost.types import Reading
 
 
 def run_job(arguments: argparse.Namespace, options: dict[str, Any]) -> int:

@@ -5,8 +5,8 @@ import sys
 from collections.abc import Callable
 from pathlib import Path
 
-from cytopost import extras
 from cytopost.errors import InputError, UsageError
+from cytopost.support import extras
 from cytopost.training import MODELS
 from cytopost.training.job import Job, write_whole
 

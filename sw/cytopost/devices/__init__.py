@@ -4,9 +4,9 @@ import functools
 from collections.abc import Sequence
 from typing import Protocol
 
-from cytopost import extras
 from cytopost.errors import UsageError
 from cytopost.expression.graph import Graph, Pixels
+from cytopost.support import extras
 
 __all__: list[str] = []
 

@@ -3,12 +3,12 @@
 from collections.abc import Callable
 
 from cytopost.digits.cascade import CascadeClassifier
-from cytopost.digits.cavity import CavityClassifier
-from cytopost.digits.kanungo import KanungoTree
+from cytopost.digits.cavity.classifier import CavityClassifier
+from cytopost.digits.kanungo.classifier import KanungoTree
 from cytopost.digits.network import DigitNetwork
-from cytopost.digits.structural import StructuralClassifier
+from cytopost.digits.structural.classifier import StructuralClassifier
 from cytopost.digits.tdnn import Tdnn
-from cytopost.records import Classifier
+from cytopost.types import Classifier
 
 __all__ = [
     "CascadeClassifier",

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from cytopost.digits.chances import softmax
-from cytopost.digits.structural import StructuralClassifier
+from cytopost.digits.structural.classifier import StructuralClassifier
 from cytopost.digits.tdnn import Tdnn
 from cytopost.errors import InputError
-from cytopost.model_file import check_origin
-from cytopost.records import NOT_A_DIGIT, Chances, Classifier, Grey, Mask
+from cytopost.support.model_file import check_origin
+from cytopost.types import NOT_A_DIGIT, Chances, Classifier, Grey, Mask
 
 SHIPPED_MODEL = Path(__file__).with_name("cascade.json")
 MODEL_NAME, FORMAT_VERSION = "cascade", 1

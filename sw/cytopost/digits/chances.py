@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from cytopost.records import NOT_A_DIGIT, Chances
+from cytopost.types import NOT_A_DIGIT, Chances
 
 CLASS_COUNT = NOT_A_DIGIT + 1
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cytopost.records import Chances, Classifier, Grey
+from cytopost.types import Chances, Classifier, Grey
 
 FLOOR = 1e-4
 """No member's chance counts as less, so none has an absolute veto."""

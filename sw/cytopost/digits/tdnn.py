@@ -18,8 +18,8 @@ from numpy.typing import NDArray
 from cytopost.digits.chances import CLASS_COUNT, softmax
 from cytopost.digits.normalise import normalise
 from cytopost.errors import InputError
-from cytopost.model_file import load_arrays
-from cytopost.records import NOT_A_DIGIT, Chances, Grey
+from cytopost.support.model_file import load_arrays
+from cytopost.types import NOT_A_DIGIT, Chances, Grey
 
 SHIPPED_WEIGHTS = Path(__file__).with_name("tdnn.npz")
 MODEL_NAME, FORMAT_VERSION = "tdnn", 1

@@ -17,7 +17,7 @@ from cytopost.intake import jpeg, memory, pdf, png, pnm, simple, tiff, webp
 from cytopost.intake.causes import explained
 from cytopost.intake.pages import Pages
 from cytopost.intake.signatures import HEAD_BYTES, READABLE, format_of, starts_a_signature
-from cytopost.records import Grey
+from cytopost.types import Grey
 
 Source = str | os.PathLike[str] | bytes | bytearray | Image.Image | NDArray[Any]
 

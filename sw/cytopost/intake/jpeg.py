@@ -11,7 +11,7 @@ from cytopost.intake.grey import band_of, grey_of_bands
 from cytopost.intake.pages import Pages
 from cytopost.intake.simple import opened
 from cytopost.intake.view import orientation_of, shown, upright
-from cytopost.records import Grey
+from cytopost.types import Grey
 
 _END = b"\xff\xd9"
 _FILL = (127, 128)  # what libjpeg paints where the data has run out

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from cytopost.records import Grey
+from cytopost.types import Grey
 
 
 @dataclass(frozen=True)

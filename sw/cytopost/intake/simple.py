@@ -8,7 +8,7 @@ from cytopost.intake.causes import cut_off, read_at, size_of
 from cytopost.intake.limits import check_size
 from cytopost.intake.pages import Pages
 from cytopost.intake.view import shown
-from cytopost.records import Grey
+from cytopost.types import Grey
 
 _BMP_RUN_LENGTHS = (1, 2)
 

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from cytopost.records import Grey
+from cytopost.types import Grey
 
 MID_GREY = 128
 ONE_COLOUR_SPREAD = 32  # grey levels

@@ -12,7 +12,7 @@ from cytopost.intake.limits import check_size
 from cytopost.intake.pages import Pages
 from cytopost.intake.simple import opened
 from cytopost.intake.view import orientation_of, shown, upright
-from cytopost.records import Grey
+from cytopost.types import Grey
 
 _SIDE_MASK = (1 << 14) - 1
 

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from cytopost.areas import Judged, Layout
-from cytopost.areas.blocks import Block
-from cytopost.areas.roles import ADDRESS_LINES
-from cytopost.pipeline.trace import Attempt
-from cytopost.records import Reading
+from cytopost.layout import Judged, Layout
+from cytopost.layout.blocks import Block
+from cytopost.layout.roles import ADDRESS_LINES
+from cytopost.methods.trace import Attempt
+from cytopost.types import Reading
 
 LIKELY = 0.4
 """With less confidence, a ZIP is no rival and needs no check."""

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from cytopost.areas import Layout
-from cytopost.areas.rows import Row
-from cytopost.lines.way_up import legibility
-from cytopost.records import Box
+from cytopost.layout import Layout
+from cytopost.layout.rows import Row
+from cytopost.recognition.way_up import legibility
+from cytopost.types import Box
 
 # Scores, in clearly read characters.
 AS_GIVEN = 1.5

@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cytopost.areas import Cutout, Judged, Layout, cut_out, survey_layouts, whole_page
+from cytopost.layout import Cutout, Judged, Layout, cut_out, survey_layouts, whole_page
+from cytopost.methods.trace import Attempt
 from cytopost.pipeline import doubts
 from cytopost.pipeline.orientation import Way, ways_up
-from cytopost.pipeline.trace import Attempt
-from cytopost.records import CROPPED, DESTINATION, SENDER, Area, Box, Grey, Reading
+from cytopost.types import CROPPED, DESTINATION, SENDER, Area, Box, Grey, Reading
 
 NO_WRITING = "no writing was found"
 NO_DESTINATION = "no destination address was found"

@@ -3,17 +3,17 @@
 import os
 from dataclasses import replace
 
-from cytopost.areas import Cutout, is_negative, whole_page
-from cytopost.assemble import Directory, open_directory
+from cytopost.decision import Directory, open_directory
 from cytopost.devices import open_device
 from cytopost.errors import InputError, UsageError
 from cytopost.intake import Source, open_document, source_name
-from cytopost.pipeline.method import Method
-from cytopost.pipeline.methods import load_method
+from cytopost.layout import Cutout, is_negative, whole_page
+from cytopost.methods.method import Method
+from cytopost.methods.registry import load_method
+from cytopost.methods.trace import Attempt, Evidence, Trace
 from cytopost.pipeline.piece import NO_WRITING, Search, page_area
-from cytopost.pipeline.trace import Attempt, Evidence, Trace
 from cytopost.preprocess import preprocess, to_working
-from cytopost.records import Area, Grey, Preprocessed, Reading, Working
+from cytopost.types import Area, Grey, Preprocessed, Reading, Working
 
 
 class Reader:

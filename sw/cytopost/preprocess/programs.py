@@ -2,7 +2,7 @@
 
 from cytopost import morphology
 from cytopost.morphology import Image, closing, dilation, opening, rectangle, span
-from cytopost.records import Mask
+from cytopost.types import Mask
 
 BACKGROUND_RADIUS = 20
 NOISE_PASSES = 5

@@ -8,8 +8,8 @@ import math
 import cv2
 import numpy as np
 
-from cytopost.records import Grey, Metrics, Working
-from cytopost.shapes.measures import edge_count
+from cytopost.imaging.measures import edge_count
+from cytopost.types import Grey, Metrics, Working
 
 STROKE_WIDTH = 5.0
 # The text height overrules the stroke width: a fine pen must not blow the image up, nor a

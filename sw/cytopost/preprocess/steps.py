@@ -5,7 +5,7 @@ import numpy as np
 from cytopost import morphology
 from cytopost.morphology import Image
 from cytopost.preprocess import programs
-from cytopost.records import Metrics, Preprocessed, Working
+from cytopost.types import Metrics, Preprocessed, Working
 
 # The ten thresholds are shares of the ink's contrast, so none can erase the writing (which would
 # measure as no noise at all), and pencil is treated like ink.

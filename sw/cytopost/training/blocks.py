@@ -12,16 +12,17 @@ import numpy as np
 from PIL import Image, ImageOps
 
 from cytopost.errors import CytopostError
-from cytopost.records import Grey
-from cytopost.spelling import squeeze
-from cytopost.training import datasets, fonts
-from cytopost.training.addresses import Address, random_address
-from cytopost.training.block_texts import block_lines, with_faults
-from cytopost.training.composer import Composer, Style
-from cytopost.training.labelled import Sample, write_labelled
-from cytopost.training.lines.composer import LineComposer
-from cytopost.training.lines.stock import Stock, script_fonts
-from cytopost.training.messy import messy_block
+from cytopost.support.spelling import squeeze
+from cytopost.training import datasets
+from cytopost.training.synthetic import fonts
+from cytopost.training.synthetic.addresses import Address, random_address
+from cytopost.training.synthetic.block_texts import block_lines, with_faults
+from cytopost.training.synthetic.composer import Composer, Style
+from cytopost.training.synthetic.labelled import Sample, write_labelled
+from cytopost.training.synthetic.lines.composer import LineComposer
+from cytopost.training.synthetic.lines.stock import Stock, script_fonts
+from cytopost.training.synthetic.messy import messy_block
+from cytopost.types import Grey
 
 Recipe = tuple[str, Style, bool]  # the file's stem, its style, and whether it has a +4
 Labelled = tuple[str, Grey, Address | str]

@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 
 from cytopost.digits.normalise import normalise
 from cytopost.errors import InputError
-from cytopost.records import Grey, Indices
-from cytopost.training import glyphs
 from cytopost.training.job import Job, write_whole
-from cytopost.training.shapes import Shapes
+from cytopost.training.synthetic import glyphs
+from cytopost.training.synthetic.shapes import Shapes
+from cytopost.types import Grey, Indices
 
 _CHUNK = 50_000  # glyphs composed between checkpoints
 _TRAINING_STREAM = 1

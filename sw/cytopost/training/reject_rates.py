@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cytopost.records import NOT_A_DIGIT, Chances, Indices, Mask
+from cytopost.types import NOT_A_DIGIT, Chances, Indices, Mask
 
 
 def verdicts(chances: Chances, labels: Indices) -> tuple[Chances, Mask]:

@@ -6,7 +6,7 @@ A bitmap here is `uint8`, with ink 255 and paper 0.
 import cv2
 import numpy as np
 
-from cytopost.records import Grey
+from cytopost.types import Grey
 
 TEXT_HEIGHT = 44
 """Of a typical component, once `binarise` has scaled the word; the sizes below count on it."""

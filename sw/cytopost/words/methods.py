@@ -8,9 +8,9 @@ from cytopost.words.reader import Reader
 
 # Named, not imported, so that a reader loads only when it is asked for.
 METHODS = {
-    "hmm": ("cytopost.words.hmm", "HmmReader"),
-    "dp": ("cytopost.words.dp", "DpReader"),
-    "combined": ("cytopost.words.combined", "CombinedReader"),
+    "hmm": ("cytopost.words.mohamed_gader.hmm", "HmmReader"),
+    "dp": ("cytopost.words.mohamed_gader.dp", "DpReader"),
+    "combined": ("cytopost.words.mohamed_gader.combined", "CombinedReader"),
     "network": ("cytopost.words.network", "NetworkReader"),
 }
 DEFAULT_METHOD = "network"

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cytopost.lines.ctc import whole_chances
-from cytopost.lines.frames import unspaced
-from cytopost.lines.network import LINES, LineNetwork, shipped
-from cytopost.lines.strip import course_of, cut_strip
-from cytopost.lines.wording import CHARACTER_ODDS, with_slips
-from cytopost.records import Grey, Piece
-from cytopost.spelling import squeeze
+from cytopost.recognition.ctc import whole_chances
+from cytopost.recognition.frames import unspaced
+from cytopost.recognition.network import LINES, LineNetwork, shipped
+from cytopost.recognition.strip import course_of, cut_strip
+from cytopost.recognition.wording import CHARACTER_ODDS, with_slips
+from cytopost.support.spelling import squeeze
+from cytopost.types import Grey, Piece
 from cytopost.words import clean
 from cytopost.words.reader import Scores
 

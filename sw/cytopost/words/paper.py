@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from cytopost.records import Grey
+from cytopost.types import Grey
 from cytopost.words.clean import MIN_CONTRAST, bar, closed, otsu_level, resized
 
 _MOST_PIXELS = 2_000_000

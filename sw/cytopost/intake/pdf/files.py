@@ -15,7 +15,7 @@ from cytopost.intake.limits import check_pages
 from cytopost.intake.pages import Pages
 from cytopost.intake.pdf.page import decode_page
 from cytopost.intake.pdf.salvage import Remains, is_cut_off
-from cytopost.records import Grey
+from cytopost.types import Grey
 
 # PDFium keeps every object that it has read until the file is closed.
 _MOST_KEPT_BYTES = 32 << 20

@@ -12,7 +12,7 @@ from cytopost.intake.grey import grey_of_samples
 from cytopost.intake.limits import MAX_PIXELS, check_size
 from cytopost.intake.pdf.images import check_whole, deep_samples, drawn
 from cytopost.intake.view import SQUARE, Repeats, squared, turned
-from cytopost.records import Grey
+from cytopost.types import Grey
 
 RENDER_DPI = 300
 LEAST_OWN_DPI = 150  # a coarser image is likely the background of a sharper mask

@@ -11,7 +11,7 @@ from cytopost.intake.pages import Pages
 from cytopost.intake.tiff.directories import Chain
 from cytopost.intake.tiff.layout import Layout
 from cytopost.intake.tiff.page import decode_page
-from cytopost.records import Grey
+from cytopost.types import Grey
 
 __all__: list[str] = []
 

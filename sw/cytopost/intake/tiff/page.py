@@ -9,7 +9,7 @@ from cytopost.intake.tiff.layout import Compression, Layout, Photometric
 from cytopost.intake.tiff.libtiff import decoded
 from cytopost.intake.tiff.samples import DIFFERENCED, blocks_for_libtiff, read_samples
 from cytopost.intake.view import squared, upright
-from cytopost.records import Grey
+from cytopost.types import Grey
 
 _MODES: dict[int, str] = {
     Photometric.WHITE_IS_ZERO: "L",

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from cytopost.assemble import open_directory
+from cytopost.decision import open_directory
 from cytopost.errors import UsageError
-from cytopost.records import ZIP_LENGTH
 from cytopost.review.desk.finder import Finder
 from cytopost.review.desk.journal import MAX_DIGITS, Decision, Journal
 from cytopost.review.desk.pieces import Batch, Name, Reject, stamp
+from cytopost.types import ZIP_LENGTH
 
 
 class Conflict(UsageError):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from cytopost.batch.results import Result, load_results
 from cytopost.errors import InputError
 from cytopost.intake import STANDARD_INPUT
-from cytopost.records import ZIP_LENGTH
+from cytopost.types import ZIP_LENGTH
 
 
 class Name(NamedTuple):

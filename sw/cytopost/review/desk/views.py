@@ -15,8 +15,8 @@ from PIL import Image
 from cytopost.errors import InputError
 from cytopost.intake import open_document
 from cytopost.pipeline import Reader
-from cytopost.records import Grey
 from cytopost.review.desk.pieces import stamp
+from cytopost.types import Grey
 
 AHEAD = 4
 KEPT = 12

@@ -3,12 +3,14 @@
 from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
-from cytopost.assemble import find_fields, spell_number, spot_of
-from cytopost.locate import number_zones, propose_zones
-from cytopost.pipeline.fusion import reaches
-from cytopost.pipeline.method import ZIP_LENGTHS, Method, legibility
-from cytopost.pipeline.trace import Attempt
-from cytopost.records import Field, Glyph, Lattice, Piece, Spot, Zone
+from cytopost.methods.fusion import reaches
+from cytopost.methods.method import ZIP_LENGTHS, Method, legibility
+from cytopost.methods.trace import Attempt
+from cytopost.segmentation.fields import find_fields, spot_of
+from cytopost.segmentation.number import number_zones
+from cytopost.segmentation.spell import spell_number
+from cytopost.segmentation.zones import propose_zones
+from cytopost.types import Field, Glyph, Lattice, Piece, Spot, Zone
 
 Use = Literal["decided", "weighed", "unused"]
 """The reading rests on these very cuts; on several ways to cut this ink; or on no cut of it."""

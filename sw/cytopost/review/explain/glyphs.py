@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from cytopost import morphology
-from cytopost.pipeline.trace import Attempt
-from cytopost.records import NOT_A_DIGIT, Box, Glyph, Piece
+from cytopost.methods.trace import Attempt
 from cytopost.review.explain.colours import CAVITIES, in_turn
 from cytopost.review.explain.cutting import Cutting, Use
 from cytopost.review.explain.pictures import Picture, label_picture, pieces_picture, widened
+from cytopost.types import NOT_A_DIGIT, Box, Glyph, Piece
 
 CUT_BYTES, GLYPH_BYTES = 30_000, 2_000
 MARGIN = 12

@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cytopost.lines.block import LINE_VIEWS, MAX_LINES, MIN_LINE_LENGTH
-from cytopost.lines.number import VIEWS
-from cytopost.lines.sheet import Sheet, line_course
-from cytopost.locate import find_lines
-from cytopost.pipeline.trace import Attempt
-from cytopost.records import Box, Line, Piece
+from cytopost.methods.trace import Attempt
+from cytopost.recognition.block import LINE_VIEWS, MAX_LINES, MIN_LINE_LENGTH
+from cytopost.recognition.number import VIEWS
+from cytopost.recognition.sheet import Sheet, line_course
 from cytopost.review.explain.colours import in_turn
 from cytopost.review.explain.pictures import Picture, pieces_picture
+from cytopost.textlines import find_lines
+from cytopost.types import Box, Line, Piece
 
 LINE_BYTES = 45_000
 

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from PIL import Image
 
-from cytopost.records import Box, Grey, Piece
 from cytopost.review.explain.colours import FAINT, IN_TURN, PAPER
+from cytopost.types import Box, Grey, Piece
 
 JPEG_QUALITY = 80
 MAX_SIDE = 2048

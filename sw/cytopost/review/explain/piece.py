@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from cytopost.pipeline.trace import Attempt, Trace
-from cytopost.records import Area
+from cytopost.methods.trace import Attempt, Trace
 from cytopost.review.explain.pictures import Picture, grey_picture
+from cytopost.types import Area
 
 PAGE_BYTES, PAGE_SIDE = 160_000, 1400
 THUMBNAIL_BYTES, THUMBNAIL_SIDE = 5_000, 240

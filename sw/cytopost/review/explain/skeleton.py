@@ -6,9 +6,9 @@ import cv2
 import numpy as np
 
 from cytopost.morphology import StrokeState
-from cytopost.records import Box, Grey
 from cytopost.review.explain.colours import STROKES
 from cytopost.review.explain.pictures import Picture, label_picture, widened
+from cytopost.types import Box, Grey
 
 STATE_BYTES = 70_000
 MARGIN = 10

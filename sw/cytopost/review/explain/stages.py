@@ -6,9 +6,9 @@ import cv2
 import numpy as np
 
 from cytopost.preprocess.steps import threshold_levels
-from cytopost.records import Mask, Preprocessed, Working
 from cytopost.review.explain.colours import FAINT, INK, PAPER, VERMILION
 from cytopost.review.explain.pictures import Picture, grey_picture, label_picture
+from cytopost.types import Mask, Preprocessed, Working
 
 GREY_BYTES, MASK_BYTES = 80_000, 35_000
 _DOT = np.ones((5, 5), np.uint8)  # a single pixel would vanish when the picture is shown small

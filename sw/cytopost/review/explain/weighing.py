@@ -3,10 +3,10 @@
 import math
 from dataclasses import dataclass
 
-from cytopost.assemble import Directory
-from cytopost.assemble.directory import Entry
-from cytopost.pipeline.trace import Attempt
-from cytopost.records import Candidate, Match, Place, Spot
+from cytopost.decision import Directory
+from cytopost.decision.directory import Entry
+from cytopost.methods.trace import Attempt
+from cytopost.types import Candidate, Match, Place, Spot
 
 MAX_NUMBERS = 5
 MAX_GUESSES = 6

@@ -1,8 +1,8 @@
 """Trains the line network that reads whole lines of an address."""
 
 from cytopost.training.job import Job, Trained
-from cytopost.training.lines.composer import ADDRESS_MIX
 from cytopost.training.lines.teach import Syllabus, teach
+from cytopost.training.synthetic.lines.composer import ADDRESS_MIX
 
 SUFFIX = ".onnx"
 SYLLABUS = Syllabus("lines", ADDRESS_MIX, samples=350_000, strips_a_batch=25)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from cytopost.lines.alphabet import encode
-from cytopost.lines.strip import HEIGHT
-from cytopost.records import Grey
-from cytopost.training.lines.composer import LineComposer
+from cytopost.recognition.alphabet import encode
+from cytopost.recognition.strip import HEIGHT
 from cytopost.training.lines.layers import DILATIONS, STRIDE
+from cytopost.training.synthetic.lines.composer import LineComposer
+from cytopost.types import Grey
 
 WIDTH = 6144
 _GAP = max(DILATIONS)  # steps; no layer reaches across it

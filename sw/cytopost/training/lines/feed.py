@@ -15,8 +15,8 @@ import numpy as np
 
 from cytopost.training.job import Job
 from cytopost.training.lines.batches import Batch, compose_batch
-from cytopost.training.lines.composer import LineComposer
-from cytopost.training.lines.stock import Stock
+from cytopost.training.synthetic.lines.composer import LineComposer
+from cytopost.training.synthetic.lines.stock import Stock
 
 _TRAINING_STREAM = 1
 _AHEAD = 16

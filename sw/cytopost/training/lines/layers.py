@@ -10,9 +10,9 @@ from onnx import numpy_helper
 from torch import nn
 from torch.nn.utils.fusion import fuse_conv_bn_eval
 
-from cytopost.lines import network
-from cytopost.lines.alphabet import ALPHABET
-from cytopost.lines.strip import HEIGHT
+from cytopost.recognition import network
+from cytopost.recognition.alphabet import ALPHABET
+from cytopost.recognition.strip import HEIGHT
 from cytopost.training.onnx_writer import OnnxWriter
 
 STRIDE = 4

@@ -11,17 +11,17 @@ import torch
 from torch.nn import functional
 
 from cytopost.errors import UsageError
-from cytopost.lines.network import LineNetwork
-from cytopost.lines.strip import Strip
-from cytopost.spelling import squeeze
+from cytopost.recognition.network import LineNetwork
+from cytopost.recognition.strip import Strip
+from cytopost.support.spelling import squeeze
 from cytopost.training import arithmetic
 from cytopost.training.descent import descend
 from cytopost.training.job import Job, Trained, write_whole
 from cytopost.training.lines.batches import WIDTH, Batch
-from cytopost.training.lines.composer import LineComposer
 from cytopost.training.lines.feed import feed
 from cytopost.training.lines.layers import FRAMES_A_STEP, STRIDE, LineLayers, from_onnx, to_onnx
-from cytopost.training.lines.stock import Stock
+from cytopost.training.synthetic.lines.composer import LineComposer
+from cytopost.training.synthetic.lines.stock import Stock
 
 _VALIDATION_SAMPLES = 2000
 _VALIDATION_STREAM = 2

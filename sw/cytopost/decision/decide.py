@@ -1,0 +1,100 @@
+"""Turns the numbers that may be the ZIP into a reading."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+from cytopost.decision.calibration import Calibration
+from cytopost.decision.directory import Directory
+from cytopost.decision.weigh import Weighing, weigh
+from cytopost.types import Candidate, Reading, Spot, Working
+
+RIVAL_SHARE = 0.1
+"""A second reading with this share of the first one's chance is a real rival."""
+CLEAR_SHARE = 0.5
+MIN_LEGIBLE = 1e-3
+"""The chance of five digits, below which a reason does not quote them."""
+MAX_CANDIDATES = 5
+MIN_CANDIDATE = 1e-4
+
+
+def decide(
+    spots: Sequence[Spot],
+    working: Working,
+    directory: Directory,
+    min_confidence: float,
+    calibration: Calibration,
+) -> Reading:
+    """Accept the likeliest ZIP of the directory, or reject with the reason."""
+    weighing = weigh(spots, directory, calibration.no_answer)
+    if not weighing.hypotheses:
+        return Reading(status="rejected", reason="no five-digit field was found")
+    shares: defaultdict[str, float] = defaultdict(float)
+    for hypothesis in weighing.hypotheses:
+        if hypothesis.entry:
+            shares[hypothesis.code] += hypothesis.share
+    candidates = rank_candidates(shares, calibration)
+    mismatch = weighing.mismatch
+    spot = (mismatch if mismatch and mismatch.share >= CLEAR_SHARE else weighing.hypotheses[0]).spot
+    reading = Reading(
+        status="rejected",
+        digits=spot.digits,
+        confidence=candidates[0].confidence if candidates else 0.0,
+        box=working.page_box(spot.boxes),
+        candidates=candidates,
+    )
+    if not candidates or reading.confidence < min_confidence:
+        return replace(reading, reason=_reason(weighing, directory, reading, min_confidence))
+    best = next(h for h in weighing.hypotheses if h.code == candidates[0].zip)
+    assert best.entry
+    return replace(
+        reading,
+        status="accepted",
+        zip=best.code,
+        plus4=best.spot.plus4,
+        city=best.entry.city,
+        state=best.entry.state,
+    )
+
+
+def rank_candidates(shares: dict[str, float], calibration: Calibration) -> tuple[Candidate, ...]:
+    """The best few by their share of the probability, with their calibrated confidence."""
+    ranked = sorted(shares, key=lambda code: -shares[code])[:MAX_CANDIDATES]
+    confidences = calibration.confidences([shares[code] for code in ranked])
+    return tuple(
+        Candidate(code, round(confidence, 4))
+        for code, confidence in zip(ranked, confidences, strict=True)
+        if confidence >= MIN_CANDIDATE
+    )
+
+
+def _reason(weighing: Weighing, directory: Directory, reading: Reading, least: float) -> str:
+    first, code = weighing.hypotheses[0], (reading.digits or "")[:5]
+    if weighing.mismatch and weighing.mismatch.share >= CLEAR_SHARE:
+        place = weighing.mismatch.place
+        entry = directory.find(code)
+        own = entry and (entry.city, entry.state) == (place.city, place.state)
+        if own or sum(weighing.mismatch.spot.chances.values()) < MIN_LEGIBLE:
+            return f"the number after {place.city} does not read as five digits"
+        if entry:
+            return (
+                f"{code} is {entry.city}, {entry.state}, "
+                f"which contradicts the city, read as {place.city}, {place.state}"
+            )
+        return f"{code} is not in the ZIP directory"
+    if first.entry is None and first.share >= CLEAR_SHARE:
+        return f"{first.code} is not in the ZIP directory"
+    if not reading.candidates or sum(h.share for h in weighing.hypotheses) < CLEAR_SHARE:
+        return "nothing reads clearly as a ZIP at the end of the address"
+    return doubt(reading.candidates, least)
+
+
+def doubt(candidates: Sequence[Candidate], min_confidence: float) -> str:
+    """The reason for a reject that lacks only confidence."""
+    first, *others = candidates
+    rivalled = others and others[0].confidence > RIVAL_SHARE * first.confidence
+    rival = f" or {others[0].zip}" if rivalled else ""
+    return (
+        f"unsure: may be {first.zip}{rival} "
+        f"(confidence {first.confidence:g}, below {min_confidence:g})"
+    )

@@ -1,0 +1,127 @@
+"""A ZIP directory, and the ways to write its places."""
+
+import functools
+import itertools
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from rapidfuzz import fuzz, process
+
+from cytopost.decision.states import state_forms
+from cytopost.support.spelling import squeeze, squeeze_all
+from cytopost.types import Place
+
+# How much handwritten mail an entry draws, against a standard ZIP.
+WEIGHT_OF_TYPE = {"STANDARD": 1.0, "PO BOX": 0.5, "UNIQUE": 0.25, "MILITARY": 0.25}
+INACTIVE_WEIGHT = 0.1
+TOWN_WEIGHT = 2.5
+"""A place with more than one ZIP has more people in each than a village has."""
+SHORT_WORDS = {
+    "saint": "st",
+    "sainte": "ste",
+    "fort": "ft",
+    "mount": "mt",
+    "point": "pt",
+    "port": "pt",
+    "north": "n",
+    "south": "s",
+    "east": "e",
+    "west": "w",
+    "heights": "hts",
+    "springs": "spgs",
+    "beach": "bch",
+    "junction": "jct",
+}
+_LONG_WORDS = {"st": "saint", "ste": "sainte", "ft": "fort", "mt": "mount"}
+MIN_NAME = 3
+NAMELESS = "ß0ß0ß0"
+MIN_LIKENESS = 82
+"""Per cent, of a name that is worth a closer look."""
+MAX_LIKE_NAMES = 5
+
+
+class Entry(NamedTuple):
+    """One ZIP of the directory."""
+
+    zip: str
+    city: str
+    state: str
+    type: str = "STANDARD"
+    active: bool = True
+    other_names: Sequence[str] = ()
+
+    @property
+    def place(self) -> Place:
+        """Its city and state, with every way to write them."""
+        return place_of(self.city, self.state, tuple(self.other_names))
+
+
+class Directory:
+    """ZIPs by their code, and places by their name."""
+
+    def __init__(self, entries: Iterable[Entry]) -> None:
+        self._entries = {entry.zip: entry for entry in entries}
+        self._codes_in = Counter((entry.city, entry.state) for entry in self._entries.values())
+
+    def find(self, code: str) -> Entry | None:
+        """The entry for five digits, if there is one."""
+        return self._entries.get(code)
+
+    def spread(self, count: int) -> list[Entry]:
+        """Up to `count` entries from all over the directory."""
+        step = max(1, len(self._entries) // max(count, 1))
+        return list(itertools.islice(self._entries.values(), 0, count * step, step))
+
+    def weight(self, entry: Entry) -> float:
+        """How much mail goes there, against a village's standard ZIP."""
+        if not entry.active:
+            return INACTIVE_WEIGHT
+        weight = WEIGHT_OF_TYPE.get(entry.type, INACTIVE_WEIGHT)
+        in_town = entry.type == "STANDARD" and self._codes_in[entry.city, entry.state] > 1
+        return weight * TOWN_WEIGHT if in_town else weight
+
+    def places_like(self, guesses: Iterable[str]) -> list[Place]:
+        """The places whose name is nearly one of `guesses`, which are squeezed."""
+        names = self._names
+        guesses = [guess for guess in guesses if len(guess) >= MIN_NAME]
+        likeness = process.cdist(
+            guesses, names, scorer=fuzz.ratio, score_cutoff=MIN_LIKENESS, dtype=np.uint8
+        ).max(axis=0, initial=0)
+        alike = np.flatnonzero(likeness)
+        best = alike[np.argsort(~likeness[alike], kind="stable")[:MAX_LIKE_NAMES]]
+        return [place_of(*place) for index in best for place in self._places_named[names[index]]]
+
+    @functools.cached_property
+    def _names(self) -> list[str]:
+        return list(self._places_named)
+
+    @functools.cached_property
+    def _places_named(self) -> dict[str, list[tuple[str, str]]]:
+        places = list(self._codes_in)
+        named = defaultdict(list)
+        for name, place in zip(squeeze_all([city for city, _ in places]), places, strict=True):
+            named[name].append(place)
+            if " " in place[0] and (short := _shortened(place[0])) != name:
+                named[short].append(place)
+        return named
+
+
+@functools.lru_cache(maxsize=4096)
+def place_of(city: str, state: str, other_names: tuple[str, ...] = ()) -> Place:
+    """The place with every way to write it."""
+    own = dict.fromkeys(_spellings(city))
+    others = (form for name in other_names for form in _spellings(name) if len(form) >= MIN_NAME)
+    names = tuple(name for name in {**own, **dict.fromkeys(others)} if name)
+    # A name in another script can match nothing, and neither can this.
+    return Place(city, state, names or (NAMELESS,), state_forms(state) or (NAMELESS,))
+
+
+def _spellings(name: str) -> tuple[str, str, str]:
+    words = name.lower().replace(".", " ").split()
+    return squeeze(name), _shortened(name), squeeze("".join(_LONG_WORDS.get(w, w) for w in words))
+
+
+def _shortened(name: str) -> str:
+    return squeeze("".join(SHORT_WORDS.get(word, word) for word in name.lower().split()))

@@ -1,0 +1,39 @@
+"""Decides on a number of any length, with no directory."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from cytopost.decision.calibration import Calibration
+from cytopost.decision.decide import doubt, rank_candidates
+from cytopost.types import Box, Reading, Working
+
+
+def decide_number(
+    scores: Mapping[str, float],
+    boxes: Sequence[Box],
+    working: Working,
+    min_confidence: float,
+    calibration: Calibration,
+) -> Reading:
+    """Accept the number with the best score, or reject with the reason."""
+    best = max(scores, key=lambda number: scores[number], default="")
+    if not best:
+        return Reading(status="rejected", reason="no digits were found")
+    no_number = math.log(calibration.no_answer) + calibration.digit_score * len(best)
+    top = max(scores[best], no_number)
+    total = sum(math.exp(score - top) for score in (no_number, *scores.values()))
+    shares = {number: math.exp(score - top) / total for number, score in scores.items() if number}
+    candidates = rank_candidates(shares, calibration)
+    if not candidates:
+        return Reading(status="rejected", reason="the writing does not read as a number")
+    reading = Reading(
+        status="accepted",
+        digits=best,
+        confidence=candidates[0].confidence,
+        box=working.page_box(boxes),
+        candidates=candidates,
+    )
+    if reading.confidence >= min_confidence:
+        return reading
+    return replace(reading, status="rejected", reason=doubt(candidates, min_confidence))

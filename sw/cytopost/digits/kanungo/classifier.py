@@ -1,0 +1,89 @@
+"""Kanungo and Haralick's (1990) morphological decision tree: as published, and grown to ten."""
+
+import os
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from cytopost.digits.chances import CLASS_COUNT
+from cytopost.digits.kanungo.boosted_trees import Grove
+from cytopost.digits.kanungo.survey import Survey, survey
+from cytopost.errors import UsageError
+from cytopost.types import NOT_A_DIGIT, Chances, Classifier, Grey, Indices
+
+SHIPPED_TREES = Path(__file__).with_name("kanungo.npz")
+VETO_CHANCE = 0.5
+"""Of "not a digit" in the grown trees, from which a published tree gives no answer."""
+_BATCH = 512  # bounds the memory
+
+
+class KanungoTree:
+    """Names digits by their blobs, stems, bars and concavities.
+
+    Args:
+        path: a file from `cytopost train kanungo`, opened on first use; default the shipped one.
+        device: where the morphology runs.
+    """
+
+    def __init__(self, path: str | os.PathLike[str] | None = None, device: str = "cpu") -> None:
+        self._path = SHIPPED_TREES if path is None else Path(path)
+        self._device = device
+
+    @staticmethod
+    def published(group: str, device: str = "cpu") -> Classifier:
+        """The paper's tree for the digits "469" or "235". It knows no others."""
+        if group not in _PUBLISHED:
+            raise UsageError(f"the published trees are {' and '.join(_PUBLISHED)}, not {group!r}")
+        return _PublishedTree(_PUBLISHED[group], device)
+
+    @property
+    def min_chance(self) -> float:
+        """On its own, it rejects a glyph unless one digit has at least this chance."""
+        return self._grove.min_chance
+
+    def classify(self, glyphs: Sequence[Grey]) -> Chances:
+        """For each crop, ink bright, the chances of the ten digits and of "not a digit"."""
+        chances = np.empty((len(glyphs), CLASS_COUNT), np.float32)
+        for start in range(0, len(glyphs), _BATCH):
+            batch = slice(start, start + _BATCH)
+            chances[batch] = self._chances(survey(glyphs[batch], self._device))
+        return chances
+
+    def _chances(self, found: Survey) -> Chances:
+        chances = self._grove.chances(found.areas)
+        chances[found.shapeless()] = np.arange(CLASS_COUNT) == NOT_A_DIGIT
+        return chances
+
+    @cached_property
+    def _grove(self) -> Grove:
+        return Grove.load(self._path)
+
+
+class _PublishedTree(KanungoTree):
+    """The paper's trees have no leaf for a reject, so the grown ones may veto their answer."""
+
+    def __init__(self, decide: Callable[[Survey], Indices], device: str) -> None:
+        super().__init__(device=device)
+        self._decide = decide
+
+    def _chances(self, found: Survey) -> Chances:
+        vetoed = super()._chances(found)[:, NOT_A_DIGIT] >= VETO_CHANCE
+        answers = np.where(vetoed, NOT_A_DIGIT, self._decide(found))
+        return np.asarray(answers[:, None] == np.arange(CLASS_COUNT), np.float32)
+
+
+def _four_six_nine(found: Survey) -> Indices:
+    """Section 3.2. Both of its branches ask about the concavity, so that comes first here."""
+    six_or_nine = np.where(found.area("blob north-west of stem"), 9, 6)
+    return np.where(found.area("north concavity west of bar"), 4, six_or_nine)
+
+
+def _two_three_five(found: Survey) -> Indices:
+    """Section 3.3."""
+    two_or_three = np.where(found.area("west concavity south-west of east"), 3, 2)
+    return np.where(found.area("west concavity north-west of east"), two_or_three, 5)
+
+
+_PUBLISHED = {"469": _four_six_nine, "235": _two_three_five}

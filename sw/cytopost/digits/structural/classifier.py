@@ -1,0 +1,68 @@
+"""The structural classifier of Pfister, Behnke and Rojas: prototypes, each with its network."""
+
+import os
+from collections import defaultdict
+from collections.abc import Container, Iterable, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from cytopost.digits.chances import CLASS_COUNT, softmax
+from cytopost.digits.structural.file import Model, load
+from cytopost.digits.structural.graph import Graph, Version, graphs_of
+from cytopost.digits.structural.network import Floats, Network
+from cytopost.types import NOT_A_DIGIT, Chances, Grey
+
+SHIPPED_MODEL = Path(__file__).with_name("structural.npz")
+_REFUSAL = 1000.0  # a score that leaves the other classes no chance at all
+
+
+class StructuralClassifier:
+    """Classifies glyphs with the shipped model, or a file from `cytopost train structural`."""
+
+    def __init__(self, path: str | os.PathLike[str] | None = None, device: str = "cpu") -> None:
+        self._path = SHIPPED_MODEL if path is None else Path(path)
+        self._device = device
+
+    @property
+    def min_chance(self) -> float:
+        """On its own, it rejects a glyph unless one digit has at least this chance."""
+        return self._model.min_chance
+
+    def classify(self, glyphs: Sequence[Grey]) -> Chances:
+        """Chances of shape (n, 11); an unknown structure is "not a digit" for certain."""
+        model = self._model
+        scores = scores_of(list(graphs_of(glyphs, self._device)), model.prototypes)
+        return softmax(scores / np.float32(model.temperature))
+
+    @cached_property
+    def _model(self) -> Model:
+        return load(self._path)
+
+
+def matches(graph: Graph, known: Container[str]) -> Iterable[Version]:
+    """The fullest version of the graph that is a prototype, and its outline if that is one."""
+    for version in graph.versions():
+        if version.structure in known:
+            yield version
+            break
+    if (outline := graph.outline()) and outline.structure in known:
+        yield outline
+
+
+def scores_of(graphs: Sequence[Graph], prototypes: Mapping[str, Network]) -> Floats:
+    """For each graph, the mean score of each class over the prototypes that it matches."""
+    members: dict[str, dict[int, Floats]] = defaultdict(dict)
+    for index, graph in enumerate(graphs):
+        for version in matches(graph, prototypes):
+            members[version.structure][index] = graph.features(version)
+    scores = np.zeros((len(graphs), CLASS_COUNT), np.float32)
+    votes = np.zeros((len(graphs), 1), np.float32)
+    for structure, features in members.items():
+        indices = np.array(list(features))
+        scores[indices] += prototypes[structure].scores(np.array(list(features.values())))
+        votes[indices] += 1
+    scores[votes[:, 0] == 0, NOT_A_DIGIT] = _REFUSAL
+    scores /= np.maximum(votes, 1)
+    return scores

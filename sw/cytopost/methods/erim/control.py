@@ -1,0 +1,172 @@
+"""Gillies' control module: cuts what is not yet recognised, and hands on rival hypotheses.
+
+The tree has three levels. A root is the zone with or without its underline; each piece of a root
+has its divisions; and a lattice takes one division of each piece.
+"""
+
+import heapq
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from cytopost.methods.erim.memory import BUDGET, Memory
+from cytopost.methods.erim.strokes import CAP_HEIGHT, groupings, in_writing_order
+from cytopost.methods.erim.targets import divisions, target_lists
+from cytopost.methods.erim.underlined import without_underlines
+from cytopost.segmentation.lattice import MAX_PRIMITIVES, as_cut, without_specks
+from cytopost.types import Box, Glyph, Lattice, Piece, Preprocessed, Primitive, Splitter, Zone
+
+MAX_PIECES = 4 * MAX_PRIMITIVES
+MAX_CUT_PIECES = 4
+MAX_LATTICES = 8
+"""For a root. With the two above it bounds the work on any image."""
+MARGIN = 7.0
+"""A hypothesis this far behind the best is dropped."""
+CLEAR_CHANCE = 0.8
+LEAST_CHANCE = 1e-4
+CUT_SCORE = -0.3
+CUT_WEIGHT = 0.5
+"""Of a splitter's own score, since recognition judges the cut again."""
+CAP_MERIT = -2.0
+"""Of a child too low to be a digit, which may yet complete its neighbour."""
+
+# In text heights.
+ONE_DIGIT = 1.15
+MIN_CUT_HEIGHT = 0.55
+CONTEXT = 4.5
+"""Ink further from every number is not recognised."""
+
+Sought = tuple[Box, int | None]
+"""Where a number may stand, and how many digits it would have if that is known."""
+Family = list[Primitive]
+"""The children of one piece."""
+
+
+@dataclass(frozen=True)
+class Control:
+    """Reads one zone; `memory` holds its classifier and its splitters of touching digits."""
+
+    memory: Memory
+    underline: Splitter | None = None
+    two_strokes: bool = True
+    many_children: bool = True
+
+    def lattices(self, zone: Zone, images: Preprocessed, sought: Sequence[Sought]) -> list[Lattice]:
+        """The rival ways to read the zone, with ink cut only where a number is sought."""
+        pieces = without_specks(replace(zone, pieces=zone.pieces[-MAX_PIECES:]))[-MAX_PRIMITIVES:]
+        # The lattices keep all of the zone's ink in `zone`, so that what they drop can be missed.
+        roots = [(zone, pieces)]
+        if self.underline:
+            inside = [piece for piece in pieces if _is_sought(piece, sought)]
+            bare = without_underlines(zone, pieces, inside, images, self.underline)
+            roots += [(one, list(one.pieces[-MAX_PRIMITIVES:])) for one in bare]
+        lattices: list[Lattice] = []
+        for root, pieces in roots:
+            if self.memory.spent:
+                break
+            options = self._options(pieces, root, images, sought)
+            rivals = _rivals(options, root.metrics.text_height, self.memory)
+            lattices += self._recognised(rivals, root, images, sought)
+        return lattices
+
+    def _options(
+        self, pieces: list[Piece], zone: Zone, images: Preprocessed, sought: Sequence[Sought]
+    ) -> list[list[Family]]:
+        """For each piece, the ways to divide it; the first leaves it whole."""
+        text, stroke = zone.metrics.text_height, zone.metrics.stroke_width
+        wholes = [_primitive(piece, parent, 0.0, zone) for parent, piece in enumerate(pieces)]
+        self.memory.learn((p for p in pieces if _is_sought(p, sought, CONTEXT * text)), images)
+        options = [[[whole]] for whole in wholes]
+        allowed = BUDGET
+        for parent, targets in _targets(wholes, sought, text, self.memory).items():
+            if allowed <= 0:
+                break
+            piece = pieces[parent]
+            wanted = targets if self.many_children else [2] * len(targets)
+            allowed -= sum(wanted)
+            cuts = self.memory.cuts(piece, zone, images)
+            for child, scores in divisions(cuts, wanted, stroke, text):
+                costs = enumerate([0.0, *(CUT_SCORE + CUT_WEIGHT * score for score in scores)])
+                family = [_primitive(piece.part(child == n), parent, c, zone) for n, c in costs]
+                options[parent].append(family)
+        children = (one.piece for ways in options for family in ways[1:] for one in family)
+        self.memory.learn(children, images)
+        return options
+
+    def _recognised(
+        self, rivals: list[Family], zone: Zone, images: Preprocessed, sought: Sequence[Sought]
+    ) -> Iterator[Lattice]:
+        text = zone.metrics.text_height
+        ordered = [in_writing_order(rival, text)[-MAX_PRIMITIVES:] for rival in rivals]
+        groups = [list(groupings(rival, text, joins=self.two_strokes)) for rival in ordered]
+        unions: dict[tuple[Primitive, ...], Piece] = {}
+        for primitives, runs in zip(ordered, groups, strict=True):
+            for ink in (tuple(primitives[start:stop]) for start, stop, _ in runs):
+                if ink not in unions:
+                    unions[ink] = Piece.union([p.piece for p in ink]) if ink[1:] else ink[0].piece
+        self.memory.learn((u for u in unions.values() if _is_sought(u, sought)), images)
+        for primitives, runs in zip(ordered, groups, strict=True):
+            glyphs = []
+            for start, stop, score in runs:
+                ink = tuple(primitives[start:stop])
+                if (chances := self.memory.chances(unions[ink])) is not None:
+                    left, right = min(p.left for p in ink), max(p.right for p in ink)
+                    chances = as_cut(chances, primitives, start, stop)
+                    glyphs.append(Glyph(start, stop, unions[ink].box, left, right, score, chances))
+            yield Lattice(zone, tuple(primitives), tuple(glyphs))
+
+
+def _is_sought(piece: Piece, sought: Sequence[Sought], reach: float = 0.0) -> bool:
+    middle = (piece.box.left + piece.box.right) / 2
+    return any(box.left - reach <= middle <= box.right + reach for box, _ in sought)
+
+
+def _primitive(piece: Piece, parent: int, cut_score: float, zone: Zone) -> Primitive:
+    upright = zone.upright_columns(piece)
+    return Primitive(piece, float(upright.min()), float(upright.max()) + 1, parent, cut_score)
+
+
+def _targets(
+    wholes: Family, sought: Sequence[Sought], text: float, memory: Memory
+) -> dict[int, list[int]]:
+    """The target list of each piece to cut; the likeliest number's pieces come first."""
+    targets: defaultdict[int, Counter[int]] = defaultdict(Counter)
+    tall = [whole for whole in wholes if whole.piece.box.height >= MIN_CUT_HEIGHT * text]
+    tall.sort(key=lambda whole: whole.left - whole.right)
+    for box, length in sought:
+        inside = [whole for whole in tall if _is_sought(whole.piece, [(box, length)])]
+        unread = [
+            whole
+            for whole in inside
+            if whole.right - whole.left > ONE_DIGIT * text
+            or memory.digit_chance(whole.piece) < CLEAR_CHANCE
+        ]
+        if length and len(inside) < length and not unread:  # so one of the widest reads too well
+            unread = inside[:2]
+        missing = length and length - (len(inside) - len(unread))
+        widths = [(whole.right - whole.left) / text for whole in unread]
+        for whole, wanted in zip(unread, target_lists(widths, missing), strict=True):
+            if wanted and (whole.parent in targets or len(targets) < MAX_CUT_PIECES):
+                targets[whole.parent] |= Counter(wanted)
+    return {parent: list(counts.elements()) for parent, counts in targets.items()}
+
+
+def _rivals(options: list[list[Family]], text: float, memory: Memory) -> list[Family]:
+    """The best few ways to take one family of each piece."""
+
+    def merit(one: Primitive) -> float:
+        if one.piece.box.height < CAP_HEIGHT * text:
+            return one.cut_score + CAP_MERIT
+        return one.cut_score + math.log(memory.digit_chance(one.piece) + LEAST_CHANCE)
+
+    beam: list[tuple[float, Family]] = [(0.0, [])]
+    for ways in options:
+        merits = [sum(map(merit, family)) for family in ways]
+        longer = (
+            (so_far + more, chosen + family)
+            for so_far, chosen in beam
+            for more, family in zip(merits, ways, strict=True)
+        )
+        beam = heapq.nlargest(MAX_LATTICES, longer, lambda pair: pair[0])
+    return [chosen for score, chosen in beam if score >= beam[0][0] - MARGIN]

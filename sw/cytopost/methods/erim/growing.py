@@ -1,0 +1,173 @@
+"""Shi and Govindaraju's (1996) selective region growing, which mends broken strokes."""
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+from cytopost import morphology
+from cytopost.methods.erim import gaps
+from cytopost.methods.erim.gaps import Gap, Labels
+from cytopost.morphology import Image
+from cytopost.types import Box, Grey, Mask, Piece, Preprocessed, Zone
+
+MAX_PIECES = 250
+"""Crumbs included; more is noise, which growing would make into strokes."""
+BRIDGE_WIDTH = 0.8
+"""In stroke widths."""
+MIN_OVERLAP = 0.5
+"""Of the narrower piece's width; pieces that share this much are one character's."""
+HEIGHT_PERCENTILE = 60
+
+# In text heights.
+ONE_CHARACTER = 1.0
+TALL = 0.75
+"""Two pieces this tall, side by side, are two characters."""
+FRAGMENT = 0.4
+"""A piece smaller than this both ways may join anything, and two lower than this each other."""
+MIN_CHARACTER = 0.45
+FIELD_LENGTH = 5.0
+
+
+class RegionGrower:
+    """Grows the end of each stroke across a small gap, but not into the next character."""
+
+    def __init__(self, device: str = "cpu") -> None:
+        self._device = device
+
+    def mend(self, zone: Zone, images: Preprocessed) -> tuple[Zone, Preprocessed] | None:
+        """The zone with its pieces mended, and images that hold the new ink; None if whole."""
+        if not 0 < len(zone.pieces) <= MAX_PIECES:
+            return None
+        stroke = zone.metrics.stroke_width
+        sheet = _Sheet(zone, images, gaps.margin(stroke))
+        if len(sheet.pieces) > MAX_PIECES:
+            return None
+
+        def ends(ink: Image) -> tuple[Image, Image]:
+            skeleton = morphology.thin(ink)
+            tips = morphology.neighbourhood(skeleton, _is_tip)
+            return tips, morphology.dilation(tips, morphology.disk(round(gaps.TIP_RADIUS * stroke)))
+
+        tips, near_tips = morphology.run(ends, sheet.labels > 0, device=self._device)
+        characters = _Characters(sheet.pieces, zone)
+        bridges = np.zeros_like(sheet.labels)
+        for gap in gaps.find_gaps(sheet.labels, tips, near_tips, stroke):
+            first, second = sheet.labels[gap.start] - 1, sheet.labels[gap.stop] - 1
+            if characters.join(first, second):
+                _fill(bridges, gap, int(first) + 1, stroke)
+
+        grown = sheet.pieces_of(np.where(sheet.taken, 0, bridges))
+        pieces = [
+            Piece.union([sheet.pieces[i] for i in group] + [grown[i] for i in group if i in grown])
+            for group in characters.groups()
+            if len(group) > 1 or group[0] < len(zone.pieces)
+        ]
+        if sum(piece.area for piece in pieces) == sum(piece.area for piece in zone.pieces):
+            return None
+        return _with_pieces(zone, pieces), self._with_ink(images, Piece.union(pieces))
+
+    def _with_ink(self, images: Preprocessed, mended: Piece) -> Preprocessed:
+        everywhere = mended.rows, mended.columns
+        new = mended.part(~images.ink[everywhere])
+        normalised = images.normalised.copy()
+        level = np.uint8(np.median(normalised[everywhere]))
+        normalised[new.rows, new.columns] = np.maximum(normalised[new.rows, new.columns], level)
+        masks = {name: getattr(images, name).copy() for name in ("thresholded", "unruled", "ink")}
+        for mask in masks.values():
+            mask[new.rows, new.columns] = True
+        box, states = mended.box, images.states.copy()
+        window = box.crop(masks["ink"])
+        relabelled: Grey = morphology.run(morphology.five_states, window, device=self._device)
+        states[everywhere] = relabelled[mended.rows - box.top, mended.columns - box.left]
+        return replace(images, normalised=normalised, states=states, **masks)
+
+
+class _Sheet:
+    """The zone's ink on paper of its own, with the crumbs that cleaning took from among it."""
+
+    def __init__(self, zone: Zone, images: Preprocessed, margin: int) -> None:
+        box = Box.around([piece.box for piece in zone.pieces])
+        self._top, self._left = box.top - margin, box.left - margin
+        window = slice(box.top, box.bottom), slice(box.left, box.right)
+        crumbs = np.pad(images.unruled[window] > images.ink[window], margin)
+        self.labels: Labels = np.asarray(cv2.connectedComponents(crumbs.view(np.uint8))[1], "i4")
+        self.pieces = [*zone.pieces, *self.pieces_of(self.labels).values()]
+        for number, piece in enumerate(self.pieces, 1):
+            self.labels[piece.rows - self._top, piece.columns - self._left] = number
+        self.taken: Mask = np.pad(images.unruled[window], margin, constant_values=True)
+        """Where no new ink may go: on old ink, or outside the zone."""
+
+    def pieces_of(self, labels: Labels) -> dict[int, Piece]:
+        """The pixels of each label, by the label less 1."""
+        rows, columns = np.nonzero(labels)
+        owners = labels[rows, columns]
+        everything = Piece(rows + self._top, columns + self._left)
+        return {int(owner) - 1: everything.part(owners == owner) for owner in np.unique(owners)}
+
+
+class _Characters:
+    """Groups of pieces, none of which may come to hold two characters."""
+
+    def __init__(self, pieces: list[Piece], zone: Zone) -> None:
+        self._text = max(zone.metrics.text_height, zone.line.height)
+        self._owners = np.arange(len(pieces))
+        self._boxes = [
+            piece.box._replace(left=round(upright.min()), right=round(upright.max()) + 1)
+            for piece, upright in zip(pieces, map(zone.upright_columns, pieces), strict=True)
+        ]
+
+    def join(self, first: int, second: int) -> bool:
+        """Make one group of the two pieces' groups, unless they are neighbours."""
+        first, second = self._owners[first], self._owners[second]
+        a, b = self._boxes[first], self._boxes[second]
+        if first != second and self._are_neighbours(a, b):
+            return False
+        self._boxes[first] = Box.around([a, b])
+        self._owners[self._owners == second] = first
+        return True
+
+    def groups(self) -> list[list[int]]:
+        """The pieces of each group, in order."""
+        return [np.flatnonzero(self._owners == one).tolist() for one in np.unique(self._owners)]
+
+    def _are_neighbours(self, a: Box, b: Box) -> bool:
+        width = Box.around([a, b]).width
+        if a.width + b.width - width >= MIN_OVERLAP * min(a.width, b.width):
+            return False
+        if min(a.height, b.height) >= TALL * self._text:
+            return True
+        sizes = max(a.width, a.height), max(b.width, b.height), max(a.height, b.height)
+        return width > ONE_CHARACTER * self._text and min(sizes) >= FRAGMENT * self._text
+
+
+def _is_tip(window: Mask) -> bool:
+    """An end of the skeleton, or a crumb that has thinned to one pixel."""
+    return bool(window[1, 1] and window.sum() <= 2)
+
+
+def _fill(bridges: Labels, gap: Gap, label: int, stroke: float) -> None:
+    # OpenCV draws a line wider than 1 a pixel wider than asked.
+    thickness = max(1, round(BRIDGE_WIDTH * stroke) - 1)
+    cv2.line(bridges, gap.start[::-1], gap.stop[::-1], (label,), thickness)
+
+
+def _with_pieces(zone: Zone, pieces: list[Piece]) -> Zone:
+    """Fragments are shorter than characters, so the text height is measured again."""
+
+    def in_order(some: list[Piece]) -> tuple[Piece, ...]:
+        return tuple(sorted(some, key=lambda piece: piece.box.left + piece.box.right))
+
+    line, text = zone.line, zone.metrics.text_height
+    boxes = [piece.box for piece in pieces if piece.box.height >= MIN_CHARACTER * line.height]
+    if boxes:
+        start = max(box.right for box in boxes) - FIELD_LENGTH * line.height
+        heights = [box.height for box in boxes if box.right > start]
+        text = max(text, float(np.percentile(heights, HEIGHT_PERCENTILE)))
+    others = [piece for piece in line.pieces if piece not in zone.pieces]
+    return replace(
+        zone,
+        line=replace(line, pieces=in_order(others + pieces)),
+        pieces=in_order(pieces),
+        metrics=replace(zone.metrics, text_height=text),
+    )

@@ -1,0 +1,3 @@
+"""Gillies' splitters, each for one way in which digits touch."""
+
+__all__: list[str] = []

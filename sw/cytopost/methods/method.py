@@ -1,0 +1,128 @@
+"""What the reading methods have in common."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable
+from typing import ClassVar
+
+from cytopost.decision import Calibration, Directory, decide, decide_number
+from cytopost.errors import UsageError
+from cytopost.methods.city_check import with_cities
+from cytopost.methods.trace import Evidence
+from cytopost.segmentation.fields import find_fields, spot_of
+from cytopost.segmentation.number import number_zones
+from cytopost.segmentation.spell import spell_number
+from cytopost.segmentation.zones import propose_zones
+from cytopost.textlines import find_lines
+from cytopost.types import (
+    MIN_CONFIDENCE,
+    NOT_A_DIGIT,
+    Field,
+    Lattice,
+    Preprocessed,
+    Reading,
+    Spot,
+    Working,
+    Zone,
+)
+
+ZIP_LENGTHS = (5, 9)
+LEAST_CHANCE = 1e-9
+SPLIT_ZIPS = Calibration(no_answer=math.exp(-9.5))
+SPLIT_NUMBERS = Calibration(no_answer=math.exp(-4.0), digit_score=-0.6)
+
+
+def fields_of(lattices: Iterable[Lattice]) -> list[Field]:
+    """The likeliest ZIP fields of each lattice."""
+    return [field for lattice in lattices for field in find_fields(lattice)]
+
+
+def legibility(fields: Iterable[Field]) -> float:
+    """The best score of any field, with each of its glyphs read as its likeliest digit."""
+
+    def score(field: Field) -> float:
+        chances = (float(glyph.chances[:NOT_A_DIGIT].max()) for glyph in field.glyphs)
+        return field.score + sum(math.log(chance + LEAST_CHANCE) for chance in chances)
+
+    return max(map(score, fields), default=-math.inf)
+
+
+class Method(ABC):
+    """A way from preprocessed images to a reading, by cutting the ink into digits and naming them.
+
+    Args:
+        switched: parts to turn from their usual state, on to off or off to on, for measuring.
+    """
+
+    parts: ClassVar[dict[str, bool]]
+    """Each part that can be switched, and whether it is usually on."""
+
+    min_confidence: ClassVar[float] = MIN_CONFIDENCE
+    """The default confidence from which a ZIP is accepted."""
+
+    min_field_confidence: ClassVar[float] = 0.9
+    """The same for a cropped number, which has no directory to check it."""
+
+    def __init__(self, switched: Collection[str] = ()) -> None:
+        if unknown := sorted(set(switched) - set(self.parts)):
+            raise UsageError(f"this method has no part named {unknown[0]!r}")
+        self.uses = {part for part, on in self.parts.items() if on != (part in switched)}
+
+    def default_confidence(self, field: bool) -> float:
+        """`min_field_confidence` or `min_confidence`."""
+        return self.min_field_confidence if field else self.min_confidence
+
+    @abstractmethod
+    def lattices(self, zone: Zone, images: Preprocessed, lengths: Collection[int]) -> list[Lattice]:
+        """Rival ways to cut and name a zone, whose scores can be compared.
+
+        It ends in a number with one of `lengths` digits. With no lengths, the whole zone is one
+        number of any length.
+        """
+
+    def zones(self, images: Preprocessed) -> list[Zone]:
+        """Where the ZIP may stand, best first."""
+        return propose_zones(find_lines(images), images)
+
+    def fields(self, zone: Zone, images: Preprocessed) -> list[Field]:
+        """The zone's likeliest ZIP fields."""
+        return fields_of(self.lattices(zone, images, ZIP_LENGTHS))
+
+    def spots(self, zone: Zone, images: Preprocessed) -> list[Spot]:
+        """What the zone's fields may spell."""
+        return [spot_of(field) for field in self.fields(zone, images)]
+
+    def read_block(
+        self,
+        working: Working,
+        images: Preprocessed,
+        directory: Directory,
+        min_confidence: float,
+        evidence: Evidence,
+    ) -> Reading:
+        """The reading of an address block; the part "city" checks the digits by the words."""
+        zones = self.zones(images)
+        if not zones:
+            return Reading(status="rejected", reason="no address line was found")
+        found = {zone: spots for zone in zones if (spots := self.spots(zone, images))}
+        evidence.lines, evidence.zones = find_lines(images), zones
+        if "city" in self.uses:
+            found = with_cities(found, evidence.lines, images, directory)
+        evidence.spots = [spot for spots in found.values() for spot in spots]
+        reading = decide(evidence.spots, working, directory, min_confidence, SPLIT_ZIPS)
+        evidence.opinions.append(("the splitters, digit classifiers and word readers", reading))
+        return reading
+
+    def read_number(
+        self, working: Working, images: Preprocessed, min_confidence: float, evidence: Evidence
+    ) -> Reading:
+        """The reading of one cropped number."""
+        zones = number_zones(images)
+        evidence.lines, evidence.zones = [zone.line for zone in zones[:1]], zones
+        spellings = spell_number(self.lattices(zone, images, ()) for zone in zones)
+        if not spellings:
+            return Reading(status="rejected", reason="the writing does not read as a number")
+        scores = {spelling.digits: spelling.score for spelling in spellings}
+        reading = decide_number(scores, spellings[0].boxes, working, min_confidence, SPLIT_NUMBERS)
+        evidence.opinions.append(("the splitters and digit classifiers", reading))
+        return reading

@@ -1,0 +1,90 @@
+"""A preprocessed page as the line network looks at it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from cytopost.recognition.frames import Floats, Frames
+from cytopost.recognition.network import LINES, shipped
+from cytopost.recognition.strip import Course, course_of, cut_strip
+from cytopost.types import Box, Grey, Line, Piece, Preprocessed, Working
+
+VIEW_FLOOR = 1e-3
+"""Of the views' average chance: no one view can rule a reading out."""
+_TINY = 1e-200
+_HALO = np.ones((5, 5), np.uint8)  # the grey edge of a stroke lies outside its thresholded ink
+_SPECK = 0.25  # of the line's height
+
+
+@dataclass(frozen=True)
+class View:
+    """One way of looking at a line. The network errs differently in each."""
+
+    alone: bool = False
+    """Only the line's own ink, free of rules and neighbours but with the damage that did."""
+    zoom: float = 1.0
+    stretch: float = 1.0
+    network: Path = LINES
+
+
+class Sheet:
+    """Reads lines of one page."""
+
+    def __init__(self, working: Working, images: Preprocessed) -> None:
+        levels = (np.arange(256) - working.grain) * 255 / working.contrast
+        self._grey = np.asarray(
+            cv2.LUT(images.normalised, np.clip(levels, 0, 255).astype(np.uint8)), np.uint8
+        )
+        self._alone: dict[Line, Grey] = {}
+
+    def read(
+        self, line: Line, course: Course, view: View, span: tuple[float, float] | None = None
+    ) -> Frames:
+        """The frames of the columns `span`, by default the whole line."""
+        image = self._own_ink(line) if view.alone else self._grey
+        strip = cut_strip(image, course, span, view.zoom, view.stretch)
+        return shipped(view.network).read(strip).thinned()
+
+    def _own_ink(self, line: Line) -> Grey:
+        if line not in self._alone:
+            ink, mask = Piece.union(line.pieces), np.zeros_like(self._grey)
+            mask[ink.rows, ink.columns] = 255
+            self._alone[line] = np.asarray(cv2.dilate(mask, _HALO), np.uint8) & self._grey
+        return self._alone[line]
+
+
+def pooled_scores(chances: Floats) -> Floats:
+    """Each reading's mean log chance, from a row of chances for each view."""
+    return np.asarray(np.log(chances + VIEW_FLOOR * chances.mean(axis=0) + _TINY).mean(axis=0))
+
+
+def line_course(line: Line, span: tuple[float, float] | None = None) -> Course:
+    """The course of the line's characters, or of those in the columns `span`."""
+    ink = Piece.union(_characters(line))
+    return course_of(_within(ink, span) or ink)
+
+
+def ink_box(line: Line, span: tuple[float, float], reach: float) -> Box:
+    """The box of the characters centred in `span`; of joined writing, what is within `reach`."""
+    wide = span[0] - reach, span[1] + reach
+    boxes = []
+    for piece in _characters(line):
+        box = piece.box
+        if wide[0] <= box.left and box.right <= wide[1]:
+            boxes += [box] * (span[0] <= (box.left + box.right) / 2 <= span[1])
+        elif box.left < span[1] and box.right > span[0] and (part := _within(piece, span)):
+            boxes.append(part.box)
+    return Box.around(boxes or [line.box._replace(left=int(span[0]), right=int(span[1]) + 1)])
+
+
+def _characters(line: Line) -> list[Piece]:
+    return [piece for piece in line.pieces if piece.box.height >= _SPECK * line.height]
+
+
+def _within(ink: Piece, span: tuple[float, float] | None) -> Piece | None:
+    if span is None:
+        return None
+    chosen = (ink.columns >= span[0]) & (ink.columns <= span[1])
+    return ink.part(chosen) if chosen.any() else None

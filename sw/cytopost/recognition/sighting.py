@@ -1,0 +1,71 @@
+"""Five digits, as one view of a line shows them."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from cytopost.recognition.alphabet import DIGITS
+from cytopost.recognition.ctc import DigitSearch, endings, silence
+from cytopost.recognition.frames import Floats, unspaced
+from cytopost.recognition.pattern import Parse
+from cytopost.types import ZIP_LENGTH
+
+BEAM = 24
+MAX_FRAMES = 44
+PLUS4_LENGTH = 4
+MIN_PLUS4_DIGITS = 2.0
+"""Frames that show a digit; with fewer, no +4 is sought."""
+
+
+class Sighting:
+    """The ZIPs that begin in the columns from `left` to `right`."""
+
+    def __init__(self, parse: Parse, left: float, right: float) -> None:
+        columns = parse.frames.columns
+        near = (columns >= left) & (columns <= right)
+        self.parse = parse
+        self.weight = float(parse.starts @ near)
+        """Of all those ZIPs together."""
+        self.start = int(np.argmax(parse.starts * near))
+        """The frame at which the likeliest begins."""
+        first = int(np.argmax(near))
+        self._window = slice(first, max(first, self.start) + MAX_FRAMES)
+        self._enter = (parse.enter * near)[self._window]
+
+    def chances(self, codes: Sequence[str]) -> Floats:
+        """The weight of each ZIP."""
+        found = endings(self.parse.chances[self._window], codes, self._enter)
+        return np.asarray(found @ self.parse.outlooks[-1, self._window])
+
+    @property
+    def spellings(self) -> list[str]:
+        """The likeliest ZIPs, best first."""
+        return self._search.strings
+
+    @property
+    def stop(self) -> int:
+        """The frame after the likeliest ZIP."""
+        ends = self._search.endings[0] * self.parse.outlooks[-1, self._window]
+        return max(int(self._window.start) + int(ends.argmax()), self.start) + 1
+
+    @cached_property
+    def plus4(self) -> tuple[dict[str, float], int]:
+        """The chances of the likeliest four digits after the ZIP, and the frame after the best."""
+        chances = unspaced(self.parse.frames.chances[self.stop :][:MAX_FRAMES])
+        if chances[:, DIGITS].sum() < MIN_PLUS4_DIGITS:
+            return {}, self.stop
+        quiet = 1 - chances[:, DIGITS].sum(axis=1)
+        enter, leave = silence(np.maximum(quiet, 0))
+        search = DigitSearch(chances, enter)
+        for count in range(1, PLUS4_LENGTH + 1):
+            search.grow(leave if count == PLUS4_LENGTH else np.r_[quiet[1:], 1], BEAM // 4)
+        found = dict(zip(search.strings, (search.endings @ leave).tolist(), strict=True))
+        return found, self.stop + int((search.endings[0] * leave).argmax()) + 1
+
+    @cached_property
+    def _search(self) -> DigitSearch:
+        search = DigitSearch(self.parse.chances[self._window], self._enter)
+        for count in range(ZIP_LENGTH):
+            search.grow(self.parse.outlooks[count, self._window], BEAM)
+        return search

@@ -1,0 +1,3 @@
+"""What the papers' methods share: ZIP zones, lattices of cuts, and five-digit fields."""
+
+__all__: list[str] = []

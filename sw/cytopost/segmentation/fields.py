@@ -1,0 +1,84 @@
+"""Picks the runs of five digits that may be the ZIP."""
+
+import heapq
+import math
+from collections.abc import Sequence
+
+from cytopost.segmentation.ends import end_score, start_score
+from cytopost.segmentation.place import place_score
+from cytopost.segmentation.runs import Run, evenness, find_runs
+from cytopost.types import NOT_A_DIGIT, Field, Glyph, Lattice, Spot
+
+MAX_FIVES = 120
+MAX_FOURS = 50
+MAX_FIELDS = 12
+MIN_SCORE = -7.0
+MARGIN = 6.0
+"""A field this far behind the best, or behind `MIN_SCORE`, cannot matter."""
+MAX_SPELLINGS = 24
+MIN_DIGIT_CHANCE = 1e-3
+MIN_PLUS4_CHANCE = 0.3
+RIVAL_SHARE = 0.1
+"""A second +4 with this share of the first one's chance is a real rival."""
+
+
+def find_fields(lattice: Lattice) -> list[Field]:
+    """The best few fields of five digits, with their +4 where there is one."""
+    runs = find_runs(lattice, 5)
+    fours = _best(runs[4], MAX_FOURS)
+    scored = []
+    best = MIN_SCORE
+    for run in _best(runs[5], MAX_FIVES):
+        if run.score < best - MARGIN:  # its surroundings can only lower a run's score
+            break
+        place, start = place_score(lattice, run, fours), start_score(lattice, run)
+        if run.score + place + start < best - MARGIN:
+            continue
+        end, plus4 = end_score(lattice, run, fours)
+        field = Field(run.glyphs, plus4, run.shape_score + start + end, lattice.zone.score + place)
+        scored.append((run.score + place + start + end, field))
+        best = max(best, scored[-1][0])
+    kept = heapq.nlargest(MAX_FIELDS, scored, lambda pair: pair[0])
+    return [field for score, field in kept if score >= best - MARGIN]
+
+
+def _best(runs: list[Run], count: int) -> list[Run]:
+    """The best runs first, with their evenness now in their score."""
+    likeliest = heapq.nlargest(count, runs, lambda run: run.score)
+    even = [Run(run.glyphs, run.shape_score + evenness(run), run.digit_score) for run in likeliest]
+    return sorted(even, key=lambda run: -run.score)
+
+
+def spot_of(field: Field) -> Spot:
+    """What the field's glyphs may spell."""
+    glyphs = field.glyphs + field.plus4
+    return Spot(
+        {code: chance * math.exp(field.score) for code, chance in _spellings(field.glyphs)},
+        field.place,
+        tuple(glyph.box for glyph in glyphs),
+        "".join(str(glyph.chances[:NOT_A_DIGIT].argmax()) for glyph in glyphs),
+        _sure_plus4(field),
+    )
+
+
+def _sure_plus4(field: Field) -> str | None:
+    """The +4 has no directory to check it, so it is given only if it has no rival."""
+    (plus4, chance), *others = _spellings(field.plus4)
+    rivalled = others and others[0][1] > RIVAL_SHARE * chance
+    return plus4 if plus4 and chance >= MIN_PLUS4_CHANCE and not rivalled else None
+
+
+def _spellings(glyphs: Sequence[Glyph]) -> list[tuple[str, float]]:
+    """The likeliest numbers that the glyphs spell, best first, with their chances."""
+    spellings = [("", 1.0)]
+    for glyph in glyphs:
+        chances = glyph.chances[:NOT_A_DIGIT].tolist()
+        least = MIN_DIGIT_CHANCE * max(chances)
+        longer = [
+            (code + str(digit), so_far * chance)
+            for digit, chance in enumerate(chances)
+            if chance >= least
+            for code, so_far in spellings
+        ]
+        spellings = sorted(longer, key=lambda pair: -pair[1])[:MAX_SPELLINGS]
+    return spellings

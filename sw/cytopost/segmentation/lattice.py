@@ -1,0 +1,142 @@
+"""Over-segments a zone into primitives, and classifies every plausible union of neighbours."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from cytopost.segmentation.pictures import classify
+from cytopost.types import (
+    NOT_A_DIGIT,
+    Chances,
+    Classifier,
+    Cut,
+    Glyph,
+    Lattice,
+    Piece,
+    Preprocessed,
+    Primitive,
+    Splitter,
+    Zone,
+)
+
+MAX_PRIMITIVES = 48
+"""Counted from the right; with `MAX_UNION` it bounds the work on any image."""
+MAX_UNION = 7
+CLEAR_CHANCE = 0.85
+"""A piece of one digit's width that reads as clearly as this is not cut."""
+CUT_ONE_SHARE = 0.08
+"""Of its chance, that a 1 keeps if it had to be cut from other ink."""
+JOIN_SCORE = -0.3
+GAP_SCORE = -4.0
+"""Of a gap one text height wide inside a glyph."""
+
+# In text heights.
+SPECK = 0.25
+ONE_DIGIT = 1.1
+MIN_HEIGHT, MAX_HEIGHT = 0.35, 2.4
+MAX_WIDTH = 1.7
+MAX_GAP = 0.3
+
+
+def build_lattice(
+    zone: Zone, images: Preprocessed, splitters: Sequence[Splitter], classifier: Classifier
+) -> Lattice:
+    """Cut the zone's pieces with `splitters`, and ask `classifier` about the unions at once."""
+    text = zone.metrics.text_height
+    pieces = without_specks(zone)[-MAX_PRIMITIVES:]
+    whole = classify(pieces, images, classifier)
+    primitives: list[Primitive] = []
+    for parent, piece in reversed(list(enumerate(pieces))):
+        if len(primitives) >= MAX_PRIMITIVES:
+            break
+        cuts: list[Cut] = []
+        narrow = np.ptp(zone.upright_columns(piece)) < ONE_DIGIT * text
+        if not (narrow and whole[parent, :NOT_A_DIGIT].max() >= CLEAR_CHANCE):
+            cuts = [cut for splitter in splitters for cut in splitter.cuts(piece, zone, images)]
+        primitives += _children(piece, parent, cuts, zone)
+    primitives = sorted(primitives, key=lambda p: p.left + p.right)[-MAX_PRIMITIVES:]
+
+    runs = list(spans(primitives, text))
+    unions = [Piece.union([p.piece for p in primitives[start:stop]]) for start, stop, _ in runs]
+    known = {(piece.box, piece.area): answer for piece, answer in zip(pieces, whole, strict=True)}
+    new = [union for union in unions if (union.box, union.area) not in known]
+    answers = classify(new, images, classifier)
+    known |= {(union.box, union.area): answer for union, answer in zip(new, answers, strict=True)}
+    glyphs = tuple(
+        Glyph(
+            start,
+            stop,
+            union.box,
+            min(p.left for p in primitives[start:stop]),
+            max(p.right for p in primitives[start:stop]),
+            score,
+            as_cut(known[union.box, union.area], primitives, start, stop),
+        )
+        for (start, stop, score), union in zip(runs, unions, strict=True)
+    )
+    return Lattice(zone, tuple(primitives), glyphs)
+
+
+def as_cut(chances: Chances, primitives: list[Primitive], start: int, stop: int) -> Chances:
+    """Any stroke cut from a digit looks like a 1, so a 1 that needs a cut is doubted."""
+    inside = {primitive.parent for primitive in primitives[start:stop]}
+    if not any(p.parent in inside for p in primitives[:start] + primitives[stop:]):
+        return chances
+    doubted = chances.copy()
+    doubted[1] *= CUT_ONE_SHARE
+    doubted[NOT_A_DIGIT] += chances[1] - doubted[1]
+    return doubted
+
+
+def without_specks(zone: Zone) -> list[Piece]:
+    """Give each speck to the piece that it broke off from, if there is one; drop the others."""
+    size = SPECK * zone.metrics.text_height
+    reach = 1.2 * zone.metrics.stroke_width
+    groups = [[piece] for piece in zone.pieces if max(piece.box.width, piece.box.height) >= size]
+    for speck in zone.pieces:
+        box = speck.box
+        if max(box.width, box.height) >= size:
+            continue
+        x, y = box.middle
+        near = [
+            (np.hypot(host.columns - x, host.rows - y).min(), index)
+            for index, (host, *_) in enumerate(groups)
+            if host.box.left - reach < x < host.box.right + reach
+        ]
+        if near and min(near)[0] < reach + max(box.width, box.height) / 2:
+            groups[min(near)[1]].append(speck)
+    return [group[0] if len(group) == 1 else Piece.union(group) for group in groups]
+
+
+def _children(piece: Piece, parent: int, cuts: list[Cut], zone: Zone) -> Iterator[Primitive]:
+    """Apply all cuts at once: a pixel's child is the number of cuts that it lies right of."""
+    cuts = sorted(cuts, key=lambda cut: -int(cut.right.sum()))
+    child = sum((cut.right for cut in cuts), np.zeros(piece.area, np.intp))
+    upright = zone.upright_columns(piece)
+    for number, score in enumerate([0.0, *(cut.score for cut in cuts)]):
+        chosen = child == number
+        if chosen.any():
+            left, right = float(upright[chosen].min()), float(upright[chosen].max()) + 1
+            yield Primitive(piece.part(chosen), left, right, parent, score)
+
+
+def spans(primitives: list[Primitive], text: float) -> Iterator[tuple[int, int, float]]:
+    """The runs of primitives that have a digit's size, each with the score of forming it."""
+    for start, first in enumerate(primitives):
+        left, right, score = first.left, first.right, first.cut_score
+        top, bottom = first.piece.box.top, first.piece.box.bottom
+        parents = {first.parent}
+        for stop, last in enumerate(primitives[start : start + MAX_UNION], start + 1):
+            if last.parent not in parents:
+                box = last.piece.box
+                gap = max(0.0, last.left - right, box.top - bottom, top - box.bottom) / text
+                if gap > MAX_GAP:
+                    break
+                score += JOIN_SCORE + GAP_SCORE * gap + last.cut_score
+                parents.add(last.parent)
+            left, right = min(left, last.left), max(right, last.right)
+            top, bottom = min(top, last.piece.box.top), max(bottom, last.piece.box.bottom)
+            if stop > start + 1 and right - left > MAX_WIDTH * text:
+                break
+            if MIN_HEIGHT * text <= bottom - top <= MAX_HEIGHT * text:
+                yield start, stop, score

@@ -1,0 +1,6 @@
+"""Groups ink into address lines, and proposes where the ZIP may stand."""
+
+from cytopost.textlines.lines import crowded_lines as crowded_lines
+from cytopost.textlines.lines import find_lines as find_lines
+
+__all__: list[str] = []

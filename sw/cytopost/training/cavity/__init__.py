@@ -1,0 +1,3 @@
+"""Trains the cavity classifier's models."""
+
+__all__: list[str] = []

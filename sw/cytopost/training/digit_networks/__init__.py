@@ -1,0 +1,3 @@
+"""Trains the convolutional and the time-delay digit networks."""
+
+__all__: list[str] = []

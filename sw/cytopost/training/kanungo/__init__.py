@@ -1,0 +1,3 @@
+"""Trains Kanungo and Haralick's tree for ten digits."""
+
+__all__: list[str] = []

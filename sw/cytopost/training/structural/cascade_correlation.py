@@ -1,0 +1,139 @@
+"""Grows a cascade-correlation network (Fahlman and Lebiere 1990).
+
+Arrays here have one column a sample, which makes the sums over classes and units fast.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cytopost.digits.chances import CLASS_COUNT, softmax
+from cytopost.digits.structural.network import Floats, Network
+from cytopost.types import Indices
+
+_CANDIDATES = 4
+_CANDIDATE_STEPS = 30
+_FIRST_OUTPUT_STEPS, _OUTPUT_STEPS = 60, 12
+_PATIENCE = 4  # units that may fail to lower the validation loss
+_LEAST_GAIN = 0.1  # of that loss, summed over the samples
+_OUTPUT_DECAY = 2.0
+_CANDIDATE_DECAY = 0.1
+_WHITENING_FLOOR = 0.15  # directions with less variance than this are mostly noise
+_BIAS = 3.0  # the constant input; large, so that decay hardly holds it back
+_MEMORY = 6
+
+
+def grow(
+    features: Floats,
+    labels: Indices,
+    held_features: Floats,
+    held_labels: Indices,
+    most_units: int,
+    rng: np.random.Generator,
+) -> Network:
+    """Add frozen units one by one, and keep as many as suit the held-back samples best."""
+    whitening = _whitening(features)
+    known = len(whitening)
+    signals, held = (_signals(x, whitening, most_units) for x in (features, held_features))
+    targets = (np.arange(CLASS_COUNT)[:, None] == labels).astype(np.float32)
+    units = np.zeros((most_units, known + most_units), np.float32)
+    outputs = np.zeros((CLASS_COUNT, known), np.float32)
+    best_loss, best = np.inf, outputs
+    for seen in range(known, known + most_units + 1):
+        steps = _FIRST_OUTPUT_STEPS if seen == known else _OUTPUT_STEPS
+        outputs = _fit_outputs(outputs, signals[:seen], targets, steps)
+        chances = softmax(outputs @ held[:seen], axis=0)[held_labels, np.arange(len(held_labels))]
+        if (loss := -np.log(chances + 1e-4).sum()) < best_loss - _LEAST_GAIN:
+            best_loss, best = loss, outputs
+        if seen == known + most_units or seen - best.shape[1] >= _PATIENCE:
+            break
+        residual = softmax(outputs @ signals[:seen], axis=0) - targets
+        unit = units[seen - known, :seen] = _best_candidate(signals[:seen], residual, rng)
+        signals[seen], held[seen] = np.tanh(unit @ signals[:seen]), np.tanh(unit @ held[:seen])
+        outputs = np.pad(outputs, ((0, 0), (0, 1)))
+    seen = best.shape[1]
+    weights = np.vstack([units[: seen - known, :seen], best]).T
+    return Network(np.vstack([whitening @ weights[:known], weights[known:]]))
+
+
+def _whitening(features: Floats) -> Floats:
+    """The map from a constant 1 and the features to inputs that hardly correlate."""
+    mean = features.mean(axis=0)
+    centred = features - mean
+    variances, axes = np.linalg.eigh((centred.T @ centred).astype(np.float64) / len(features))
+    turn = axes / np.sqrt(variances + _WHITENING_FLOOR)
+    whitening = np.zeros((len(mean) + 1,) * 2, np.float32)
+    whitening[0, 0], whitening[0, 1:], whitening[1:, 1:] = _BIAS, -mean @ turn, turn
+    return whitening
+
+
+def _signals(features: Floats, whitening: Floats, spare: int) -> Floats:
+    signals = np.zeros((len(whitening) + spare, len(features)), np.float32)
+    signals[: len(whitening)] = (whitening[0] + features @ whitening[1:]).T
+    return signals
+
+
+def _fit_outputs(start: Floats, signals: Floats, targets: Floats, steps: int) -> Floats:
+    def cross_entropy(weights: Floats) -> tuple[float, Floats]:
+        chances = softmax(weights @ signals, axis=0)
+        loss = -np.log((chances * targets).sum(axis=0) + 1e-30).sum()
+        slope = (chances - targets) @ signals.T + _OUTPUT_DECAY * weights
+        return float(loss + _OUTPUT_DECAY / 2 * np.vdot(weights, weights)), slope
+
+    return _minimise(cross_entropy, start, steps)
+
+
+def _best_candidate(signals: Floats, residual: Floats, rng: np.random.Generator) -> Floats:
+    """The weights of the unit, of a pool, whose value covaries most with the residual."""
+    # Samples that are already right add nothing to a covariance.
+    errors = np.abs(residual).sum(axis=0)
+    open_cases = errors >= min(0.01, errors.max())
+    signals, residual = signals[:, open_cases], residual[:, open_cases]
+    residual = residual - residual.mean(axis=1, keepdims=True)
+    residual /= np.linalg.norm(residual) + np.float32(1e-9)
+
+    def merits(pool: Floats) -> tuple[Floats, Floats]:
+        values = np.tanh(pool @ signals)
+        covariances = values @ residual.T
+        sizes = np.sqrt((covariances**2).sum(axis=1) + 1e-12)
+        slope = ((covariances / sizes[:, None]) @ residual * (1 - values**2)) @ signals.T
+        return sizes - _CANDIDATE_DECAY / 2 * (pool**2).sum(axis=1), slope - _CANDIDATE_DECAY * pool
+
+    def cost(pool: Floats) -> tuple[float, Floats]:
+        merit, slope = merits(pool)
+        return -float(merit.sum()), -slope
+
+    start = rng.normal(0, 1.5 / np.sqrt(len(signals)), (_CANDIDATES, len(signals)))
+    pool = _minimise(cost, start.astype(np.float32), _CANDIDATE_STEPS)
+    return np.asarray(pool[merits(pool)[0].argmax()])
+
+
+def _minimise(cost: Callable[[Floats], tuple[float, Floats]], at: Floats, steps: int) -> Floats:
+    """Limited-memory BFGS, with `steps` calls of `cost`, which gives a value and its slope."""
+    value, slope = cost(at)
+    history: list[tuple[Floats, Floats, float]] = []
+    move = slope * (-0.3 / (float(np.linalg.norm(slope)) + 1e-9))
+    for _ in range(steps):
+        new_value, new_slope = cost(at + move)
+        if not new_value < value:
+            move = move * 0.3
+            continue
+        change = new_slope - slope
+        if (curvature := float(np.vdot(move, change))) > 1e-9:
+            history = [*history[1 - _MEMORY :], (move, change, curvature)]
+        at, value, slope = at + move, new_value, new_slope
+        if history:
+            move = _newton_move(slope, history)
+    return at
+
+
+def _newton_move(slope: Floats, history: list[tuple[Floats, Floats, float]]) -> Floats:
+    move, shares = -slope, []
+    for step, change, curvature in reversed(history):
+        shares.append(float(np.vdot(step, move)) / curvature)
+        move -= shares[-1] * change
+    _, change, curvature = history[-1]
+    move *= curvature / float(np.vdot(change, change))
+    for (step, change, curvature), share in zip(history, reversed(shares), strict=True):
+        move += (share - float(np.vdot(change, move)) / curvature) * step
+    return move

@@ -1,0 +1,3 @@
+"""Generates labelled strips of one text line."""
+
+__all__: list[str] = []

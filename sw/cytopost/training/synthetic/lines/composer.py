@@ -1,0 +1,168 @@
+"""Composes one labelled strip, as the reader would cut it from a piece of mail."""
+
+import re
+from collections.abc import Mapping
+
+import cv2
+import numpy as np
+from cv2.typing import MatLike
+
+from cytopost.recognition.strip import HEIGHT, SPREAD
+from cytopost.support.spelling import fold
+from cytopost.training.synthetic import ink
+from cytopost.training.synthetic.lines import paper, texts
+from cytopost.training.synthetic.lines.hand import Hand, Writing, typeset
+from cytopost.training.synthetic.lines.stock import Stock
+from cytopost.training.synthetic.lines.sums import SumHand
+from cytopost.types import Grey
+
+MAX_WIDTH = 640
+_FINENESS = 2  # strips are drawn this much larger, then scanned
+ADDRESS_MIX = {
+    "last line": 0.42,
+    "zip": 0.12,
+    "amount": 0.2,
+    "real word": 0.08,
+    "other line": 0.1,
+    "print": 0.07,
+    "no text": 0.01,
+}
+NUMBER_MIX = {"sum": 0.65, "amount": 0.1, "zip": 0.22, "printed number": 0.025, "no text": 0.005}
+"""The share of each kind of strip."""
+_PRINTED = {
+    "print": (texts.last_line, texts.last_line, texts.other_line, texts.lone_zip),
+    "printed number": (texts.amount, texts.lone_zip),
+}
+_ON_CHEQUES = "amount", "sum"
+_FAINT_PATTERN = 0.65
+_SIZES = {**dict.fromkeys(NUMBER_MIX, 0.08), "sum": 0.13}
+"""Logarithms; a number alone is shown larger."""
+_STRUCK = re.compile(rf"{texts.CROSSED_OUT}\S*")
+
+
+class LineComposer:
+    """Composes strips from one stream of random numbers."""
+
+    def __init__(self, stock: Stock, mix: Mapping[str, float], rng: np.random.Generator) -> None:
+        self._stock, self._rng = stock, rng
+        self._kinds, self._shares = list(mix), np.cumsum(list(mix.values()))[:-1]
+        self._neighbour = np.zeros((1, 2))
+
+    def compose(self) -> tuple[Grey, str]:
+        """A strip with bright ink, and its folded text."""
+        rng = self._rng
+        kind = self._kinds[np.searchsorted(self._shares, rng.random())]
+        text, writing, slant = self._write(kind)
+        image = self._draw(writing, slant, kind) if text else self._no_text()
+        digit_rows = rng.uniform(6.5, 15) if kind in _PRINTED else rng.uniform(12, 36)
+        scale = min(digit_rows / (3.3 * SPREAD * _FINENESS), 0.7)
+        grey = rng.random() < (0.75 if kind in _ON_CHEQUES else 0.12)
+        if grey and kind in _ON_CHEQUES:
+            scale = max(scale, 0.5)
+        cover = paper.scan(image, scale, grey, rng, _FAINT_PATTERN if kind == "sum" else 1)
+        size = min(image.shape[1] // _FINENESS, MAX_WIDTH), HEIGHT
+        if kind == "sum":
+            cover = paper.soften(cover, rng)
+        strip = cv2.resize(cover, size, interpolation=cv2.INTER_CUBIC)
+        return np.asarray(np.clip(strip, 0, 1) * min(255, rng.uniform(170, 400)), np.uint8), fold(
+            _STRUCK.sub("", text)
+        )
+
+    def _write(self, kind: str) -> tuple[str, Writing, float]:
+        """The text, its ink, and the slant that it is yet to be given."""
+        rng, stock, writing = self._rng, self._stock, Writing()
+        if kind == "no text":
+            return "", writing, 0
+        if kind in _PRINTED:
+            text = texts.pick(_PRINTED[kind], rng)(rng)
+            text = _STRUCK.sub("", text).replace(texts.CAPTION, "")
+            text = re.sub("[.,]", "", text.upper()) if rng.random() < 0.5 else text
+            typeset(text, texts.pick(stock.types, rng), writing, spacing=rng.uniform(-0.04, 0.12))
+            return text, writing, rng.normal(0, 0.03)
+        hand = SumHand(stock, rng) if kind == "sum" else Hand(stock, rng, abroad=kind == "amount")
+        if kind == "real word":
+            index = int(rng.integers(len(stock.words)))
+            writing.strokes.append(stock.word(index))
+            writing.end = ink.width(stock.word(index)) + rng.uniform(0.3, 1)
+            code = texts.lone_zip(rng) if rng.random() < 0.2 else ""
+            return (
+                f"{stock.words.labels[index]} {code}",
+                hand.write(code, writing),
+                rng.normal(0.2, 0.3),
+            )
+        makers = {
+            "last line": texts.last_line,
+            "zip": texts.lone_zip,
+            "other line": texts.other_line,
+            "sum": texts.sum_of_money,
+        }
+        text = makers.get(kind, texts.amount)(rng)
+        return text, hand.write(text), hand.slant
+
+    def _draw(self, writing: Writing, slant: float, kind: str) -> MatLike:
+        rng, by_hand = self._rng, kind not in _PRINTED
+        strokes, printed = np.concatenate(writing.strokes), np.concatenate(writing.printed)
+        tilt = rng.normal(0, min(0.05, 0.12 / max(writing.end, 1)))
+        stretch = rng.lognormal(-0.03, 0.08 if by_hand else 0.13)
+        shake = rng.uniform(0.2, 1.5) * (0.55 if kind == "sum" else 1)
+        strokes = paper.warp(ink.lean(strokes, slant, stretch, tilt), shake, rng)
+        printed = ink.lean(printed, 0 if by_hand else slant, stretch, tilt)
+
+        # The reader measures the ink's middle and spread in the same way, but with errors.
+        main, everything = strokes if by_hand else printed, ink.join(strokes, printed)
+        unit = _FINENESS * SPREAD / max(float(main[:, 1].std()), 0.15)
+        unit *= float(np.clip(rng.lognormal(_SIZES.get(kind, -0.02), 0.13), 0.65, 1.45))
+        margins = rng.uniform(4, 30, 2) * (3 if rng.random() < 0.1 else 1)
+        middle = _FINENESS * (HEIGHT / 2 + rng.normal(0, 1.3))
+        origin = np.array(
+            [margins[0] - everything[:, 0].min() * unit, middle - main[:, 1].mean() * unit]
+        )
+        shape = _FINENESS * HEIGHT, int(ink.width(everything) * unit + margins.sum())
+        strokes, printed = strokes * unit + origin, printed * unit + origin
+
+        own = strokes if by_hand else printed
+        others = [own]
+        for side in -1, 1:
+            if rng.random() < (0.08 if kind in _ON_CHEQUES else 0.35):
+                shift = rng.uniform(-0.5, 0.5) * shape[1], side * unit * rng.uniform(1.2, 1.9)
+                others.append((self._neighbour if by_hand else own) + np.array(shift))
+        if by_hand and kind not in _ON_CHEQUES:
+            self._neighbour = own
+        if by_hand:
+            pen = min(rng.lognormal(-2.45 if kind == "sum" else -2.56, 0.32), 0.15)
+            image = paper.plot(ink.join(*others), max(2, unit * pen), shape)
+            if len(printed):
+                image = np.maximum(image, paper.plot(printed, 1, shape))
+        else:
+            image = paper.plot(ink.join(*others), texts.pick((1, 1, 2, 3), rng), shape)
+        self._soil(image, origin[1], unit, tilt, kind)
+        return image
+
+    def _soil(self, image: MatLike, baseline: float, unit: float, tilt: float, kind: str) -> None:
+        rng = self._rng
+        if rng.random() < 0.35:
+            row = baseline + tilt * image.shape[1] / 2 + unit * rng.normal(0.08, 0.13)
+            slope = tilt + rng.normal(0, 0.008)
+            paper.add_rule(image, row, slope, rng)
+            if rng.random() < 0.4:
+                paper.add_rule(image, row - unit * rng.uniform(1.1, 1.7), slope, rng)
+        if rng.random() < 0.06:
+            paper.add_uprights(image, rng)
+        if rng.random() < 0.06:
+            paper.add_stray(image, rng)
+        if rng.random() < 0.3:
+            paper.add_specks(image, rng)
+        if kind == "print" and rng.random() < 0.2:
+            paper.add_barcode(image, int(baseline + rng.uniform(60, 70)), rng)
+
+    def _no_text(self) -> MatLike:
+        rng = self._rng
+        image = np.zeros((_FINENESS * HEIGHT, int(rng.integers(100, 500))), np.uint8)
+        if rng.random() < 0.5:
+            paper.add_barcode(image, int(rng.integers(42, 58)), rng)
+        elif rng.random() < 0.7:
+            image[
+                paper.smooth_noise(image.shape, rng.uniform(2, 12), rng) > rng.uniform(0, 1.3)
+            ] = 255
+        self._soil(image, rng.uniform(20, 50), 36, 0, "no text")
+        return image

@@ -1,0 +1,3 @@
+"""Trains Mohamed and Gader's word readers."""
+
+__all__: list[str] = []

@@ -1,0 +1,179 @@
+"""Trains the letters' hidden Markov models on whole words, by Viterbi re-estimation."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+
+from cytopost.errors import InputError
+from cytopost.training.job import Job, Trained, write_whole
+from cytopost.training.words import alignment, word_samples
+from cytopost.training.words.alignment import Alignment
+from cytopost.training.words.word_samples import Sample
+from cytopost.types import Indices
+from cytopost.words.mohamed_gader import hmm_file, transitions
+from cytopost.words.mohamed_gader.hmm import HmmReader
+from cytopost.words.mohamed_gader.hmm_file import JOIN, STATE_COUNT, LetterModels, log_sum
+from cytopost.words.mohamed_gader.spelling import Floats
+from cytopost.words.mohamed_gader.viterbi import EXITS, LEAVE, NEXT, SKIP, STATES
+
+SUFFIX = ".npz"
+SAMPLES, EPOCHS = 16_000, 5
+DIMENSIONS = 36
+MOST_MIXTURES = 16
+_FIRST_WORDS, _FIRST_PASSES = 4_000, 8  # a flat start needs many passes, but few words
+_VALIDATION_SAMPLES = 300
+_EM_STEPS = 3
+_MOST_POINTS = 20_000  # of one state
+_PRIOR_POINTS = 12  # as if a Gaussian had seen this many more points like its whole state's
+_VARIANCE_FLOOR = 0.12  # of the variance within states
+_RIDGE = 1e-4
+_SPLIT = 0.3  # standard deviations
+
+
+def train(job: Job) -> Trained:
+    count, epochs = job.samples or SAMPLES, job.epochs or EPOCHS
+    held_back = word_samples.real(job, "validation")
+    job.open_checkpoints(model=hmm_file.MODEL_NAME, samples=count, epochs=epochs)
+    job.report("composing and preparing words")
+    samples = word_samples.real(job, "train") + word_samples.composed(job, "train", count)
+    models = fit(samples, epochs, job)
+    model = hmm_file.to_file(models, {"seed": job.seed, "samples": count, "epochs": epochs})
+
+    job.report("measuring")
+    write_whole(job.checkpoints / "model.npz", model)
+    reader = HmmReader(job.checkpoints / "model.npz")
+    composed = word_samples.composed(job, "validation", min(count, _VALIDATION_SAMPLES))
+    figures = {
+        f"{name} validation words ranked first": word_samples.share_right(
+            reader.match, word_samples.trials(words, job.seed)
+        )
+        for name, words in (("DHSD", held_back), ("composed", composed))
+    }
+    return Trained(model, figures)
+
+
+def fit(samples: Sequence[Sample], epochs: int, job: Job) -> LetterModels:
+    """Single Gaussians from a flat start; then, each pass, twice the mixtures and a new path."""
+    rng = np.random.default_rng(job.seed)
+    columns, texts = [], []
+    for index in rng.permutation(len(samples)):
+        features = transitions.column_features(samples[index].word)
+        if alignment.fits(len(features) // transitions.STEP, samples[index].text):
+            columns.append(features)
+            texts.append(samples[index].text)
+    if not texts:
+        raise InputError(f"{job.data}: no word is wide enough for its text")
+
+    few, their_texts = columns[:_FIRST_WORDS], texts[:_FIRST_WORDS]
+    lengths = [len(transitions.observations(word)) for word in few]
+    paths = list(map(alignment.evenly, lengths, their_texts))
+    for step in range(_FIRST_PASSES):
+        job.report(f"start, pass {step + 1} of {_FIRST_PASSES}")
+        models = _discriminants(few, paths, timed=step > 0)
+        paths = alignment.align(models, _projected(models, few), their_texts)
+    paths = alignment.align(models, _projected(models, columns), texts)
+    models = _discriminants(columns, paths, timed=True)
+    points = _projected(models, columns)
+    for epoch in range(epochs):
+        job.report(f"mixtures, pass {epoch + 1} of {epochs}")
+        if epoch:
+            paths = alignment.align(models, points, texts)
+        models = _mixtures(_split(models, rng), points, paths)
+    return models
+
+
+def _projected(models: LetterModels, columns: Sequence[Floats]) -> list[Floats]:
+    return [models.project(transitions.observations(word)) for word in columns]
+
+
+def _discriminants(
+    columns: Sequence[Floats], paths: Sequence[Alignment], *, timed: bool
+) -> LetterModels:
+    """The projection that best parts the states, and in it a unit Gaussian for each."""
+    size = transitions.FEATURES
+    sums, scatter = np.zeros((STATE_COUNT, size)), np.zeros((size, size))
+    for word, path in zip(columns, paths, strict=True):
+        seen = transitions.observations(word)
+        distinct, places = np.unique(path.states, return_inverse=True)
+        sums[distinct] += np.eye(len(distinct), dtype=np.float32)[places].T @ seen
+        scatter += seen.T @ seen
+    counts = np.bincount(np.concatenate([path.states for path in paths]), minlength=STATE_COUNT)
+    total, centre = counts.sum(), sums.sum(axis=0) / counts.sum()
+    means = (sums + centre) / (counts[:, None] + 1) - centre
+    between = (means.T * counts) @ means / total
+    within = scatter / total - np.outer(centre, centre) - between + _RIDGE * np.eye(size)
+    spreads, axes = np.linalg.eigh(within)
+    whitening = axes / np.sqrt(spreads)
+    best = np.linalg.eigh(whitening.T @ between @ whitening)[1][:, ::-1][:, :DIMENSIONS]
+    projection = whitening @ best
+    return LetterModels(
+        projection.astype(np.float32),
+        (-centre @ projection).astype(np.float32),
+        (means @ projection)[None].astype(np.float32),
+        np.ones((1, STATE_COUNT, DIMENSIONS), np.float32),
+        np.zeros((1, STATE_COUNT), np.float32),
+        _moves(paths if timed else []),
+    )
+
+
+def _moves(paths: Sequence[Alignment]) -> Floats:
+    """The log share of each kind of step from each state; every legal one is seen a few times."""
+    place = np.where(np.arange(STATE_COUNT) < JOIN, np.arange(STATE_COUNT) % STATES, STATES)
+    counts = np.full((4, STATE_COUNT), 5.0)
+    for kind, legal in (NEXT, place < STATES), (SKIP, place < STATES - 1):
+        counts[kind, ~legal] = 1e-9
+    counts[LEAVE, place <= STATES - EXITS] = 1e-9
+    if paths:
+        taken = np.concatenate([path.moves * STATE_COUNT + path.states for path in paths])
+        counts += np.bincount(taken, minlength=counts.size).reshape(counts.shape)
+    return np.asarray(np.log(counts / counts.sum(axis=0)), np.float32)
+
+
+def _split(models: LetterModels, rng: np.random.Generator) -> LetterModels:
+    if len(models.means) >= MOST_MIXTURES:
+        return models
+    nudge = _SPLIT * np.sqrt(models.variances) * rng.standard_normal(models.means.shape, np.float32)
+    return dataclasses.replace(
+        models,
+        means=np.concatenate([models.means + nudge, models.means - nudge]),
+        variances=np.concatenate([models.variances] * 2),
+        log_weights=np.concatenate([models.log_weights - np.float32(np.log(2))] * 2),
+    )
+
+
+def _mixtures(
+    models: LetterModels, words: Sequence[Floats], paths: Sequence[Alignment]
+) -> LetterModels:
+    """Each state's mixture, re-estimated from the observations aligned with it."""
+    points = np.concatenate(words)
+    states: Indices = np.concatenate([path.states for path in paths])
+    order = np.argsort(states.astype(np.int16), kind="stable")
+    edges = np.searchsorted(states[order], np.arange(STATE_COUNT + 1))
+    means, variances, weights = (
+        part.copy() for part in (models.means, models.variances, models.log_weights)
+    )
+    for state in np.flatnonzero(np.diff(edges)):
+        own = points[order[edges[state] : edges[state + 1]][:_MOST_POINTS]]
+        mixture = means[:, state], variances[:, state], weights[:, state]
+        for _ in range(_EM_STEPS):
+            mixture = _em_step(own, *mixture)
+        means[:, state], variances[:, state], weights[:, state] = mixture
+    return dataclasses.replace(
+        models, means=means, variances=variances, log_weights=weights, moves=_moves(paths)
+    )
+
+
+def _em_step(
+    points: Floats, means: Floats, variances: Floats, log_weights: Floats
+) -> tuple[Floats, Floats, Floats]:
+    squares = points**2
+    constants = log_weights - (means**2 / variances + np.log(variances)).sum(axis=1) / 2
+    logs = (means / variances) @ points.T - (0.5 / variances) @ squares.T + constants[:, None]
+    shares = np.exp(np.maximum(logs - log_sum(logs), -30))
+    counts = shares.sum(axis=1)[:, None]
+    means = (shares @ points + points.mean(axis=0)) / (counts + 1)
+    scatter = shares @ squares - 2 * means * (shares @ points) + counts * means**2
+    variances = (scatter + _PRIOR_POINTS) / (counts + _PRIOR_POINTS)
+    log_weights = np.log((counts[:, 0] + 1) / (counts + 1).sum())
+    return means, np.maximum(variances, _VARIANCE_FLOOR), log_weights

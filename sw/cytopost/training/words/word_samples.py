@@ -1,0 +1,71 @@
+"""The words that both word readers learn from: DHSD's and composed ones, ready prepared."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from cytopost.errors import InputError
+from cytopost.training import datasets
+from cytopost.training.job import Job
+from cytopost.training.synthetic.word_composer import WordComposer
+from cytopost.types import Grey
+from cytopost.words.mohamed_gader.prepare import prepare
+from cytopost.words.mohamed_gader.spelling import FORMS, Tree, plain, tree_of
+from cytopost.words.reader import Scores
+
+LEXICON_SIZE = 100
+_STREAMS = {"train": 0, "validation": 1}
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    word: Grey
+    text: str
+    """As `spelling.plain` gives it, with a model for every letter."""
+
+
+def real(job: Job, part: datasets.Part) -> list[Sample]:
+    words = datasets.words(job.data, part)
+    samples = _prepared(list(zip(words.pixels, map(str, words.labels), strict=True)))
+    if not samples:
+        raise InputError(f"{job.data}: words/dhsd.npz has no legible words in its {part} part")
+    return samples
+
+
+def composed(job: Job, part: datasets.Part, count: int) -> list[Sample]:
+    cv2.setNumThreads(1)
+    composer = WordComposer(job.data, part)
+    rng = np.random.default_rng([job.seed, _STREAMS[part]])
+    return [sample for _ in range(count) for sample in _prepared([composer.compose(rng)])]
+
+
+def _prepared(pairs: Sequence[tuple[Grey, str]]) -> list[Sample]:
+    samples = []
+    for ink, label in pairs:
+        text = plain(label)
+        if text and set(text) <= {*FORMS, " "} and (word := prepare(ink)) is not None:
+            samples.append(Sample(word, text))
+    return samples
+
+
+def trials(samples: Sequence[Sample], seed: int) -> list[tuple[Grey, Tree]]:
+    """Each word with a lexicon of the others' texts, its own last so that a tie is a miss."""
+    rng = np.random.default_rng(seed)
+    texts = sorted({sample.text.lower() for sample in samples})
+    result = []
+    for sample in samples:
+        others = [text for text in texts if text != sample.text.lower()]
+        lexicon = [others[k] for k in rng.permutation(len(others))[: LEXICON_SIZE - 1]]
+        result.append((sample.word, tree_of([*lexicon, sample.text])))
+    return result
+
+
+def is_right(scores: Scores) -> bool:
+    """Whether the last entry of a trial's lexicon won."""
+    return int(scores.argmax()) == len(scores) - 1
+
+
+def share_right(match: Callable[[Grey, Tree], Scores], cases: Sequence[tuple[Grey, Tree]]) -> float:
+    return float(np.mean([is_right(match(*case)) for case in cases]))

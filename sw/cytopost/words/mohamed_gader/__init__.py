@@ -1,0 +1,3 @@
+"""Mohamed and Gader's two word readers, and their combination."""
+
+__all__: list[str] = []

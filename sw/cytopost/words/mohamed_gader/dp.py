@@ -1,0 +1,91 @@
+"""The segmentation-based reader: dynamic programming over the unions of a word's primitives."""
+
+import os
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from cytopost.types import Grey, Indices
+from cytopost.words.mohamed_gader import letter_network
+from cytopost.words.mohamed_gader.hmm_file import log_sum
+from cytopost.words.mohamed_gader.letter_network import NOT_A_LETTER, LetterNetwork
+from cytopost.words.mohamed_gader.prepare import prepare
+from cytopost.words.mohamed_gader.primitives import MOST_PARTS, Primitives, primitives_of
+from cytopost.words.mohamed_gader.spelling import ANY, Floats, Tree, tree_of
+from cytopost.words.reader import Scores
+
+SHIPPED_WEIGHTS = Path(__file__).with_name("letters.npz")
+# Costs, in the units of the network's log chances.
+CASE_COST = 3.0
+MISSING_COST = 8.0  # of a letter that gets no primitive
+_SKIP_COST, _SKIP_AREA = 5.0, 20.0  # an unused primitive costs the one, and 1 for each such area
+AFTER_WORD = 0.5  # the share of that cost where punctuation may stand
+_UNKNOWN_COST = 2.5
+_WORST = -12.0
+_PART_WEIGHT = 0.6  # of a union's further primitives; at 0, few wide letters are too cheap
+
+
+class DpReader:
+    """Reads with the shipped network, or with a file from `cytopost train letters`."""
+
+    def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
+        self._path = SHIPPED_WEIGHTS if path is None else Path(path)
+
+    def scores(self, ink: Grey, lexicon: Sequence[str]) -> Scores:
+        """The best path's chance for each primitive, as a geometric mean: from 0 to 1."""
+        return self.match(prepare(ink), tree_of(lexicon))
+
+    def match(self, word: Grey | None, tree: Tree) -> Scores:
+        """The scores of a word that `prepare` has made."""
+        network = self.network
+        if word is None or not len(tree.leaves) or not len(primitives := primitives_of(word)):
+            return np.full(tree.entries, -np.inf)
+        unions = primitives.unions()
+        chances = network.log_chances(primitives.pictures(unions))
+        return match_unions(primitives, unions, chances, tree)
+
+    @cached_property
+    def network(self) -> LetterNetwork:
+        return letter_network.load(self._path)
+
+
+def match_unions(
+    primitives: Primitives, unions: Indices, log_chances: Floats, tree: Tree
+) -> Scores:
+    """The entries' scores, given the network's answer for each union."""
+    letters = log_chances[:, :NOT_A_LETTER].T
+    forms = np.maximum(np.vstack([letters, log_sum(letters) - _UNKNOWN_COST]), _WORST)
+    matches = np.full((ANY + 1, MOST_PARTS, len(primitives)), -np.inf, np.float32)
+    matches[:, unions[:, 1] - 1, unions[:, 0]] = forms * (1 + _PART_WEIGHT * (unions[:, 1] - 1))
+    skip_costs = (_SKIP_COST + primitives.areas / _SKIP_AREA).astype(np.float32)
+    totals = tree.best_of_entries(best_paths(matches, skip_costs, tree))
+    return np.where(np.isfinite(totals), np.exp(totals / len(primitives)), -np.inf)
+
+
+def best_paths(matches: Floats, skip_costs: Floats, tree: Tree) -> Floats:
+    """For each node, the best score of the letters up to it against all the primitives.
+
+    `matches` is of shape (forms, a union's count less 1, its first primitive). The array is the
+    paper's, with a row for each letter and a column for each count of primitives used; the
+    letters at one depth of the tree are done together.
+    """
+    _, most, count = matches.shape
+    skipped = np.concatenate([[0], np.cumsum(skip_costs)], dtype=np.float32)
+    rows = np.tile(-AFTER_WORD * skipped, (len(tree.forms), 1, 1))
+    nodes, totals = np.array([-1]), np.empty(len(tree.parents), np.float32)
+    for depth in range(tree.depths.max() + 1):
+        above, nodes = nodes, np.flatnonzero(tree.depths == depth)
+        case_costs = CASE_COST * tree.case_costs[:, :, nodes, None]
+        before = (rows[:, None, np.searchsorted(above, tree.parents[nodes])] - case_costs).max(
+            axis=0
+        )
+        forms, after = tree.forms[:, nodes], before - np.float32(MISSING_COST)
+        for size in range(1, min(most, count) + 1):
+            reached = before[..., :-size] + matches[forms, size - 1, : count + 1 - size]
+            np.maximum(after[..., size:], reached, out=after[..., size:])
+        ramp = np.where(tree.ends_word[nodes, None], AFTER_WORD * skipped, skipped)
+        rows = np.maximum.accumulate(after + ramp, axis=2) - ramp
+        totals[nodes] = rows[:, :, -1].max(axis=0)
+    return totals

@@ -1,0 +1,70 @@
+"""The segmentation-free reader: continuous-density hidden Markov models over a word's columns."""
+
+import os
+from collections import deque
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cytopost.types import Grey, Indices
+from cytopost.words.mohamed_gader import hmm_file, transitions, viterbi
+from cytopost.words.mohamed_gader.hmm_file import JOIN, SPACE, STATE_COUNT, LetterModels, log_sum
+from cytopost.words.mohamed_gader.prepare import prepare
+from cytopost.words.mohamed_gader.spelling import ANY, FORMS, Floats, Tree, tree_of
+from cytopost.words.mohamed_gader.viterbi import STATES
+from cytopost.words.reader import Scores
+
+SHIPPED_WEIGHTS = Path(__file__).with_name("hmm.npz")
+_CASE_COST = 10.0
+_WORST = -14.0
+"""The floor of an observation's log share, so that one stray stroke cannot sink a word."""
+
+
+class HmmReader:
+    """Reads with the shipped models, or with a file from `cytopost train hmm`."""
+
+    def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
+        self._path = SHIPPED_WEIGHTS if path is None else Path(path)
+
+    def scores(self, ink: Grey, lexicon: Sequence[str]) -> Scores:
+        """The best path's log chance for each observation, against all states: below 0."""
+        return self.match(prepare(ink), tree_of(lexicon))
+
+    def match(self, word: Grey | None, tree: Tree) -> Scores:
+        """The scores of a word that `prepare` has made."""
+        models = self.models
+        if word is None or not len(tree.leaves):
+            return np.full(tree.entries, -np.inf)
+        points = models.project(transitions.observations(transitions.column_features(word)))
+        densities = models.log_densities(points)
+        shares = np.maximum(densities - log_sum(densities.T)[:, None], _WORST)
+        wild = log_sum(_by_form(shares)) - np.float32(np.log(len(FORMS)))
+        shares = np.hstack([shares, wild])
+        moves = np.hstack([models.moves, _by_form(models.moves).mean(axis=0)])
+
+        states = states_of(tree.forms, tree.ends_word)
+        network = viterbi.Network(
+            moves.take(states, axis=1), -_CASE_COST * tree.case_costs, tree.parents
+        )
+        emissions = (row.take(states, mode="wrap") for row in shares)
+        (last,) = deque(viterbi.forward(network, emissions), maxlen=1)
+        return tree.best_of_entries(viterbi.leaving(network, last).max(axis=0)) / len(points)
+
+    @cached_property
+    def models(self) -> LetterModels:
+        return hmm_file.load(self._path)
+
+
+def states_of(forms: Indices, ends_word: NDArray[np.bool_]) -> Indices:
+    """The numbers of each letter's states and of its gap; `ANY`'s follow all the others."""
+    own = np.where(forms == ANY, STATE_COUNT, forms * STATES) + np.arange(STATES)[:, None, None]
+    gaps = np.broadcast_to(np.where(ends_word, SPACE, JOIN), (1, *forms.shape))
+    return np.concatenate([own, gaps])
+
+
+def _by_form(values: Floats) -> Floats:
+    """From (rows, states) to (forms, rows, `STATES`)."""
+    return values[:, :JOIN].reshape(len(values), len(FORMS), STATES).transpose(1, 0, 2)

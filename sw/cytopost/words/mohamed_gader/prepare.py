@@ -1,0 +1,89 @@
+"""Mohamed and Gader's preprocessing, from a crop to the picture that both readers take.
+
+Trained models depend on every step: a change needs new format versions.
+"""
+
+import cv2
+import numpy as np
+
+from cytopost.types import Grey
+from cytopost.words import clean, upright
+from cytopost.words.clean import above, bar, closed, dilated, opened, resized
+
+HEIGHT = 64
+MAX_WIDTH = 2048
+WIDEST_GAP = 14
+"""Blank columns in a row; more are dropped."""
+_SPREAD = 7.5  # the ink's mean distance from the centre line
+_STROKE_PITCH = 13.0  # columns from one stroke through the core to the next
+_STRETCH = 0.6, 1.8  # how far the aspect may change to reach that pitch
+_MAX_ENLARGEMENT = 3
+_DRIFT = 2.0 * clean.TEXT_HEIGHT  # columns over which the centre line is averaged
+_THINNEST_PEN = 4.0
+_LONE = 255 * 2.5 / 9  # a pixel with fewer than two neighbours is noise, not a hairline
+_DISK = np.array([[0, 1, 0], [1, 1, 1], [0, 1, 0]], np.uint8)
+
+
+def prepare(ink: Grey) -> Grey | None:
+    """The word in bright `ink` as a clean, upright bitmap, `HEIGHT` high; None if there is none."""
+    bitmap = clean.binarise(ink)
+    if bitmap is None:
+        return None
+    bitmap = _cropped(clean.remove_fragments(clean.remove_lines(bitmap)))
+    if not bitmap.size:
+        return None
+    bitmap = above(upright.levelled(bitmap, upright.tilt_of(bitmap)))
+    bitmap = above(upright.sheared(bitmap, upright.slant_of(bitmap)))
+    bitmap = _cropped(smooth(bitmap))
+    if not bitmap.size:
+        return None
+    word = normalise(bitmap)
+    return word if word.any() else None
+
+
+def smooth(bitmap: Grey) -> Grey:
+    """Closed, then opened, by a disk of radius 1; hairlines are first thickened to survive it."""
+    padded = np.pad(bitmap, 3)
+    filled = closed(padded, _DISK)
+    edge = cv2.countNonZero(cv2.subtract(padded, cv2.erode(padded, _DISK)))
+    if 2 * cv2.countNonZero(padded) < _THINNEST_PEN * edge:
+        filled = dilated(filled, np.ones((2, 2), np.uint8))
+    hairlines = filled & ~dilated(opened(filled, _DISK), bar(3, 3))
+    hairlines &= above(cv2.boxFilter(filled, -1, (3, 3)), _LONE)
+    return opened(filled | dilated(hairlines, _DISK), _DISK)
+
+
+def normalise(bitmap: Grey) -> Grey:
+    """In the virtual box: the centre line on the middle row, at a standard spread and pitch."""
+    ink = (bitmap > 0).astype(np.float32)
+    rows = np.arange(len(ink), dtype=np.float32)
+    totals = np.stack([rows @ ink, ink.sum(axis=0)])
+    size = 2 * int(3 * _DRIFT) + 1, 1
+    moment, mass = cv2.GaussianBlur(totals, size, _DRIFT, borderType=cv2.BORDER_CONSTANT)
+    centre = (moment + 1e-3 * totals[0].sum() / totals[1].sum()) / (mass + 1e-3)
+    spread = float((np.abs(rows[:, None] - centre) * ink).sum() / ink.sum())
+    scale = _SPREAD / max(spread, _SPREAD / _MAX_ENLARGEMENT)
+
+    down = centre + (np.arange(HEIGHT, dtype=np.float32)[:, None] - (HEIGHT - 1) / 2) / scale
+    across = np.broadcast_to(np.arange(ink.shape[1], dtype=np.float32), down.shape)
+    tall = np.asarray(cv2.remap(bitmap, across.copy(), down, cv2.INTER_LINEAR), np.uint8)
+
+    core = tall[HEIGHT // 2 - 6 : HEIGHT // 2 + 7] > 127
+    strokes = (np.count_nonzero(core[:, 1:] & ~core[:, :-1]) + core[:, 0].sum()) / len(core)
+    written = _closed_up(tall, round(WIDEST_GAP / 2 / scale)).shape[1]
+    stretch = float(np.clip(strokes * _STROKE_PITCH / written / scale, *_STRETCH))
+    word = _closed_up(above(resized(tall, scale * stretch, 1), 120), WIDEST_GAP)
+    if word.shape[1] > MAX_WIDTH:
+        word = above(resized(word, MAX_WIDTH / word.shape[1], 1))
+    return np.ascontiguousarray(word)
+
+
+def _closed_up(bitmap: Grey, gap: int) -> Grey:
+    columns = np.arange(bitmap.shape[1])
+    last_ink = np.maximum.accumulate(np.where(bitmap.any(axis=0), columns, 0))
+    return bitmap[:, columns - last_ink <= gap]
+
+
+def _cropped(bitmap: Grey) -> Grey:
+    left, top, width, height = cv2.boundingRect(bitmap)
+    return bitmap[top : top + height, left : left + width]

@@ -1,0 +1,84 @@
+import csv
+from dataclasses import replace
+
+import cv2
+import numpy as np
+import pytest
+import zipcodes
+from PIL import Image
+
+import cytopost
+from cytopost.batch import load_labels
+from cytopost.digits import DigitNetwork
+from cytopost.errors import UsageError
+from cytopost.training import blocks, datasets
+from cytopost.training.synthetic import fonts
+from cytopost.training.synthetic.addresses import Address
+from cytopost.training.synthetic.composer import Composer, Style
+
+
+def block(data, style, code="48207"):
+    composer = Composer(datasets.mnist(data, "train"), fonts.load(data / "fonts"))
+    address = Address("Occupant", "12 Main St.", "Detroit", "MI", code, "")
+    return composer.block(address, style, np.random.default_rng(0))
+
+
+FLAGGED_ONE = pytest.mark.xfail(
+    reason="known fault: the network takes this slanted, flagged 1 for a 7", strict=True
+)
+
+
+@pytest.mark.parametrize(
+    ("code", "own_line"),
+    [
+        ("48207", False),
+        ("48207", True),
+        ("48217", False),
+        pytest.param("48217", True, marks=FLAGGED_ONE),
+    ],
+)
+def test_the_last_five_marks_are_the_zip(data, code, own_line):
+    ink = block(data, Style(height=40, spacing=0.5, zip_on_own_line=own_line), code) < 128
+    _, marks, boxes, centres = cv2.connectedComponentsWithStats(ink.astype(np.uint8))
+    last_line = [
+        n for n in range(1, len(boxes)) if boxes[n, 3] > 20 and centres[n, 1] > len(ink) - 85
+    ]
+    assert (len(last_line) == 5) == own_line
+    last_line.sort(key=lambda n: centres[n, 0])
+    chances = DigitNetwork().classify([(marks == n) * np.uint8(255) for n in last_line[-5:]])
+    assert chances.argmax(axis=1).tolist() == list(map(int, code))
+
+
+def test_rules_cross_the_whole_block(data):
+    def rules(style):
+        dark_rows = (block(data, style) < 160).mean(axis=1) > 0.9
+        return np.count_nonzero(np.diff(dark_rows.astype(int)) == 1)
+
+    style = Style(height=40)
+    assert (rules(style), rules(replace(style, ruled=True))) == (0, 3)
+
+
+def test_a_folder_is_seeded_and_labelled_from_the_directory(data, tmp_path):
+    first, second = tmp_path / "first", tmp_path / "second"
+    for out in (first, second):
+        blocks.write_blocks(
+            [*blocks.samples(data, 3), *blocks.random_blocks(data, "test", 4, 3)], out
+        )
+    rows = list(csv.DictReader((first / "labels.csv").read_text().splitlines()))
+    assert len(rows) == 10
+    for row in rows:
+        (entry,) = zipcodes.matching(row["zip"])
+        assert (row["city"], row["state"]) == (entry["city"], entry["state"])
+        assert (first / row["file"]).read_bytes() == (second / row["file"]).read_bytes()
+        with Image.open(first / row["file"]) as image:
+            assert 0.01 < np.mean(np.asarray(image) < 128) < 0.3
+    with pytest.raises(UsageError, match="already holds"):
+        blocks.write_blocks(blocks.samples(data, 0), first)
+
+
+def test_composed_numbers_are_labelled_with_what_they_show(data, tmp_path):
+    blocks.write_blocks(blocks.numbers(data, "train", 20, 0), tmp_path)
+    labels = load_labels(tmp_path, field=True)
+    right = [cytopost.read(label.path, field=True).digits == label.answer for label in labels]
+    assert len(right) == 20
+    assert np.mean(right) >= 0.5
