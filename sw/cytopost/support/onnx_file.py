@@ -1,5 +1,6 @@
 """Opens a network's ONNX file, to run on one thread."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,11 @@ MODEL_KEY, FORMAT_KEY = "cytopost.model", "cytopost.format"
 
 def open_session(path: Path, name: str, version: str) -> Any:
     """An ONNX Runtime session, if the file is this model's in this format."""
+    # Left on, ONNX Runtime stores a device id and reports to its maker. It looks when it loads.
+    os.environ["ORT_DISABLE_TELEMETRY"] = "1"
     import onnxruntime
 
+    onnxruntime.disable_telemetry_events()  # Windows, or a host program that loaded it first
     try:
         model = path.read_bytes()
     except OSError as error:
