@@ -29,7 +29,7 @@ from cytopost.devices.cpu import CpuDevice
 from cytopost.intake import grey_pages
 from cytopost.morphology import programs
 from cytopost.preprocess import preprocess, to_working
-from cytopost.types import Working
+from cytopost.types import NormalisedImage
 from cytopost_boards import BOARDS
 from cytopost_hdl.core.banks import BankedStore
 from cytopost_hdl.core.spram import SpramStore
@@ -62,7 +62,7 @@ def variant(name: str) -> Variant:
     )
 
 
-def jobs(block: Working) -> dict[str, Job]:
+def jobs(block: NormalisedImage) -> dict[str, Job]:
     """What is measured."""
     ink = preprocess(block).ink
     return {
@@ -80,7 +80,7 @@ def same(results: list[Any], expected: list[Any]) -> str:
     return "yes" if all(map(np.array_equal, results, expected)) else "no"
 
 
-def host_table(block: Working) -> None:
+def host_table(block: NormalisedImage) -> None:
     """Medians on one core."""
     devices: dict[str, Device] = {
         "`cpu`": CpuDevice(),
@@ -101,7 +101,7 @@ def host_table(block: Working) -> None:
     print("\n" + "; ".join(f"{name}: {milliseconds(job):.3g} ms" for name, job in own.items()))
 
 
-def board_table(name: str, block: Working) -> None:
+def board_table(name: str, block: NormalisedImage) -> None:
     """The link's time is that of its bytes, one way after the other, and of its round trips."""
     design = BOARDS[name].design
     print(f"\n{name}: {design}; {design.baud:,} baud\n")

@@ -4,24 +4,24 @@ import numpy as np
 import pytest
 
 from cytopost.decision import decide, open_directory
+from cytopost.methods.erim.method import Erim
 from cytopost.methods.method import SPLIT_ZIPS
 from cytopost.segmentation.fields import find_fields, spot_of
 from cytopost.types import (
-    MIN_CONFIDENCE,
     NOT_A_DIGIT,
     Box,
+    Component,
     Glyph,
     Lattice,
     Line,
     Metrics,
-    Piece,
+    NormalisedImage,
     Primitive,
-    Working,
     Zone,
 )
 
 METRICS = Metrics(5, 40)
-WORKING = Working(np.zeros((1, 1), np.uint8), METRICS, 255, np.eye(2, 3), (100, 2000))
+WORKING = NormalisedImage(np.zeros((1, 1), np.uint8), METRICS, 255, np.eye(2, 3), (100, 2000))
 
 
 def chances(shares):
@@ -31,7 +31,7 @@ def chances(shares):
     return row / row.sum()
 
 
-def assembled(text, doubtful=None, min_confidence=MIN_CONFIDENCE):
+def assembled(text, doubtful=None, min_confidence=Erim.min_confidence):
     """`doubtful` gives the chances of the digit typed as a question mark."""
     primitives, glyphs = [], []
     for place, character in enumerate(text):
@@ -39,7 +39,7 @@ def assembled(text, doubtful=None, min_confidence=MIN_CONFIDENCE):
             continue
         left, index = 30 * place, len(primitives)
         rows, columns = np.mgrid[18:23, 0:24] if character == "-" else np.mgrid[0:40:3, 0:24]
-        piece = Piece(rows.ravel(), columns.ravel() + left)
+        piece = Component(rows.ravel(), columns.ravel() + left)
         primitives.append(Primitive(piece, left, left + 24, index, 0))
         if character != "-":
             known = {int(character) if character.isdigit() else NOT_A_DIGIT: 1}

@@ -13,9 +13,11 @@ from cytopost.recognition.pattern import parse
 from cytopost.recognition.sighting import Sighting
 from cytopost.recognition.wording import LineWording
 from cytopost.support.spelling import fold
-from cytopost.types import Box, Metrics, Spot, Working
+from cytopost.types import Box, Metrics, NormalisedImage, ZipCandidate
 
-WORKING = Working(np.zeros((1, 1), np.uint8), Metrics(5, 40), 255, np.eye(2, 3), (100, 2000))
+WORKING = NormalisedImage(
+    np.zeros((1, 1), np.uint8), Metrics(5, 40), 255, np.eye(2, 3), (100, 2000)
+)
 
 
 def typed(text):
@@ -35,7 +37,7 @@ def decided(*lines):
     codes = sighting.spellings
     chances = dict(zip(codes, sighting.chances(codes).tolist(), strict=True))
     wording = LineWording([*above, last[: sighting.start]])
-    spot = Spot(chances, 0, (Box(0, 0, 9, 9),), codes[0], None, wording)
+    spot = ZipCandidate(chances, 0, (Box(0, 0, 9, 9),), codes[0], None, wording)
     return decide([spot], WORKING, open_directory(None), Auto.min_confidence, ZIPS)
 
 

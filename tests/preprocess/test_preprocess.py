@@ -8,7 +8,7 @@ from skimage import morphology as reference
 
 from cytopost import morphology
 from cytopost.preprocess import preprocess, programs, to_working
-from cytopost.types import Box, Metrics, Working
+from cytopost.types import Box, Metrics, NormalisedImage
 
 
 def rings(scale=1, paper=255, ink=0):
@@ -22,7 +22,7 @@ def rings(scale=1, paper=255, ink=0):
 
 
 def as_working(page, contrast=255):
-    return Working(page, Metrics(5, 44), contrast, np.eye(2, 3), page.shape)
+    return NormalisedImage(page, Metrics(5, 44), contrast, np.eye(2, 3), page.shape)
 
 
 @pytest.mark.parametrize("scale", [1, 3, 8])

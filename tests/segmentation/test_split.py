@@ -4,7 +4,7 @@ import pytest
 
 from cytopost.segmentation.lattice import build_lattice
 from cytopost.segmentation.seam import SeamSplitter
-from cytopost.types import NOT_A_DIGIT, Box, Line, Metrics, Piece, Preprocessed, Zone
+from cytopost.types import NOT_A_DIGIT, Box, Component, Line, Metrics, Preprocessed, Zone
 
 
 class Doubter:
@@ -25,7 +25,7 @@ def ring(x, slant=0.0):
 
 def scene(masks, slant=0.0):
     ink = np.any(masks, axis=0)
-    pieces = tuple(Piece(*np.nonzero(mask)) for mask in masks)
+    pieces = tuple(Component(*np.nonzero(mask)) for mask in masks)
     metrics, grey = Metrics(5, 44), ink * np.uint8(255)
     line = Line(pieces, Box.around([piece.box for piece in pieces]), 44, 0, 60)
     images = Preprocessed(metrics, grey, (), 100, ink, ink, ink, grey, ink)
@@ -66,7 +66,7 @@ def test_a_broken_digit_is_offered_whole():
     halves = [whole & (np.arange(300) < 58), whole & (np.arange(300) > 61)]
     zone, images = scene(halves)
     lattice = build_lattice(zone, images, [], Doubter())
-    assert Piece(*np.nonzero(whole)).box in [glyph.box for glyph in lattice.glyphs]
+    assert Component(*np.nonzero(whole)).box in [glyph.box for glyph in lattice.glyphs]
 
 
 def test_the_work_is_bounded():

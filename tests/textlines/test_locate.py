@@ -5,7 +5,7 @@ import pytest
 from cytopost.preprocess import preprocess
 from cytopost.segmentation.zones import propose_zones
 from cytopost.textlines import find_lines
-from cytopost.types import Metrics, Working
+from cytopost.types import Metrics, NormalisedImage
 
 
 def paper():
@@ -19,7 +19,7 @@ def write(page, left, middle, count, slope=0.0):
 
 
 def located(page):
-    images = preprocess(Working(page, Metrics(5, 40), 255, np.eye(2, 3), page.shape))
+    images = preprocess(NormalisedImage(page, Metrics(5, 40), 255, np.eye(2, 3), page.shape))
     lines = find_lines(images)
     return lines, propose_zones(lines, images)
 

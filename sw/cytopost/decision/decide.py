@@ -7,7 +7,7 @@ from dataclasses import replace
 from cytopost.decision.calibration import Calibration
 from cytopost.decision.directory import Directory
 from cytopost.decision.weigh import Weighing, weigh
-from cytopost.types import Candidate, Reading, Spot, Working
+from cytopost.types import Candidate, NormalisedImage, Reading, ZipCandidate
 
 RIVAL_SHARE = 0.1
 """A second reading with this share of the first one's chance is a real rival."""
@@ -19,8 +19,8 @@ MIN_CANDIDATE = 1e-4
 
 
 def decide(
-    spots: Sequence[Spot],
-    working: Working,
+    spots: Sequence[ZipCandidate],
+    working: NormalisedImage,
     directory: Directory,
     min_confidence: float,
     calibration: Calibration,

@@ -6,13 +6,13 @@ from dataclasses import replace
 
 from cytopost.decision.calibration import Calibration
 from cytopost.decision.decide import doubt, rank_candidates
-from cytopost.types import Box, Reading, Working
+from cytopost.types import Box, NormalisedImage, Reading
 
 
 def decide_number(
     scores: Mapping[str, float],
     boxes: Sequence[Box],
-    working: Working,
+    working: NormalisedImage,
     min_confidence: float,
     calibration: Calibration,
 ) -> Reading:

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from cytopost.decision.directory import Directory, Entry
-from cytopost.types import Match, Place, Spot
+from cytopost.types import Match, Place, ZipCandidate
 
 UNLISTED_WEIGHT = 0.1
 """Of a number that the directory lacks, against a standard ZIP."""
@@ -42,7 +42,7 @@ class Hypothesis:
     """That `code` stands at `spot` and is the ZIP."""
 
     code: str
-    spot: Spot
+    spot: ZipCandidate
     entry: Entry | None
     share: float
     """Of all the probability."""
@@ -53,7 +53,7 @@ class Mismatch(NamedTuple):
 
     share: float
     place: Place
-    spot: Spot
+    spot: ZipCandidate
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class Weighing:
     mismatch: Mismatch | None
 
 
-def weigh(spots: Sequence[Spot], directory: Directory, no_zip: float) -> Weighing:
+def weigh(spots: Sequence[ZipCandidate], directory: Directory, no_zip: float) -> Weighing:
     """`no_zip` is the weight, on the scale of the spots' chances, of none being the ZIP."""
     cases = [_Case(spot, chances, directory) for spot, chances in _own_codes(spots).items()]
     mismatches = (mismatch for case in cases for mismatch in case.mismatches())
@@ -82,7 +82,7 @@ def weigh(spots: Sequence[Spot], directory: Directory, no_zip: float) -> Weighin
 class _Case:
     """The evidence at one spot. Its shares are weights, not yet divided by their total."""
 
-    def __init__(self, spot: Spot, chances: dict[str, float], directory: Directory) -> None:
+    def __init__(self, spot: ZipCandidate, chances: dict[str, float], directory: Directory) -> None:
         self._spot, self._chances, self._prior = spot, chances, math.exp(spot.place)
         self._entries = {code: entry for code in chances if (entry := directory.find(code))}
         self._places = {code: entry.place for code, entry in self._entries.items()}
@@ -146,23 +146,23 @@ def _clearness(match: Match) -> float:
     return clarity**2 / (clarity**2 + CLEAR_NAME**2)
 
 
-def _own_codes(spots: Sequence[Spot]) -> dict[Spot, dict[str, float]]:
+def _own_codes(spots: Sequence[ZipCandidate]) -> dict[ZipCandidate, dict[str, float]]:
     """The codes worth weighing. Spots after the same words share ink: a code counts at its best."""
-    best: dict[tuple[str, int], tuple[float, Spot]] = {}
+    best: dict[tuple[str, int], tuple[float, ZipCandidate]] = {}
     for spot in spots:
         least = MIN_ODDS * max(spot.chances.values(), default=0.0)
         for code, chance in spot.chances.items():
             odds, key = chance * math.exp(spot.place), (code, id(spot.wording))
             if chance > least and (key not in best or odds > best[key][0]):
                 best[key] = odds, spot
-    owned: dict[Spot, dict[str, float]] = {}
+    owned: dict[ZipCandidate, dict[str, float]] = {}
     for (code, _), (_, spot) in sorted(best.items(), key=lambda item: -item[1][0]):
         if len(owned.setdefault(spot, {})) < MAX_CODES:
             owned[spot][code] = spot.chances[code]
     return owned
 
 
-def _matches(spot: Spot, places: list[Place], directory: Directory) -> dict[Place, Match]:
+def _matches(spot: ZipCandidate, places: list[Place], directory: Directory) -> dict[Place, Match]:
     """Of `places`, and of whatever other places the words before the spot look like."""
     wording = spot.wording
     if wording is None:

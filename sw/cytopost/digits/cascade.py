@@ -14,7 +14,7 @@ from cytopost.digits.structural.classifier import StructuralClassifier
 from cytopost.digits.tdnn import Tdnn
 from cytopost.errors import InputError
 from cytopost.support.model_file import check_origin
-from cytopost.types import NOT_A_DIGIT, Chances, Classifier, Grey, Mask
+from cytopost.types import NOT_A_DIGIT, Classifier, Grey, Mask, Probabilities
 
 SHIPPED_MODEL = Path(__file__).with_name("cascade.json")
 MODEL_NAME, FORMAT_VERSION = "cascade", 1
@@ -36,12 +36,12 @@ class Handover:
     """The merged chances go as the product of both answers, each raised to its weight."""
     min_chance: float
 
-    def in_doubt(self, first: Chances) -> Mask:
+    def in_doubt(self, first: Probabilities) -> Mask:
         """Which of the first classifier's answers need the second's."""
         unsure = first[:, :NOT_A_DIGIT].max(axis=1) < self.sure
         return np.asarray(unsure & (first[:, NOT_A_DIGIT] < self.far))
 
-    def merged(self, first: Chances, second: Chances) -> Chances:
+    def merged(self, first: Probabilities, second: Probabilities) -> Probabilities:
         """One answer from two."""
         scores = self.first_weight * np.log(first + _FLOOR)
         scores += self.second_weight * np.log(second + _FLOOR)
@@ -77,8 +77,8 @@ class CascadeClassifier:
         """On its own, it rejects a glyph unless one digit has at least this chance."""
         return self._handover.min_chance
 
-    def classify(self, glyphs: Sequence[Grey]) -> Chances:
-        """Chances of shape (n, 11): the digits 0 to 9, then "not a digit"."""
+    def classify(self, glyphs: Sequence[Grey]) -> Probabilities:
+        """Probabilities of shape (n, 11): the digits 0 to 9, then "not a digit"."""
         chances = self._first.classify(glyphs)
         doubted = np.flatnonzero(self._handover.in_doubt(chances))
         if doubted.size:

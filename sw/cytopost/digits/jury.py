@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cytopost.types import Chances, Classifier, Grey
+from cytopost.types import Classifier, Grey, Probabilities
 
 FLOOR = 1e-4
 """No member's chance counts as less, so none has an absolute veto."""
@@ -21,7 +21,7 @@ class Jury:
         """That of its strictest member."""
         return max(member.min_chance for member, _ in self._members)
 
-    def classify(self, glyphs: Sequence[Grey]) -> Chances:
+    def classify(self, glyphs: Sequence[Grey]) -> Probabilities:
         """For each crop, ink bright, the chances of the ten digits and of "not a digit"."""
         votes = [(one.classify(glyphs) + FLOOR) ** weight for one, weight in self._members]
         odds = np.prod(votes, axis=0)

@@ -19,7 +19,7 @@ from cytopost.digits.chances import CLASS_COUNT, softmax
 from cytopost.digits.normalise import normalise
 from cytopost.errors import InputError
 from cytopost.support.model_file import load_arrays
-from cytopost.types import NOT_A_DIGIT, Chances, Grey
+from cytopost.types import NOT_A_DIGIT, Grey, Probabilities
 
 SHIPPED_WEIGHTS = Path(__file__).with_name("tdnn.npz")
 MODEL_NAME, FORMAT_VERSION = "tdnn", 1
@@ -60,7 +60,7 @@ class Tdnn:
     def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
         self._path = SHIPPED_WEIGHTS if path is None else Path(path)
 
-    def classify(self, glyphs: Sequence[Grey]) -> Chances:
+    def classify(self, glyphs: Sequence[Grey]) -> Probabilities:
         """Probabilities of shape (n, 11): the digits 0 to 9, then "not a digit"."""
         chances = np.empty((len(glyphs), CLASS_COUNT), np.float32)
         for start in range(0, len(glyphs), _BATCH):

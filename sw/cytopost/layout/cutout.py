@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from cytopost.layout.blocks import Block
 from cytopost.layout.layout import Layout, upright_map
 from cytopost.layout.paper import local_median
-from cytopost.types import Box, Grey, Mask, Working
+from cytopost.types import Box, Grey, Mask, NormalisedImage
 
 MARGIN_ASIDE, MARGIN_ABOVE = 1.6, 0.9
 """In heights of the writing."""
@@ -40,7 +40,7 @@ class Cutout:
     """The 2x3 affine map from pixel corners here to pixel corners of the page."""
     page_shape: tuple[int, int]
 
-    def placed(self, working: Working) -> Working:
+    def placed(self, working: NormalisedImage) -> NormalisedImage:
         """A working image of this part, with its boxes on the whole page."""
         to_page = _chained(self.to_page, working.to_page)
         return replace(working, to_page=to_page, page_shape=self.page_shape)

@@ -20,7 +20,16 @@ from cytopost.segmentation.lattice import build_lattice
 from cytopost.segmentation.number import number_zones
 from cytopost.segmentation.zones import propose_zones
 from cytopost.textlines import crowded_lines, find_lines
-from cytopost.types import ZIP_LENGTH, Field, Lattice, Preprocessed, Reading, Spot, Working, Zone
+from cytopost.types import (
+    ZIP_LENGTH,
+    Field,
+    Lattice,
+    NormalisedImage,
+    Preprocessed,
+    Reading,
+    ZipCandidate,
+    Zone,
+)
 
 SECOND_OPINION = 0.3
 """The weight of any other classifier beside the network, which has what is left of 1."""
@@ -79,7 +88,7 @@ class Auto(Method):
 
     def read_block(
         self,
-        working: Working,
+        working: NormalisedImage,
         images: Preprocessed,
         directory: Directory,
         min_confidence: float,
@@ -92,7 +101,7 @@ class Auto(Method):
         if not lines:
             return Reading(status="rejected", reason="no address line was found")
 
-        def decided(spots: list[Spot], asked: str) -> Reading:
+        def decided(spots: list[ZipCandidate], asked: str) -> Reading:
             if "words" not in self.uses:
                 spots = [replace(spot, wording=None) for spot in spots]
             reading = decide(spots, working, directory, min_confidence, ZIPS)
@@ -127,7 +136,11 @@ class Auto(Method):
         return reading
 
     def read_number(
-        self, working: Working, images: Preprocessed, min_confidence: float, evidence: Evidence
+        self,
+        working: NormalisedImage,
+        images: Preprocessed,
+        min_confidence: float,
+        evidence: Evidence,
     ) -> Reading:
         """By the line networks alone, unless the number is too long for them."""
         zones = number_zones(images) if "lines" in self.uses else []
@@ -142,5 +155,5 @@ class Auto(Method):
         return reading
 
 
-def _best(spots: list[Spot]) -> float:
+def _best(spots: list[ZipCandidate]) -> float:
     return max((spot.weight for spot in spots), default=0.0)

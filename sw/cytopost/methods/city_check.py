@@ -5,7 +5,18 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from cytopost.decision import Directory
-from cytopost.types import Box, Grey, Line, Match, Piece, Place, Preprocessed, Spot, Wording, Zone
+from cytopost.types import (
+    Box,
+    Component,
+    Grey,
+    Line,
+    Match,
+    Place,
+    PlaceContext,
+    Preprocessed,
+    ZipCandidate,
+    Zone,
+)
 from cytopost.words.mohamed_gader.verify import RankedPlaces
 
 MIN_ODDS = 0.01
@@ -20,11 +31,11 @@ MIN_WORD, LONGEST_STATE = 1.5, 6.0
 
 
 def with_cities(
-    found: Mapping[Zone, list[Spot]],
+    found: Mapping[Zone, list[ZipCandidate]],
     lines: Sequence[Line],
     images: Preprocessed,
     directory: Directory,
-) -> dict[Zone, list[Spot]]:
+) -> dict[Zone, list[ZipCandidate]]:
     """The spots of each zone that matters, with the words before the likeliest of them."""
     checked = dict(found)
     least = MIN_ODDS * max((spot.weight for spots in found.values() for spot in spots), default=0)
@@ -45,8 +56,8 @@ def with_cities(
 class _Both:
     """Words as the line network read them, and as the word readers ranked them."""
 
-    read: Wording
-    ranked: Wording
+    read: PlaceContext
+    ranked: PlaceContext
 
     @property
     def guesses(self) -> Sequence[str]:
@@ -72,16 +83,18 @@ def _middle(line: Line) -> int:
 
 def _pictures(first: Box, line: Line, above: list[Line], images: Preprocessed) -> Iterator[Grey]:
     """The start of the ZIP's line; and the line above with it, if that start may be no city."""
-    ink = Piece.union(line.pieces)
+    ink = Component.union(line.pieces)
     before = ink.columns < first.left
     lead = [ink.part(before).crop(images.normalised)] if before.any() else []
     lead = [crop for crop in lead if crop.shape[1] >= MIN_WORD * line.height]
     yield from lead
     if above and (not lead or lead[0].shape[1] < LONGEST_STATE * line.height):
-        yield Piece.union(above[0].pieces).crop(images.normalised)
+        yield Component.union(above[0].pieces).crop(images.normalised)
 
 
-def _lexicon(spots: Sequence[Spot], best: Spot, directory: Directory) -> list[Place]:
+def _lexicon(
+    spots: Sequence[ZipCandidate], best: ZipCandidate, directory: Directory
+) -> list[Place]:
     """The places of the likeliest codes, and of those that differ from the best in one digit."""
     scored = [(chance, code) for spot in spots for code, chance in spot.chances.items()]
     listed = (code for _, code in sorted(scored, reverse=True) if directory.find(code))

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from cytopost.types import Box, Spot, Zone
+from cytopost.types import Box, ZipCandidate, Zone
 
 SPLIT_WEIGHT = 0.3
 """The splitters' say in how a spot's chance is shared among its codes; the network's is 1."""
@@ -15,7 +15,7 @@ SAME_INK = 0.5
 """The share of the narrower spot's columns that two spots on the same ink have in common."""
 
 
-def fuse(read: Sequence[Spot], split: Sequence[Spot]) -> list[Spot]:
+def fuse(read: Sequence[ZipCandidate], split: Sequence[ZipCandidate]) -> list[ZipCandidate]:
     """The network's spots, each tempered by the splitters' spots on its ink."""
     boxes = [(other, Box.around(other.boxes)) for other in split]
     return [
@@ -24,13 +24,13 @@ def fuse(read: Sequence[Spot], split: Sequence[Spot]) -> list[Spot]:
     ]
 
 
-def reaches(zone: Zone, read: Sequence[Spot]) -> bool:
+def reaches(zone: Zone, read: Sequence[ZipCandidate]) -> bool:
     """Whether the zone holds the ink of one of the network's spots."""
     area = Box.around([piece.box for piece in zone.pieces])
     return any(_same_ink(area, Box.around(spot.boxes)) for spot in read)
 
 
-def _pooled(spot: Spot, others: Sequence[Spot]) -> Spot:
+def _pooled(spot: ZipCandidate, others: Sequence[ZipCandidate]) -> ZipCandidate:
     split: dict[str, float] = {}
     for other in others:
         for code, chance in other.chances.items():

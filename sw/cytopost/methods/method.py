@@ -15,14 +15,13 @@ from cytopost.segmentation.spell import spell_number
 from cytopost.segmentation.zones import propose_zones
 from cytopost.textlines import find_lines
 from cytopost.types import (
-    MIN_CONFIDENCE,
     NOT_A_DIGIT,
     Field,
     Lattice,
+    NormalisedImage,
     Preprocessed,
     Reading,
-    Spot,
-    Working,
+    ZipCandidate,
     Zone,
 )
 
@@ -57,7 +56,7 @@ class Method(ABC):
     parts: ClassVar[dict[str, bool]]
     """Each part that can be switched, and whether it is usually on."""
 
-    min_confidence: ClassVar[float] = MIN_CONFIDENCE
+    min_confidence: ClassVar[float]
     """The default confidence from which a ZIP is accepted."""
 
     min_field_confidence: ClassVar[float] = 0.9
@@ -88,13 +87,13 @@ class Method(ABC):
         """The zone's likeliest ZIP fields."""
         return fields_of(self.lattices(zone, images, ZIP_LENGTHS))
 
-    def spots(self, zone: Zone, images: Preprocessed) -> list[Spot]:
+    def spots(self, zone: Zone, images: Preprocessed) -> list[ZipCandidate]:
         """What the zone's fields may spell."""
         return [spot_of(field) for field in self.fields(zone, images)]
 
     def read_block(
         self,
-        working: Working,
+        working: NormalisedImage,
         images: Preprocessed,
         directory: Directory,
         min_confidence: float,
@@ -114,7 +113,11 @@ class Method(ABC):
         return reading
 
     def read_number(
-        self, working: Working, images: Preprocessed, min_confidence: float, evidence: Evidence
+        self,
+        working: NormalisedImage,
+        images: Preprocessed,
+        min_confidence: float,
+        evidence: Evidence,
     ) -> Reading:
         """The reading of one cropped number."""
         zones = number_zones(images)

@@ -4,7 +4,16 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from cytopost.decision import Directory
-from cytopost.types import Area, Grey, Line, Preprocessed, Reading, Spot, Working, Zone
+from cytopost.types import (
+    Area,
+    Grey,
+    Line,
+    NormalisedImage,
+    Preprocessed,
+    Reading,
+    ZipCandidate,
+    Zone,
+)
 
 if TYPE_CHECKING:
     from cytopost.methods.method import Method
@@ -20,7 +29,7 @@ class Evidence:
     lines: list[Line] = field(default_factory=list)
     zones: list[Zone] = field(default_factory=list)
     """Those that were cut into digits."""
-    spots: list[Spot] = field(default_factory=list)
+    spots: list[ZipCandidate] = field(default_factory=list)
     """The numbers that were weighed last."""
     opinions: list[tuple[str, Reading]] = field(default_factory=list)
     """Each part that was asked, in words, and the reading as it then stood."""
@@ -31,7 +40,7 @@ class Attempt:
     """One area, read one way up."""
 
     area: Area
-    working: Working
+    working: NormalisedImage
     images: Preprocessed
     evidence: Evidence
     reading: Reading

@@ -13,7 +13,7 @@ from cytopost.methods.registry import load_method
 from cytopost.methods.trace import Attempt, Evidence, Trace
 from cytopost.pipeline.piece import NO_WRITING, Search, page_area
 from cytopost.preprocess import preprocess, to_working
-from cytopost.types import Area, Grey, Preprocessed, Reading, Working
+from cytopost.types import Area, Grey, NormalisedImage, Preprocessed, Reading
 
 
 class Reader:
@@ -108,7 +108,7 @@ def read(
 
 
 def interpret(
-    working: Working,
+    working: NormalisedImage,
     images: Preprocessed,
     method: Method,
     field: bool,

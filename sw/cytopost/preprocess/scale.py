@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from cytopost.imaging.measures import edge_count
-from cytopost.types import Grey, Metrics, Working
+from cytopost.types import Grey, Metrics, NormalisedImage
 
 STROKE_WIDTH = 5.0
 # The text height overrules the stroke width: a fine pen must not blow the image up, nor a
@@ -37,7 +37,7 @@ FRINGE = 2.5
 """Stroke widths on each side of such a run."""
 
 
-def to_working(page: Grey, *, cropped: bool = False) -> Working | None:
+def to_working(page: Grey, *, cropped: bool = False) -> NormalisedImage | None:
     """Bring `page` to the working scale; None if it holds nothing like writing.
 
     A `cropped` number is too short to show its skew.
@@ -81,7 +81,7 @@ def to_working(page: Grey, *, cropped: bool = False) -> Working | None:
     to_page = np.column_stack([turn, (start + stop) / 2 - turn @ size / 2])
     image = _resampled(page, to_page, size, scale)
     metrics = Metrics(stroke * scale, text * scale)
-    return Working(image, metrics, contrast, to_page, page.shape, grain)
+    return NormalisedImage(image, metrics, contrast, to_page, page.shape, grain)
 
 
 def _reduced(page: Grey, factor: float) -> Grey:

@@ -5,7 +5,7 @@ import numpy as np
 from cytopost import morphology
 from cytopost.morphology import Image
 from cytopost.preprocess import programs
-from cytopost.types import Metrics, Preprocessed, Working
+from cytopost.types import Metrics, NormalisedImage, Preprocessed
 
 # The ten thresholds are shares of the ink's contrast, so none can erase the writing (which would
 # measure as no noise at all), and pencil is treated like ink.
@@ -16,12 +16,12 @@ FAINT_SHARE = 0.6
 """Of the chosen threshold, for finding rules."""
 
 
-def threshold_levels(working: Working) -> list[int]:
+def threshold_levels(working: NormalisedImage) -> list[int]:
     """The grey levels that are tried, in the order of `Preprocessed.noise_areas`."""
     return [working.grain + round(share * working.contrast) for share in THRESHOLD_SHARES]
 
 
-def preprocess(working: Working, device: str = "cpu") -> Preprocessed:
+def preprocess(working: NormalisedImage, device: str = "cpu") -> Preprocessed:
     """Every preprocessing image of `working`, computed on `device`."""
     thresholds = threshold_levels(working)
 

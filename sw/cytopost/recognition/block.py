@@ -13,9 +13,9 @@ from cytopost.recognition.network import NUMBERS
 from cytopost.recognition.pattern import Parse, parse
 from cytopost.recognition.sheet import Sheet, View, ink_box, line_course, pooled_scores
 from cytopost.recognition.sighting import Sighting
-from cytopost.recognition.strip import Course
+from cytopost.recognition.strip import CentreLine
 from cytopost.recognition.wording import LineWording, Wordings
-from cytopost.types import ZIP_LENGTH, Line, Piece, Spot
+from cytopost.types import ZIP_LENGTH, Component, Line, ZipCandidate
 
 LINE_VIEWS = View(), View(alone=True)
 CLOSE_VIEWS = (
@@ -69,7 +69,7 @@ class _LineReading:
         self._sheet, self.line = sheet, line
 
     @cached_property
-    def course(self) -> Course:
+    def course(self) -> CentreLine:
         return line_course(self.line)
 
     @cached_property
@@ -87,7 +87,7 @@ class _LineReading:
     @property
     def is_footnote(self) -> bool:
         """Whether it may stand below the ZIP: a remark, or ink with too few letters for writing."""
-        inked = np.count_nonzero(np.bincount(Piece.union(self.line.pieces).columns))
+        inked = np.count_nonzero(np.bincount(Component.union(self.line.pieces).columns))
         sparse = len(self.text) * WIDEST_LETTER * self.course.height < inked
         return bool(sparse or _FOOTNOTE.fullmatch(self.text))
 
@@ -138,7 +138,7 @@ class Block:
         self._numbers: dict[tuple[int, float], _Number] = {}
         self._wordings: dict[tuple[int, ...], Wordings] = {}
 
-    def glance(self) -> list[Spot]:
+    def glance(self) -> list[ZipCandidate]:
         """The lowest number that looks much like a ZIP, if there is one, from a few views."""
         for index in reversed(range(len(self._lines))):
             weight, column = self._lines[index].starts[0]
@@ -146,7 +146,7 @@ class Block:
                 return [self._spot(index, column, GLANCE)]
         return []
 
-    def spots(self) -> list[Spot]:
+    def spots(self) -> list[ZipCandidate]:
         """The likeliest few of all the lines, best first."""
         found = [
             (weight * math.exp(max(self._below_score(index), SUPPORTABLE_SCORE)), index, column)
@@ -168,7 +168,7 @@ class Block:
         scores = (FOOTNOTE_SCORE if other.is_footnote else CITY_LINE_SCORE for other in below)
         return min(scores, default=0.0)
 
-    def _spot(self, index: int, column: float, close_views: int) -> Spot:
+    def _spot(self, index: int, column: float, close_views: int) -> ZipCandidate:
         own = self._lines[index]
         if (index, column) not in self._numbers:
             self._numbers[index, column] = _Number(self._sheet, own, column)
@@ -189,7 +189,7 @@ class Block:
         key = index, *map(len, leads)
         if key not in self._wordings:
             self._wordings[key] = self._wording(index, leads)
-        return Spot(
+        return ZipCandidate(
             dict(zip(codes, pooled.tolist(), strict=True)),
             self._below_score(index) + STREET_LINE_SCORE * (index < 2 and bool(leads[0].text)),
             (ink_box(own.line, span, pitch / 2),),

@@ -8,8 +8,8 @@ import numpy as np
 
 from cytopost.recognition.frames import Floats, Frames
 from cytopost.recognition.network import LINES, shipped
-from cytopost.recognition.strip import Course, course_of, cut_strip
-from cytopost.types import Box, Grey, Line, Piece, Preprocessed, Working
+from cytopost.recognition.strip import CentreLine, course_of, cut_strip
+from cytopost.types import Box, Component, Grey, Line, NormalisedImage, Preprocessed
 
 VIEW_FLOOR = 1e-3
 """Of the views' average chance: no one view can rule a reading out."""
@@ -32,7 +32,7 @@ class View:
 class Sheet:
     """Reads lines of one page."""
 
-    def __init__(self, working: Working, images: Preprocessed) -> None:
+    def __init__(self, working: NormalisedImage, images: Preprocessed) -> None:
         levels = (np.arange(256) - working.grain) * 255 / working.contrast
         self._grey = np.asarray(
             cv2.LUT(images.normalised, np.clip(levels, 0, 255).astype(np.uint8)), np.uint8
@@ -40,7 +40,7 @@ class Sheet:
         self._alone: dict[Line, Grey] = {}
 
     def read(
-        self, line: Line, course: Course, view: View, span: tuple[float, float] | None = None
+        self, line: Line, course: CentreLine, view: View, span: tuple[float, float] | None = None
     ) -> Frames:
         """The frames of the columns `span`, by default the whole line."""
         image = self._own_ink(line) if view.alone else self._grey
@@ -49,7 +49,7 @@ class Sheet:
 
     def _own_ink(self, line: Line) -> Grey:
         if line not in self._alone:
-            ink, mask = Piece.union(line.pieces), np.zeros_like(self._grey)
+            ink, mask = Component.union(line.pieces), np.zeros_like(self._grey)
             mask[ink.rows, ink.columns] = 255
             self._alone[line] = np.asarray(cv2.dilate(mask, _HALO), np.uint8) & self._grey
         return self._alone[line]
@@ -60,9 +60,9 @@ def pooled_scores(chances: Floats) -> Floats:
     return np.asarray(np.log(chances + VIEW_FLOOR * chances.mean(axis=0) + _TINY).mean(axis=0))
 
 
-def line_course(line: Line, span: tuple[float, float] | None = None) -> Course:
+def line_course(line: Line, span: tuple[float, float] | None = None) -> CentreLine:
     """The course of the line's characters, or of those in the columns `span`."""
-    ink = Piece.union(_characters(line))
+    ink = Component.union(_characters(line))
     return course_of(_within(ink, span) or ink)
 
 
@@ -79,11 +79,11 @@ def ink_box(line: Line, span: tuple[float, float], reach: float) -> Box:
     return Box.around(boxes or [line.box._replace(left=int(span[0]), right=int(span[1]) + 1)])
 
 
-def _characters(line: Line) -> list[Piece]:
+def _characters(line: Line) -> list[Component]:
     return [piece for piece in line.pieces if piece.box.height >= _SPECK * line.height]
 
 
-def _within(ink: Piece, span: tuple[float, float] | None) -> Piece | None:
+def _within(ink: Component, span: tuple[float, float] | None) -> Component | None:
     if span is None:
         return None
     chosen = (ink.columns >= span[0]) & (ink.columns <= span[1])

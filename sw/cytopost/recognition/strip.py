@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from cytopost.types import Grey, Piece
+from cytopost.types import Component, Grey
 
 HEIGHT = 32
 SPREAD = 5.4
@@ -25,7 +25,7 @@ _LEVEL_LENGTH = 1.0  # heights; the slope of a shorter line is its characters' s
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class CentreLine:
     """Where a line runs, from column `left`: its middle row at each column, and its spread."""
 
     left: int
@@ -55,14 +55,14 @@ class Strip:
     pitch: float
 
 
-def course_of(ink: Piece) -> Course:
+def course_of(ink: Component) -> CentreLine:
     """The course of a line's ink; a second fit leaves out what strayed far from the first."""
     course = _fit(ink, ink.box.left, ink.box.right)
     near = np.abs(ink.rows - course.middle_at(ink.columns)) <= _OUTLIER * course.spread
     return _fit(ink.part(near), ink.box.left, ink.box.right)
 
 
-def _fit(ink: Piece, left: int, right: int) -> Course:
+def _fit(ink: Component, left: int, right: int) -> CentreLine:
     x, y = ink.columns - ink.columns.mean(), ink.rows - ink.rows.mean()
     off, across, along = y, (x * y).sum(), (x * x).sum()  # too little work for BLAS's threads
     for _ in range(2):  # a slope inflates the first measure of the height
@@ -82,12 +82,14 @@ def _fit(ink: Piece, left: int, right: int) -> Course:
     density = smoothed(None)
     bend = smoothed(off) / (density + _STIFFNESS * density.max())
     middles = ink.rows.mean() + slope * (np.arange(left, right) - ink.columns.mean()) + bend
-    return Course(left, middles, max(float((off - bend[ink.columns - left]).std()), _LEAST_SPREAD))
+    return CentreLine(
+        left, middles, max(float((off - bend[ink.columns - left]).std()), _LEAST_SPREAD)
+    )
 
 
 def cut_strip(
     image: Grey,
-    course: Course,
+    course: CentreLine,
     span: tuple[float, float] | None = None,
     zoom: float = 1,
     stretch: float = 1,

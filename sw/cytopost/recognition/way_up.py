@@ -7,7 +7,7 @@ import numpy as np
 from cytopost.recognition.alphabet import DASH
 from cytopost.recognition.network import LINES, shipped
 from cytopost.recognition.strip import Strip, course_of, cut_strip
-from cytopost.types import Grey, Piece
+from cytopost.types import Component, Grey
 
 INK_LEVEL = 90
 MAX_WIDTH = 256
@@ -21,7 +21,7 @@ def legibility(picture: Grey) -> tuple[float, float]:
     rows, columns = np.nonzero(picture > INK_LEVEL)
     if not len(rows):
         return 0.0, 0.0
-    strip = cut_strip(picture, course_of(Piece(rows, columns)))
+    strip = cut_strip(picture, course_of(Component(rows, columns)))
     strip = replace(strip, pixels=strip.pixels[:, :MAX_WIDTH])
     return _clear_characters(strip), _clear_characters(
         replace(strip, pixels=strip.pixels[::-1, ::-1])

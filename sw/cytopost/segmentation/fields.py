@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from cytopost.segmentation.ends import end_score, start_score
 from cytopost.segmentation.place import place_score
 from cytopost.segmentation.runs import Run, evenness, find_runs
-from cytopost.types import NOT_A_DIGIT, Field, Glyph, Lattice, Spot
+from cytopost.types import NOT_A_DIGIT, Field, Glyph, Lattice, ZipCandidate
 
 MAX_FIVES = 120
 MAX_FOURS = 50
@@ -49,10 +49,10 @@ def _best(runs: list[Run], count: int) -> list[Run]:
     return sorted(even, key=lambda run: -run.score)
 
 
-def spot_of(field: Field) -> Spot:
+def spot_of(field: Field) -> ZipCandidate:
     """What the field's glyphs may spell."""
     glyphs = field.glyphs + field.plus4
-    return Spot(
+    return ZipCandidate(
         {code: chance * math.exp(field.score) for code, chance in _spellings(field.glyphs)},
         field.place,
         tuple(glyph.box for glyph in glyphs),

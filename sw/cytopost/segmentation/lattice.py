@@ -7,14 +7,14 @@ import numpy as np
 from cytopost.segmentation.pictures import classify
 from cytopost.types import (
     NOT_A_DIGIT,
-    Chances,
     Classifier,
+    Component,
     Cut,
     Glyph,
     Lattice,
-    Piece,
     Preprocessed,
     Primitive,
+    Probabilities,
     Splitter,
     Zone,
 )
@@ -57,7 +57,7 @@ def build_lattice(
     primitives = sorted(primitives, key=lambda p: p.left + p.right)[-MAX_PRIMITIVES:]
 
     runs = list(spans(primitives, text))
-    unions = [Piece.union([p.piece for p in primitives[start:stop]]) for start, stop, _ in runs]
+    unions = [Component.union([p.piece for p in primitives[start:stop]]) for start, stop, _ in runs]
     known = {(piece.box, piece.area): answer for piece, answer in zip(pieces, whole, strict=True)}
     new = [union for union in unions if (union.box, union.area) not in known]
     answers = classify(new, images, classifier)
@@ -77,7 +77,9 @@ def build_lattice(
     return Lattice(zone, tuple(primitives), glyphs)
 
 
-def as_cut(chances: Chances, primitives: list[Primitive], start: int, stop: int) -> Chances:
+def as_cut(
+    chances: Probabilities, primitives: list[Primitive], start: int, stop: int
+) -> Probabilities:
     """Any stroke cut from a digit looks like a 1, so a 1 that needs a cut is doubted."""
     inside = {primitive.parent for primitive in primitives[start:stop]}
     if not any(p.parent in inside for p in primitives[:start] + primitives[stop:]):
@@ -88,7 +90,7 @@ def as_cut(chances: Chances, primitives: list[Primitive], start: int, stop: int)
     return doubted
 
 
-def without_specks(zone: Zone) -> list[Piece]:
+def without_specks(zone: Zone) -> list[Component]:
     """Give each speck to the piece that it broke off from, if there is one; drop the others."""
     size = SPECK * zone.metrics.text_height
     reach = 1.2 * zone.metrics.stroke_width
@@ -105,10 +107,10 @@ def without_specks(zone: Zone) -> list[Piece]:
         ]
         if near and min(near)[0] < reach + max(box.width, box.height) / 2:
             groups[min(near)[1]].append(speck)
-    return [group[0] if len(group) == 1 else Piece.union(group) for group in groups]
+    return [group[0] if len(group) == 1 else Component.union(group) for group in groups]
 
 
-def _children(piece: Piece, parent: int, cuts: list[Cut], zone: Zone) -> Iterator[Primitive]:
+def _children(piece: Component, parent: int, cuts: list[Cut], zone: Zone) -> Iterator[Primitive]:
     """Apply all cuts at once: a pixel's child is the number of cuts that it lies right of."""
     cuts = sorted(cuts, key=lambda cut: -int(cut.right.sum()))
     child = sum((cut.right for cut in cuts), np.zeros(piece.area, np.intp))

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from cytopost.imaging.measures import weighted_median
 from cytopost.segmentation.slant import slant_of
 from cytopost.textlines.components import components
-from cytopost.types import Box, Line, Metrics, Piece, Preprocessed, Zone
+from cytopost.types import Box, Component, Line, Metrics, Preprocessed, Zone
 
 MAX_COMPONENTS = 200
 """More is noise."""
@@ -27,9 +27,9 @@ def number_zones(images: Preprocessed) -> list[Zone]:
     weights = [piece.area for piece in characters]
     height = weighted_median([piece.box.height for piece in characters], weights)
     baseline = weighted_median([piece.box.bottom for piece in characters], weights)
-    slant = slant_of(Piece.union(characters), images.metrics.stroke_width)
+    slant = slant_of(Component.union(characters), images.metrics.stroke_width)
 
-    def extent(piece: Piece) -> tuple[float, float]:
+    def extent(piece: Component) -> tuple[float, float]:
         upright = piece.columns + slant * (piece.rows - baseline)
         return float(upright.min()), float(upright.max())
 

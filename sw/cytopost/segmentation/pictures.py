@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cytopost.types import NOT_A_DIGIT, Chances, Classifier, Grey, Piece, Preprocessed
+from cytopost.types import NOT_A_DIGIT, Classifier, Component, Grey, Preprocessed, Probabilities
 
 GREY_RANGE = (0.75, 1.75)
 """In thresholds: what is fainter is haze, and what is darker is no more ink than that."""
@@ -12,7 +12,9 @@ RULED_WEIGHT = 0.4
 """Of the picture that has the removed rule put back, against the one without."""
 
 
-def classify(pieces: Sequence[Piece], images: Preprocessed, classifier: Classifier) -> Chances:
+def classify(
+    pieces: Sequence[Component], images: Preprocessed, classifier: Classifier
+) -> Probabilities:
     """The chances of each piece.
 
     Removing a rule can take a side of a digit with it, and make a clear 6 of a 0. So a piece that
@@ -28,12 +30,12 @@ def classify(pieces: Sequence[Piece], images: Preprocessed, classifier: Classifi
     return chances
 
 
-def _picture(piece: Piece, images: Preprocessed) -> Grey:
+def _picture(piece: Component, images: Preprocessed) -> Grey:
     floor, top = (min(255, int(share * images.threshold)) for share in GREY_RANGE)
     return np.clip(piece.crop(images.normalised), floor, top) - np.uint8(floor)
 
 
-def _with_rule(piece: Piece, images: Preprocessed) -> Piece | None:
+def _with_rule(piece: Component, images: Preprocessed) -> Component | None:
     """The piece and the rule within its box, if that is enough ink to matter."""
     stroke, box = images.metrics.stroke_width, piece.box
     margin = round(stroke / 2)
@@ -43,4 +45,4 @@ def _with_rule(piece: Piece, images: Preprocessed) -> Piece | None:
     if np.count_nonzero(removed) < stroke**2:
         return None
     rows, columns = np.nonzero(removed)
-    return Piece.union([piece, Piece(rows + top, columns + left)])
+    return Component.union([piece, Component(rows + top, columns + left)])

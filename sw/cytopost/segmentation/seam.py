@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from cytopost.types import Cut, Indices, Piece, Preprocessed, Zone
+from cytopost.types import Component, Cut, Indices, Preprocessed, Zone
 
 GRID_ROWS = 24
 """Paths are found on a grid with this many cells to the text height."""
@@ -23,7 +23,7 @@ MIN_CHILD_INK = 0.3
 class SeamSplitter:
     """Offers more cuts than there are digits; the classifier and the search choose."""
 
-    def cuts(self, piece: Piece, zone: Zone, images: Preprocessed) -> list[Cut]:
+    def cuts(self, piece: Component, zone: Zone, images: Preprocessed) -> list[Cut]:
         """The cheapest paths through `piece`, each well apart from the others."""
         text, stroke = zone.metrics.text_height, zone.metrics.stroke_width
         upright = zone.upright_columns(piece)

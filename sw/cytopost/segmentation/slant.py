@@ -3,14 +3,14 @@
 import cv2
 import numpy as np
 
-from cytopost.types import Piece
+from cytopost.types import Component
 
 BLUR_STROKES = 0.3
 MAX_SLANT = 1.6
 """Flatter edges belong to bars, not stems."""
 
 
-def slant_of(ink: Piece, stroke_width: float) -> float:
+def slant_of(ink: Component, stroke_width: float) -> float:
     """Columns that an upright stroke leans to the right in a row."""
     padded = np.pad(ink.mask(), round(stroke_width)).astype(np.float32)
     smooth = cv2.GaussianBlur(padded, (0, 0), BLUR_STROKES * stroke_width)

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from cytopost.segmentation.runs import excess
-from cytopost.types import NOT_A_DIGIT, Box, Glyph, Lattice, Piece, Zone
+from cytopost.types import NOT_A_DIGIT, Box, Component, Glyph, Lattice, Zone
 
 BEAM = 12
 MIN_DIGIT_CHANCE = 1e-4
@@ -80,7 +80,7 @@ def _spell(lattice: Lattice) -> list[Spelling]:
     for index, primitive in enumerate(primitives):
         family[primitive.parent].append(index)
     for members in family.values():
-        whole = Piece.union([primitives[index].piece for index in members])
+        whole = Component.union([primitives[index].piece for index in members])
         for index in members:
             # Leaving out all of a piece must not be cheaper because it was cut up.
             part = primitives[index].piece
@@ -115,7 +115,7 @@ def _digits(glyph: Glyph, zone: Zone) -> list[Spelling]:
     ]
 
 
-def _mark_score(piece: Piece, zone: Zone) -> float:
+def _mark_score(piece: Component, zone: Zone) -> float:
     """The score of the piece being no part of any digit."""
     text, box = zone.metrics.text_height, piece.box
     above_baseline = (zone.line.baseline - box.top) / text

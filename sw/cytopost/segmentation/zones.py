@@ -6,7 +6,7 @@ a box number from winning when the city line under it is illegible.
 
 import numpy as np
 
-from cytopost.types import Line, Mask, Metrics, Piece, Preprocessed, Zone
+from cytopost.types import Component, Line, Mask, Metrics, Preprocessed, Zone
 
 MAX_ZONES = 3
 MIN_SCORE = -6.0
@@ -77,12 +77,12 @@ def _ends(line: Line) -> list[int]:
 
 def _crossings(line: Line, ink: Mask) -> float:
     """How many strokes a column through the line's ink meets, on average."""
-    characters = Piece.union(_characters(line, line.height))
+    characters = Component.union(_characters(line, line.height))
     tops = (characters.rows == 0) | ~ink[characters.rows - 1, characters.columns]
     return int(np.count_nonzero(tops)) / int(np.count_nonzero(np.bincount(characters.columns)))
 
 
-def _characters(line: Line, height: float) -> list[Piece]:
+def _characters(line: Line, height: float) -> list[Component]:
     return [piece for piece in line.pieces if piece.box.height >= MIN_CHARACTER * height]
 
 
@@ -118,12 +118,12 @@ def _zone(line: Line, end: int, score: float, above: int, metrics: Metrics) -> Z
     pieces = tuple(p for p in line.pieces if p.box.right > start and p.box.left < stop)
     characters = [piece for piece in _characters(line, line.height) if piece.box.left < end]
     last = [piece for piece in characters if piece.box.right > end - FIELD_LENGTH * line.height]
-    ink = Piece.union(last)
+    ink = Component.union(last)
     height = float(np.percentile([piece.box.height for piece in last], 60))
     return Zone(line, pieces, Metrics(metrics.stroke_width, height), _slant(ink), score, above)
 
 
-def _slant(ink: Piece) -> float:
+def _slant(ink: Component) -> float:
     """The shear under which the ink stacks up in the fewest columns."""
 
     def stacking(slant: float) -> float:

@@ -3,10 +3,10 @@
 import cv2
 import numpy as np
 
-from cytopost.types import Mask, Piece
+from cytopost.types import Component, Mask
 
 
-def components(ink: Mask, *, left: int = 0, top: int = 0) -> list[Piece]:
+def components(ink: Mask, *, left: int = 0, top: int = 0) -> list[Component]:
     """The components of `ink`, whose first pixel lies at (`left`, `top`)."""
     count, labels = cv2.connectedComponents(np.ascontiguousarray(ink).view(np.uint8))
     if count == 1:
@@ -16,4 +16,4 @@ def components(ink: Mask, *, left: int = 0, top: int = 0) -> list[Piece]:
     rows, columns = np.divmod(places[np.argsort(owners, kind="stable")], ink.shape[1])
     ends = np.cumsum(np.bincount(owners)[1:-1])
     parts = zip(np.split(rows + top, ends), np.split(columns + left, ends), strict=True)
-    return [Piece(*part) for part in parts]
+    return [Component(*part) for part in parts]

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cytopost.textlines.components import components
-from cytopost.types import Box, Indices, Line, Mask, Piece, Preprocessed
+from cytopost.types import Box, Component, Indices, Line, Mask, Preprocessed
 
 MAX_COMPONENTS = 1200
 """More is noise or a page of text, not an address."""
@@ -54,7 +54,7 @@ def find_lines(images: Preprocessed) -> list[Line]:
         return []
     cell = max(1, round(text / CELLS))
     shape = images.ink.shape[0] // cell + 1, images.ink.shape[1] // cell + 1
-    ridges = _ridges(Piece.union(characters), shape, cell)
+    ridges = _ridges(Component.union(characters), shape, cell)
 
     # Descenders and flourishes raise ridges of their own, which own no character.
     nearest = _nearest_ridge(ridges, shape)
@@ -62,7 +62,7 @@ def find_lines(images: Preprocessed) -> list[Line]:
     owning = sorted({int(vote.argmax()) for vote in votes} - {0})
     nearest = _nearest_ridge(_joined([ridges[number - 1] for number in owning]), shape)
 
-    members: defaultdict[int, list[Piece]] = defaultdict(list)
+    members: defaultdict[int, list[Component]] = defaultdict(list)
     for piece in pieces:
         for number, share in _shares(
             piece, nearest[piece.rows // cell, piece.columns // cell], text
@@ -81,7 +81,7 @@ def crowded_lines(images: Preprocessed) -> list[Line]:
     return find_lines(replace(images, metrics=metrics, ink=images.unruled))
 
 
-def _ridges(ink: Piece, shape: tuple[int, int], cell: int) -> list[_Ridge]:
+def _ridges(ink: Component, shape: tuple[int, int], cell: int) -> list[_Ridge]:
     grid = np.zeros(shape, np.uint8)
     grid[ink.rows // cell, ink.columns // cell] = 1
     solid = cv2.morphologyEx(
@@ -138,7 +138,7 @@ def _nearest_ridge(ridges: list[_Ridge], shape: tuple[int, int]) -> Indices:
     return np.where(distance <= REACH * CELLS, numbers[numbers > 0][np.asarray(cells, int) - 1], 0)
 
 
-def _shares(piece: Piece, owners: Indices, text: float) -> list[tuple[int, Piece]]:
+def _shares(piece: Component, owners: Indices, text: float) -> list[tuple[int, Component]]:
     votes = np.bincount(owners, minlength=2)
     votes[0] = 0
     if piece.box.height < TWO_LINES * text or votes.max() >= WHOLE_SHARE * votes.sum():
@@ -151,11 +151,11 @@ def _shares(piece: Piece, owners: Indices, text: float) -> list[tuple[int, Piece
     ]
 
 
-def _line(pieces: list[Piece], bottoms: Mask, text: float) -> Line | None:
+def _line(pieces: list[Component], bottoms: Mask, text: float) -> Line | None:
     characters = [piece for piece in pieces if piece.box.height >= MIN_CHARACTER * text]
     if not characters:
         return None
-    ink = Piece.union(characters)
+    ink = Component.union(characters)
     feet = ink.part(bottoms[ink.rows, ink.columns])
     slope, baseline = _baseline(feet if feet.area else ink, text)
     height = float(np.percentile([piece.box.height for piece in characters], 70))
@@ -163,7 +163,7 @@ def _line(pieces: list[Piece], bottoms: Mask, text: float) -> Line | None:
     return Line(tuple(pieces), Box.around([p.box for p in characters]), height, slope, baseline)
 
 
-def _baseline(feet: Piece, text: float) -> tuple[float, float]:
+def _baseline(feet: Component, text: float) -> tuple[float, float]:
     """The slope and intercept of the line that most feet stand on; ties go to the most level."""
     slopes: NDArray[np.float64] = np.linspace(-MAX_SLOPE, MAX_SLOPE, 31)
     intercepts = feet.rows - slopes[:, None] * feet.columns

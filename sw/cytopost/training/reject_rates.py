@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from cytopost.types import NOT_A_DIGIT, Chances, Indices, Mask
+from cytopost.types import NOT_A_DIGIT, Indices, Mask, Probabilities
 
 
-def verdicts(chances: Chances, labels: Indices) -> tuple[Chances, Mask]:
+def verdicts(chances: Probabilities, labels: Indices) -> tuple[Probabilities, Mask]:
     """The chance of each answer's likeliest digit, and whether that digit is wrong."""
     digits = chances[:, :NOT_A_DIGIT]
     return digits.max(axis=1), digits.argmax(axis=1) != labels
 
 
-def threshold(chances: Chances, faulty: Mask, share: float) -> float:
+def threshold(chances: Probabilities, faulty: Mask, share: float) -> float:
     """A chance that at most `share` of all the cases both reach and are faulty at.
 
     It lies halfway between the last fault that is let through and the first that is not.
@@ -21,12 +21,14 @@ def threshold(chances: Chances, faulty: Mask, share: float) -> float:
     return round(float(faults[allowed : allowed + 2].mean()), 6)
 
 
-def log_loss(chances: Chances, labels: Indices) -> float:
+def log_loss(chances: Probabilities, labels: Indices) -> float:
     """The mean surprise at the true classes; one impossible case does not swamp it."""
     return float(-np.log(chances[np.arange(len(labels)), labels] + 1e-6).mean())
 
 
-def rates(name: str, chances: Chances, labels: Indices, min_chance: float) -> dict[str, float]:
+def rates(
+    name: str, chances: Probabilities, labels: Indices, min_chance: float
+) -> dict[str, float]:
     """The figures that a trainer prints for one set of digits."""
     best, wrong = verdicts(chances, labels)
     accepted = best >= min_chance

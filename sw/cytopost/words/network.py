@@ -11,7 +11,7 @@ from cytopost.recognition.network import LINES, LineNetwork, shipped
 from cytopost.recognition.strip import course_of, cut_strip
 from cytopost.recognition.wording import CHARACTER_ODDS, with_slips
 from cytopost.support.spelling import squeeze
-from cytopost.types import Grey, Piece
+from cytopost.types import Component, Grey
 from cytopost.words import clean
 from cytopost.words.reader import Scores
 
@@ -47,7 +47,7 @@ def _forms(text: str) -> list[str]:
     return list(dict.fromkeys((plain, plain.replace("ss", "ß")))) if plain else []
 
 
-def _writing(ink: Grey) -> Piece | None:
+def _writing(ink: Grey) -> Component | None:
     """The ink without rules and specks, which would mislead the measure of its size."""
     bitmap = clean.binarise(ink)
     if bitmap is None:
@@ -58,4 +58,4 @@ def _writing(ink: Grey) -> Piece | None:
     top, left = (part.start for part in clean.written_part(ink))
     down, across = np.divide(ink[clean.written_part(ink)].shape, bitmap.shape)
     rows, columns = top + (rows + 0.5) * down, left + (columns + 0.5) * across
-    return Piece(rows.astype(np.intp), columns.astype(np.intp))
+    return Component(rows.astype(np.intp), columns.astype(np.intp))

@@ -6,7 +6,7 @@ from scipy import ndimage
 from cytopost import morphology
 from cytopost.methods.erim.growing import RegionGrower
 from cytopost.textlines.components import components
-from cytopost.types import Box, Line, Metrics, Piece, Preprocessed, Zone
+from cytopost.types import Box, Component, Line, Metrics, Preprocessed, Zone
 
 EIGHT_WAYS = np.ones((3, 3))
 
@@ -94,7 +94,7 @@ def test_random_scribbles_keep_all_their_ink_once():
         starts = rng.integers(0, (160, 80), (25, 1, 2))
         zone, images = scene(drawn(*(starts + rng.integers(-9, 9, (25, 2, 2)))))
         mended_zone, mended = RegionGrower().mend(zone, images)
-        everything = Piece.union(mended_zone.pieces)
+        everything = Component.union(mended_zone.pieces)
         assert everything.area == everything.mask().sum() == mended.ink.sum()
         assert (mended.ink >= images.ink).all()
 

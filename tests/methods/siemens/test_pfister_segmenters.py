@@ -9,7 +9,7 @@ from cytopost.methods.siemens.clusters import MAX_CLUSTERINGS, clusterings
 from cytopost.methods.siemens.five import five_cluster_lattices
 from cytopost.methods.siemens.outline import OutlineSplitter
 from cytopost.segmentation.lattice import build_lattice
-from cytopost.types import Box, Line, Metrics, Piece, Preprocessed, Zone
+from cytopost.types import Box, Component, Line, Metrics, Preprocessed, Zone
 
 SHAPE = 80, 420
 
@@ -40,7 +40,7 @@ def line(start, end):
 def scene(masks, slant=0.0):
     ink = np.any(masks, axis=0)
     count, labels = cv2.connectedComponents(ink.astype(np.uint8))
-    pieces = [Piece(*np.nonzero(labels == label)) for label in range(1, count)]
+    pieces = [Component(*np.nonzero(labels == label)) for label in range(1, count)]
     pieces = tuple(sorted(pieces, key=lambda piece: piece.box))
     metrics, grey = Metrics(5, 44), ink * np.uint8(255)
     row = Line(pieces, Box.around([piece.box for piece in pieces]), 44, 0, 60)
@@ -83,7 +83,8 @@ def test_the_lattice_of_a_chain_holds_every_digit():
     zone, images = scene(rings)
     lattice = build_lattice(zone, images, [OutlineSplitter()], RingReader())
     unions = [
-        Piece.union([p.piece for p in lattice.primitives[g.start : g.stop]]) for g in lattice.glyphs
+        Component.union([p.piece for p in lattice.primitives[g.start : g.stop]])
+        for g in lattice.glyphs
     ]
     for mask in rings:
         assert any(share(union, mask) > 0.9 and union.area < 1.1 * mask.sum() for union in unions)

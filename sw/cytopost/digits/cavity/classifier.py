@@ -13,7 +13,7 @@ from cytopost.digits.cavity.bank import Bank
 from cytopost.digits.cavity.features import ABSENT, Table, features_of, measure
 from cytopost.digits.chances import softmax
 from cytopost.shapes.matcher import Bindings, Model, match
-from cytopost.types import NOT_A_DIGIT, Chances, Grey
+from cytopost.types import NOT_A_DIGIT, Grey, Probabilities
 
 SHIPPED_MODELS = Path(__file__).with_name("cavity.txt")
 _BATCH = 256  # keeps memory bounded
@@ -39,7 +39,7 @@ class Evidence:
         for index, model in enumerate(models):
             self._weights[cavity_file.class_of(model), index] = model.weight
 
-    def chances(self, table: Table) -> Chances:
+    def chances(self, table: Table) -> Probabilities:
         """A row for each glyph of the table."""
         chances = np.empty((table.shape[-1], NOT_A_DIGIT + 1), np.float32)
         for start in range(0, len(chances), _BATCH):
@@ -66,8 +66,8 @@ class CavityClassifier:
         """The least chance of a digit that is not rejected."""
         return self._file[1]
 
-    def classify(self, glyphs: Sequence[Grey]) -> Chances:
-        """Chances of shape (n, 11): the digits 0 to 9, then "not a digit".
+    def classify(self, glyphs: Sequence[Grey]) -> Probabilities:
+        """Probabilities of shape (n, 11): the digits 0 to 9, then "not a digit".
 
         A glyph is a 2-D crop of any size, binary or grey, with bright ink on 0.
         """

@@ -11,7 +11,7 @@ from cytopost.digits.chances import CLASS_COUNT, softmax
 from cytopost.digits.kanungo.survey import WINDOWS, shape_names
 from cytopost.errors import InputError
 from cytopost.support.model_file import load_arrays
-from cytopost.types import Chances, Indices
+from cytopost.types import Indices, Probabilities
 
 MODEL_NAME, FORMAT_VERSION = "kanungo", 1
 NEVER = 255
@@ -32,7 +32,7 @@ class Grove:
     """The logarithm of the odds that one vote gives."""
     min_chance: float
 
-    def chances(self, areas: NDArray[np.uint8]) -> Chances:
+    def chances(self, areas: NDArray[np.uint8]) -> Probabilities:
         """The chance of each class, for each row of a survey."""
         return softmax(self.vote_weight * self.tally(areas))
 

@@ -11,7 +11,7 @@ from cytopost.digits.chances import CLASS_COUNT
 from cytopost.digits.kanungo.boosted_trees import Grove
 from cytopost.digits.kanungo.survey import Survey, survey
 from cytopost.errors import UsageError
-from cytopost.types import NOT_A_DIGIT, Chances, Classifier, Grey, Indices
+from cytopost.types import NOT_A_DIGIT, Classifier, Grey, Indices, Probabilities
 
 SHIPPED_TREES = Path(__file__).with_name("kanungo.npz")
 VETO_CHANCE = 0.5
@@ -43,7 +43,7 @@ class KanungoTree:
         """On its own, it rejects a glyph unless one digit has at least this chance."""
         return self._grove.min_chance
 
-    def classify(self, glyphs: Sequence[Grey]) -> Chances:
+    def classify(self, glyphs: Sequence[Grey]) -> Probabilities:
         """For each crop, ink bright, the chances of the ten digits and of "not a digit"."""
         chances = np.empty((len(glyphs), CLASS_COUNT), np.float32)
         for start in range(0, len(glyphs), _BATCH):
@@ -51,7 +51,7 @@ class KanungoTree:
             chances[batch] = self._chances(survey(glyphs[batch], self._device))
         return chances
 
-    def _chances(self, found: Survey) -> Chances:
+    def _chances(self, found: Survey) -> Probabilities:
         chances = self._grove.chances(found.areas)
         chances[found.shapeless()] = np.arange(CLASS_COUNT) == NOT_A_DIGIT
         return chances
@@ -68,7 +68,7 @@ class _PublishedTree(KanungoTree):
         super().__init__(device=device)
         self._decide = decide
 
-    def _chances(self, found: Survey) -> Chances:
+    def _chances(self, found: Survey) -> Probabilities:
         vetoed = super()._chances(found)[:, NOT_A_DIGIT] >= VETO_CHANCE
         answers = np.where(vetoed, NOT_A_DIGIT, self._decide(found))
         return np.asarray(answers[:, None] == np.arange(CLASS_COUNT), np.float32)

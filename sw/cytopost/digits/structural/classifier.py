@@ -12,7 +12,7 @@ from cytopost.digits.chances import CLASS_COUNT, softmax
 from cytopost.digits.structural.file import Model, load
 from cytopost.digits.structural.graph import Graph, Version, graphs_of
 from cytopost.digits.structural.network import Floats, Network
-from cytopost.types import NOT_A_DIGIT, Chances, Grey
+from cytopost.types import NOT_A_DIGIT, Grey, Probabilities
 
 SHIPPED_MODEL = Path(__file__).with_name("structural.npz")
 _REFUSAL = 1000.0  # a score that leaves the other classes no chance at all
@@ -30,8 +30,8 @@ class StructuralClassifier:
         """On its own, it rejects a glyph unless one digit has at least this chance."""
         return self._model.min_chance
 
-    def classify(self, glyphs: Sequence[Grey]) -> Chances:
-        """Chances of shape (n, 11); an unknown structure is "not a digit" for certain."""
+    def classify(self, glyphs: Sequence[Grey]) -> Probabilities:
+        """Probabilities of shape (n, 11); an unknown structure is "not a digit" for certain."""
         model = self._model
         scores = scores_of(list(graphs_of(glyphs, self._device)), model.prototypes)
         return softmax(scores / np.float32(model.temperature))

@@ -15,7 +15,7 @@ from cytopost.methods.erim.strokes import CAP_HEIGHT, groupings, in_writing_orde
 from cytopost.methods.erim.targets import divisions, target_lists
 from cytopost.methods.erim.underlined import without_underlines
 from cytopost.segmentation.lattice import MAX_PRIMITIVES, as_cut, without_specks
-from cytopost.types import Box, Glyph, Lattice, Piece, Preprocessed, Primitive, Splitter, Zone
+from cytopost.types import Box, Component, Glyph, Lattice, Preprocessed, Primitive, Splitter, Zone
 
 MAX_PIECES = 4 * MAX_PRIMITIVES
 MAX_CUT_PIECES = 4
@@ -71,7 +71,7 @@ class Control:
         return lattices
 
     def _options(
-        self, pieces: list[Piece], zone: Zone, images: Preprocessed, sought: Sequence[Sought]
+        self, pieces: list[Component], zone: Zone, images: Preprocessed, sought: Sequence[Sought]
     ) -> list[list[Family]]:
         """For each piece, the ways to divide it; the first leaves it whole."""
         text, stroke = zone.metrics.text_height, zone.metrics.stroke_width
@@ -100,11 +100,13 @@ class Control:
         text = zone.metrics.text_height
         ordered = [in_writing_order(rival, text)[-MAX_PRIMITIVES:] for rival in rivals]
         groups = [list(groupings(rival, text, joins=self.two_strokes)) for rival in ordered]
-        unions: dict[tuple[Primitive, ...], Piece] = {}
+        unions: dict[tuple[Primitive, ...], Component] = {}
         for primitives, runs in zip(ordered, groups, strict=True):
             for ink in (tuple(primitives[start:stop]) for start, stop, _ in runs):
                 if ink not in unions:
-                    unions[ink] = Piece.union([p.piece for p in ink]) if ink[1:] else ink[0].piece
+                    unions[ink] = (
+                        Component.union([p.piece for p in ink]) if ink[1:] else ink[0].piece
+                    )
         self.memory.learn((u for u in unions.values() if _is_sought(u, sought)), images)
         for primitives, runs in zip(ordered, groups, strict=True):
             glyphs = []
@@ -117,12 +119,12 @@ class Control:
             yield Lattice(zone, tuple(primitives), tuple(glyphs))
 
 
-def _is_sought(piece: Piece, sought: Sequence[Sought], reach: float = 0.0) -> bool:
+def _is_sought(piece: Component, sought: Sequence[Sought], reach: float = 0.0) -> bool:
     middle = (piece.box.left + piece.box.right) / 2
     return any(box.left - reach <= middle <= box.right + reach for box, _ in sought)
 
 
-def _primitive(piece: Piece, parent: int, cut_score: float, zone: Zone) -> Primitive:
+def _primitive(piece: Component, parent: int, cut_score: float, zone: Zone) -> Primitive:
     upright = zone.upright_columns(piece)
     return Primitive(piece, float(upright.min()), float(upright.max()) + 1, parent, cut_score)
 

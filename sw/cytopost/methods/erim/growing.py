@@ -9,7 +9,7 @@ from cytopost import morphology
 from cytopost.methods.erim import gaps
 from cytopost.methods.erim.gaps import Gap, Labels
 from cytopost.morphology import Image
-from cytopost.types import Box, Grey, Mask, Piece, Preprocessed, Zone
+from cytopost.types import Box, Component, Grey, Mask, Preprocessed, Zone
 
 MAX_PIECES = 250
 """Crumbs included; more is noise, which growing would make into strokes."""
@@ -59,15 +59,17 @@ class RegionGrower:
 
         grown = sheet.pieces_of(np.where(sheet.taken, 0, bridges))
         pieces = [
-            Piece.union([sheet.pieces[i] for i in group] + [grown[i] for i in group if i in grown])
+            Component.union(
+                [sheet.pieces[i] for i in group] + [grown[i] for i in group if i in grown]
+            )
             for group in characters.groups()
             if len(group) > 1 or group[0] < len(zone.pieces)
         ]
         if sum(piece.area for piece in pieces) == sum(piece.area for piece in zone.pieces):
             return None
-        return _with_pieces(zone, pieces), self._with_ink(images, Piece.union(pieces))
+        return _with_pieces(zone, pieces), self._with_ink(images, Component.union(pieces))
 
-    def _with_ink(self, images: Preprocessed, mended: Piece) -> Preprocessed:
+    def _with_ink(self, images: Preprocessed, mended: Component) -> Preprocessed:
         everywhere = mended.rows, mended.columns
         new = mended.part(~images.ink[everywhere])
         normalised = images.normalised.copy()
@@ -98,18 +100,18 @@ class _Sheet:
         self.taken: Mask = np.pad(images.unruled[window], margin, constant_values=True)
         """Where no new ink may go: on old ink, or outside the zone."""
 
-    def pieces_of(self, labels: Labels) -> dict[int, Piece]:
+    def pieces_of(self, labels: Labels) -> dict[int, Component]:
         """The pixels of each label, by the label less 1."""
         rows, columns = np.nonzero(labels)
         owners = labels[rows, columns]
-        everything = Piece(rows + self._top, columns + self._left)
+        everything = Component(rows + self._top, columns + self._left)
         return {int(owner) - 1: everything.part(owners == owner) for owner in np.unique(owners)}
 
 
 class _Characters:
     """Groups of pieces, none of which may come to hold two characters."""
 
-    def __init__(self, pieces: list[Piece], zone: Zone) -> None:
+    def __init__(self, pieces: list[Component], zone: Zone) -> None:
         self._text = max(zone.metrics.text_height, zone.line.height)
         self._owners = np.arange(len(pieces))
         self._boxes = [
@@ -152,10 +154,10 @@ def _fill(bridges: Labels, gap: Gap, label: int, stroke: float) -> None:
     cv2.line(bridges, gap.start[::-1], gap.stop[::-1], (label,), thickness)
 
 
-def _with_pieces(zone: Zone, pieces: list[Piece]) -> Zone:
+def _with_pieces(zone: Zone, pieces: list[Component]) -> Zone:
     """Fragments are shorter than characters, so the text height is measured again."""
 
-    def in_order(some: list[Piece]) -> tuple[Piece, ...]:
+    def in_order(some: list[Component]) -> tuple[Component, ...]:
         return tuple(sorted(some, key=lambda piece: piece.box.left + piece.box.right))
 
     line, text = zone.line, zone.metrics.text_height

@@ -7,11 +7,11 @@ from cytopost.segmentation.pictures import classify
 from cytopost.types import (
     NOT_A_DIGIT,
     Box,
-    Chances,
     Classifier,
+    Component,
     Cut,
-    Piece,
     Preprocessed,
+    Probabilities,
     Splitter,
     Zone,
 )
@@ -26,7 +26,7 @@ class Memory:
 
     def __init__(self, classifier: Classifier, splitters: Sequence[Splitter]) -> None:
         self._classifier, self._splitters = classifier, splitters
-        self._chances: dict[tuple[Box, int], Chances] = {}
+        self._chances: dict[tuple[Box, int], Probabilities] = {}
         self._cuts: dict[bytes, list[Cut]] = {}
 
     @property
@@ -34,23 +34,23 @@ class Memory:
         """Whether the zone has had its share of work."""
         return len(self._chances) >= BUDGET
 
-    def learn(self, pieces: Iterable[Piece], images: Preprocessed) -> None:
+    def learn(self, pieces: Iterable[Component], images: Preprocessed) -> None:
         """Classify those of `pieces` that are new, all at once."""
         new = {key: p for p in pieces if (key := (p.box, p.area)) not in self._chances}
         if new:
             answers = classify(list(new.values()), images, self._classifier)
             self._chances.update(zip(new, answers, strict=True))
 
-    def chances(self, piece: Piece) -> Chances | None:
+    def chances(self, piece: Component) -> Probabilities | None:
         """None unless the piece was learnt."""
         return self._chances.get((piece.box, piece.area))
 
-    def digit_chance(self, piece: Piece) -> float:
+    def digit_chance(self, piece: Component) -> float:
         """The chance of the piece's likeliest digit; 0 unless it was learnt."""
         chances = self.chances(piece)
         return 0.0 if chances is None else float(chances[:NOT_A_DIGIT].max())
 
-    def cuts(self, piece: Piece, zone: Zone, images: Preprocessed) -> list[Cut]:
+    def cuts(self, piece: Component, zone: Zone, images: Preprocessed) -> list[Cut]:
         """The best cuts of all the splitters together."""
         key = piece.rows.tobytes() + piece.columns.tobytes()  # a cut depends on the pixels' order
         if key not in self._cuts:

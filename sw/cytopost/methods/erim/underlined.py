@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from cytopost.segmentation.lattice import without_specks
-from cytopost.types import Piece, Preprocessed, Splitter, Zone
+from cytopost.types import Component, Preprocessed, Splitter, Zone
 
 VARIANTS = 2
 MAX_SUSPECTS = 4
@@ -16,8 +16,8 @@ MAX_FRAGMENTS = 24
 
 def without_underlines(
     zone: Zone,
-    pieces: Sequence[Piece],
-    suspects: Sequence[Piece],
+    pieces: Sequence[Component],
+    suspects: Sequence[Component],
     images: Preprocessed,
     splitter: Splitter,
 ) -> list[Zone]:
@@ -35,7 +35,7 @@ def without_underlines(
     return zones
 
 
-def _components(piece: Piece) -> list[Piece]:
+def _components(piece: Component) -> list[Component]:
     count, labels = cv2.connectedComponents(piece.mask().view(np.uint8))
     if count > MAX_FRAGMENTS:
         return [piece]

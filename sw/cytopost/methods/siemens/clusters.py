@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from cytopost.morphology import StrokeState
 from cytopost.shapes.drawing import vectorise
-from cytopost.types import Indices, Mask, Piece, Preprocessed, Zone
+from cytopost.types import Component, Indices, Mask, Preprocessed, Zone
 
 ZIP_DIGITS = 5
 MAX_PIECES = 30
@@ -54,7 +54,7 @@ MAX_WIDTH = 1.8
 class Cluster:
     """The ink of one digit; clusterings that agree on a digit share the object."""
 
-    piece: Piece
+    piece: Component
     score: float
     """Of the ties cut on its left, and of the gaps inside it."""
     is_cut: bool
@@ -74,13 +74,13 @@ class _Lines:
 
 
 def clusterings(
-    pieces: Sequence[Piece], zone: Zone, images: Preprocessed, count: int = ZIP_DIGITS
+    pieces: Sequence[Component], zone: Zone, images: Preprocessed, count: int = ZIP_DIGITS
 ) -> list[tuple[Cluster, ...]]:
     """The best ways to share all the ink of `pieces` among `count` digits, best first."""
     text = zone.metrics.text_height
     if not 0 < len(pieces) <= MAX_PIECES:
         return []
-    ink = Piece.union(pieces)
+    ink = Component.union(pieces)
     upright = zone.upright_columns(ink)
     lines = _lines(ink, zone, images) if np.ptp(upright) < 2 * count * MAX_WIDTH * text else None
     if lines is None:
@@ -149,7 +149,7 @@ def _borders(scores: NDArray[np.float64], lengths: NDArray[np.float64]) -> list[
     return sorted(borders)
 
 
-def _lines(ink: Piece, zone: Zone, images: Preprocessed) -> _Lines | None:
+def _lines(ink: Component, zone: Zone, images: Preprocessed) -> _Lines | None:
     """None if the drawing is empty, or too tangled to be a number."""
     text, stroke_width = zone.metrics.text_height, zone.metrics.stroke_width
     skeleton = ink.crop(images.states) > StrokeState.FLESH
@@ -210,7 +210,7 @@ def _straight_runs(points: Indices, slant: float, text: float) -> list[Indices]:
     return [run for half in halves for run in _straight_runs(half, slant, text)]
 
 
-def _nearest(runs: Sequence[Indices], ink: Piece) -> tuple[Indices, Mask]:
+def _nearest(runs: Sequence[Indices], ink: Component) -> tuple[Indices, Mask]:
     """For each pixel of `ink`, the nearest run, and whether the pixel lies right of it."""
     box = ink.box
     drawn = np.full((box.height, box.width), -1, np.intp)

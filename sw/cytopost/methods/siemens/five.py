@@ -9,7 +9,15 @@ import numpy as np
 from cytopost.methods.siemens.clusters import Cluster, clusterings
 from cytopost.segmentation.lattice import CUT_ONE_SHARE
 from cytopost.segmentation.pictures import classify
-from cytopost.types import NOT_A_DIGIT, Chances, Classifier, Glyph, Lattice, Preprocessed, Primitive
+from cytopost.types import (
+    NOT_A_DIGIT,
+    Classifier,
+    Glyph,
+    Lattice,
+    Preprocessed,
+    Primitive,
+    Probabilities,
+)
 
 MAX_LATTICES = 2
 MIN_SCORE = -9.0
@@ -77,7 +85,7 @@ def _word(free: Lattice) -> tuple[int, int] | None:
     return min(scored)[1:] if scored else None
 
 
-def _as_cut(cluster: Cluster, chances: Chances) -> Chances:
+def _as_cut(cluster: Cluster, chances: Probabilities) -> Probabilities:
     """As in the free lattice, a 1 that needs a cut is doubted."""
     lost = chances[1] * (1 - CUT_ONE_SHARE) * cluster.is_cut
     doubted = chances.copy()
@@ -86,7 +94,7 @@ def _as_cut(cluster: Cluster, chances: Chances) -> Chances:
 
 
 def _spliced(
-    free: Lattice, start: int, stop: int, digits: Sequence[tuple[Cluster, Chances]]
+    free: Lattice, start: int, stop: int, digits: Sequence[tuple[Cluster, Probabilities]]
 ) -> Lattice:
     primitives, glyphs = [], []
     unused_parent = 1 + max(primitive.parent for primitive in free.primitives)

@@ -14,7 +14,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from cytopost.types import Cut, Grey, Indices, Mask, Piece, Preprocessed, Zone
+from cytopost.types import Component, Cut, Grey, Indices, Mask, Preprocessed, Zone
 
 CHORD_SCORE = -0.3
 STROKE_SCORE = -0.12
@@ -66,7 +66,7 @@ class _Chord(NamedTuple):
 class OutlineSplitter:
     """Needs no count of the digits: it offers every cut that the outlines suggest."""
 
-    def cuts(self, piece: Piece, zone: Zone, images: Preprocessed) -> list[Cut]:
+    def cuts(self, piece: Component, zone: Zone, images: Preprocessed) -> list[Cut]:
         """The best cuts of `piece` that neither cross nor repeat each other."""
         text, stroke = zone.metrics.text_height, zone.metrics.stroke_width
         upright = zone.upright_columns(piece)
@@ -94,7 +94,7 @@ class OutlineSplitter:
         return cuts
 
 
-def _without_pinholes(piece: Piece, stroke: float) -> Grey:
+def _without_pinholes(piece: Component, stroke: float) -> Grey:
     """The piece with a margin. Strokes that meet at a fine angle often trap a pixel of paper."""
     paper = (~np.pad(piece.mask(), _MARGIN)).astype(np.uint8)
     regions = np.asarray(cv2.connectedComponents(paper, connectivity=4)[1], np.intp)

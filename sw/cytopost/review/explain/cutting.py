@@ -10,7 +10,7 @@ from cytopost.segmentation.fields import find_fields, spot_of
 from cytopost.segmentation.number import number_zones
 from cytopost.segmentation.spell import spell_number
 from cytopost.segmentation.zones import propose_zones
-from cytopost.types import Field, Glyph, Lattice, Piece, Spot, Zone
+from cytopost.types import Component, Field, Glyph, Lattice, ZipCandidate, Zone
 
 Use = Literal["decided", "weighed", "unused"]
 """The reading rests on these very cuts; on several ways to cut this ink; or on no cut of it."""
@@ -19,11 +19,11 @@ Use = Literal["decided", "weighed", "unused"]
 class Cutting(NamedTuple):
     """Some ink in parts, from the left. The parts are glyphs only if they spell a number."""
 
-    parts: list[tuple[Piece, Glyph | None]]
+    parts: list[tuple[Component, Glyph | None]]
     use: Use
 
 
-def cut(attempt: Attempt, spot: Spot | None) -> Cutting | None:
+def cut(attempt: Attempt, spot: ZipCandidate | None) -> Cutting | None:
     """The cuts of a cropped number, or of a block at `spot`; None if there is nothing to cut."""
     method = attempt.evidence.method
     if method is None:
@@ -33,7 +33,7 @@ def cut(attempt: Attempt, spot: Spot | None) -> Cutting | None:
     return _cut_zip(attempt, method, spot)
 
 
-def _cut_zip(attempt: Attempt, method: Method, spot: Spot | None) -> Cutting | None:
+def _cut_zip(attempt: Attempt, method: Method, spot: ZipCandidate | None) -> Cutting | None:
     def merit(field: Field) -> tuple[bool, float]:
         elsewhere = spot and not _overlaps(field, spot)
         return not elsewhere, legibility([field]) + field.place
@@ -54,7 +54,7 @@ def _cut_zip(attempt: Attempt, method: Method, spot: Spot | None) -> Cutting | N
     return Cutting(parts, "decided" if deciding else use)
 
 
-def _zones_at(attempt: Attempt, method: Method, spot: Spot | None) -> list[Zone]:
+def _zones_at(attempt: Attempt, method: Method, spot: ZipCandidate | None) -> list[Zone]:
     def proposals() -> Iterator[list[Zone]]:
         yield attempt.evidence.zones
         yield method.zones(attempt.images)
@@ -68,12 +68,12 @@ def _zones_at(attempt: Attempt, method: Method, spot: Spot | None) -> list[Zone]
     return []
 
 
-def _gave(field: Field, spot: Spot) -> bool:
+def _gave(field: Field, spot: ZipCandidate) -> bool:
     own = spot_of(field)
     return (own.boxes, own.digits, own.place) == (spot.boxes, spot.digits, spot.place)
 
 
-def _overlaps(field: Field, spot: Spot) -> bool:
+def _overlaps(field: Field, spot: ZipCandidate) -> bool:
     """Whether the field's middle digit lies within the spot's columns."""
     column, _ = field.glyphs[len(field.glyphs) // 2].box.middle
     return spot.boxes[0].left <= column <= spot.boxes[-1].right
@@ -94,7 +94,7 @@ def _cut_number(attempt: Attempt, method: Method) -> Cutting | None:
         return _primitives(firsts, "weighed" if was_cut else "unused")
     glyphs = [(g, lattice) for lattices in seen for lattice in lattices for g in lattice.glyphs]
 
-    def part(digit: str, index: int) -> tuple[Piece, Glyph | None]:
+    def part(digit: str, index: int) -> tuple[Component, Glyph | None]:
         there = (pair for pair in glyphs if pair[0].box == spellings[0].boxes[index])
         return _part(*max(there, key=lambda pair: float(pair[0].chances[int(digit)])))
 
@@ -102,8 +102,8 @@ def _cut_number(attempt: Attempt, method: Method) -> Cutting | None:
     return Cutting(parts, "decided" if was_cut else "unused")
 
 
-def _part(glyph: Glyph, lattice: Lattice) -> tuple[Piece, Glyph | None]:
-    return Piece.union([p.piece for p in lattice.primitives[glyph.start : glyph.stop]]), glyph
+def _part(glyph: Glyph, lattice: Lattice) -> tuple[Component, Glyph | None]:
+    return Component.union([p.piece for p in lattice.primitives[glyph.start : glyph.stop]]), glyph
 
 
 def _primitives(lattices: list[Lattice], use: Use) -> Cutting | None:

@@ -9,7 +9,7 @@ from cytopost.methods.trace import Attempt
 from cytopost.review.explain.colours import CAVITIES, in_turn
 from cytopost.review.explain.cutting import Cutting, Use
 from cytopost.review.explain.pictures import Picture, label_picture, pieces_picture, widened
-from cytopost.types import NOT_A_DIGIT, Box, Glyph, Piece
+from cytopost.types import NOT_A_DIGIT, Box, Component, Glyph
 
 CUT_BYTES, GLYPH_BYTES = 30_000, 2_000
 MARGIN = 12
@@ -57,7 +57,7 @@ def cuts_of(cutting: Cutting, attempt: Attempt) -> Cuts:
     )
 
 
-def _card(piece: Piece, glyph: Glyph, colour: str) -> Card:
+def _card(piece: Component, glyph: Glyph, colour: str) -> Card:
     states = np.asarray(morphology.cavities(np.pad(piece.mask(), 1)), np.uint8)
     chances = glyph.chances.tolist()
     digit = int(np.argmax(chances[:NOT_A_DIGIT]))

@@ -11,7 +11,7 @@ from cytopost.recognition.sheet import Sheet, line_course
 from cytopost.review.explain.colours import in_turn
 from cytopost.review.explain.pictures import Picture, pieces_picture
 from cytopost.textlines import find_lines
-from cytopost.types import Box, Line, Piece
+from cytopost.types import Box, Component, Line
 
 LINE_BYTES = 45_000
 
@@ -48,7 +48,7 @@ def lines_of(attempt: Attempt) -> Lines:
         long_enough = [line for line in lines if line.box.width >= MIN_LINE_LENGTH * line.height]
         for line in long_enough[-MAX_LINES:] if is_block else lines:
             texts[line] = sheet.read(line, line_course(line), view).text
-    inks = [Piece.union(line.pieces) for line in lines]
+    inks = [Component.union(line.pieces) for line in lines]
     whole = Box(0, 0, *images.ink.shape[::-1])
     return Lines(
         pieces_picture(images.ink.astype(np.uint8), inks, whole, LINE_BYTES),

@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image
 
 from cytopost.review.explain.colours import FAINT, IN_TURN, PAPER
-from cytopost.types import Box, Grey, Piece
+from cytopost.types import Box, Component, Grey
 
 JPEG_QUALITY = 80
 MAX_SIDE = 2048
@@ -49,7 +49,7 @@ def label_picture(labels: Grey, colours: Iterable[str], max_bytes: int) -> Pictu
     return _fitted(image, lambda sized: ("png", _saved(sized, "png")), max_bytes, MAX_SIDE)
 
 
-def pieces_picture(ground: Grey, pieces: Sequence[Piece], box: Box, max_bytes: int) -> Picture:
+def pieces_picture(ground: Grey, pieces: Sequence[Component], box: Box, max_bytes: int) -> Picture:
     """What lies in `box`: each piece in its turn's colour, and the rest of `ground` faintly."""
     labels = (ground > 0).astype(np.uint8)
     for index, piece in enumerate(pieces):

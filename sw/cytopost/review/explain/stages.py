@@ -8,7 +8,7 @@ import numpy as np
 from cytopost.preprocess.steps import threshold_levels
 from cytopost.review.explain.colours import FAINT, INK, PAPER, VERMILION
 from cytopost.review.explain.pictures import Picture, grey_picture, label_picture
-from cytopost.types import Mask, Preprocessed, Working
+from cytopost.types import Mask, NormalisedImage, Preprocessed
 
 GREY_BYTES, MASK_BYTES = 80_000, 35_000
 _DOT = np.ones((5, 5), np.uint8)  # a single pixel would vanish when the picture is shown small
@@ -32,7 +32,7 @@ class Threshold:
     chosen: bool
 
 
-def stages(working: Working, images: Preprocessed) -> list[Stage]:
+def stages(working: NormalisedImage, images: Preprocessed) -> list[Stage]:
     """In the order in which they were made; the five-state image is shown apart."""
     dots = cv2.dilate(images.bottoms.astype(np.uint8), _DOT) > 0
     stroke, text = working.metrics.stroke_width, working.metrics.text_height
@@ -66,7 +66,7 @@ def stages(working: Working, images: Preprocessed) -> list[Stage]:
     ]
 
 
-def thresholds(working: Working, images: Preprocessed) -> list[Threshold]:
+def thresholds(working: NormalisedImage, images: Preprocessed) -> list[Threshold]:
     """From the faintest."""
     levels = threshold_levels(working)
     return [

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from cytopost.decision import Directory
 from cytopost.decision.directory import Entry
 from cytopost.methods.trace import Attempt
-from cytopost.types import Candidate, Match, Place, Spot
+from cytopost.types import Candidate, Match, Place, ZipCandidate
 
 MAX_NUMBERS = 5
 MAX_GUESSES = 6
@@ -43,10 +43,10 @@ class Words:
     other_number_odds: float
 
 
-def best_spot(attempt: Attempt) -> Spot | None:
+def best_spot(attempt: Attempt) -> ZipCandidate | None:
     """The number that the attempt's `digits` and `box` come from."""
 
-    def merit(spot: Spot) -> tuple[bool, bool, float]:
+    def merit(spot: ZipCandidate) -> tuple[bool, bool, float]:
         box = attempt.working.page_box(spot.boxes)
         return spot.digits == attempt.reading.digits, box == attempt.reading.box, spot.weight
 
@@ -71,7 +71,7 @@ def numbers(attempt: Attempt) -> list[Number]:
     return list(found.values())[:MAX_NUMBERS]
 
 
-def words(spot: Spot, listed: list[Listed], directory: Directory) -> Words | None:
+def words(spot: ZipCandidate, listed: list[Listed], directory: Directory) -> Words | None:
     """For the candidates' places, and any other that suits better; None if no words were read."""
     if spot.wording is None:
         return None

@@ -14,7 +14,7 @@ from cytopost.training.cavity.boost import induce
 from cytopost.training.glyph_store import in_chunks
 from cytopost.training.job import Job, Trained, write_whole
 from cytopost.training.synthetic.shapes import Shapes
-from cytopost.types import NOT_A_DIGIT, Chances, Indices
+from cytopost.types import NOT_A_DIGIT, Indices, Probabilities
 
 SUFFIX = ".txt"
 SAMPLES, ROUNDS = 160_000, 48
@@ -76,7 +76,9 @@ def _calibrated(models: list[Model], table: Table, labels: Indices) -> list[Mode
     return [model for model in scaled if model.weight or not model.slots]
 
 
-def _shares(chances: Chances, digits: datasets.Images, min_chance: float) -> tuple[float, float]:
+def _shares(
+    chances: Probabilities, digits: datasets.Images, min_chance: float
+) -> tuple[float, float]:
     """The shares accepted and right, and accepted and wrong."""
     accepted = chances[:, :NOT_A_DIGIT].max(axis=1) >= min_chance
     right = chances[:, :NOT_A_DIGIT].argmax(axis=1) == digits.labels

@@ -15,7 +15,7 @@ from cytopost.training.job import Job, Trained, write_whole
 from cytopost.training.kanungo import tree_growing
 from cytopost.training.synthetic import glyphs
 from cytopost.training.synthetic.shapes import Shapes
-from cytopost.types import NOT_A_DIGIT, Chances, Grey, Indices
+from cytopost.types import NOT_A_DIGIT, Grey, Indices, Probabilities
 
 SUFFIX = ".npz"
 SAMPLES, TREES = 80_000, 120
@@ -87,7 +87,7 @@ def _calibrated(grove: Grove, images: Sequence[Grey], labels: Indices) -> Grove:
     return replace(grove, vote_weight=weight, min_chance=min_chance)
 
 
-def _min_chance(chances: Chances, labels: Indices) -> float:
+def _min_chance(chances: Probabilities, labels: Indices) -> float:
     digits = chances[:, :NOT_A_DIGIT]
     mistaken = digits.max(axis=1)[digits.argmax(axis=1) != labels]
     safe = (c for c in _MIN_CHANCES if np.sum(mistaken >= c) <= MAX_WRONG * len(labels))

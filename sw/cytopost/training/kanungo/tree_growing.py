@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from cytopost.digits.chances import CLASS_COUNT, softmax
 from cytopost.digits.kanungo.boosted_trees import NEVER, descend
-from cytopost.types import Chances, Indices
+from cytopost.types import Indices, Probabilities
 
 Areas = NDArray[np.uint8]
 Tree = tuple[NDArray[np.uint16], NDArray[np.uint8], NDArray[np.int8]]
@@ -76,7 +76,7 @@ def _purity(counts: NDArray[np.float32]) -> NDArray[np.float32]:
     return np.asarray(np.where(sizes >= MIN_BRANCH, squares / np.maximum(sizes, 1), -np.inf), "f4")
 
 
-def _votes(leaves: Indices, truth: Chances, chances: Chances) -> NDArray[np.int8]:
+def _votes(leaves: Indices, truth: Probabilities, chances: Probabilities) -> NDArray[np.int8]:
     def by_leaf(values: NDArray[np.floating]) -> NDArray[np.float64]:
         sums = [np.bincount(leaves, column, 2**DEPTH) for column in values.T]
         return np.stack(sums, axis=1, dtype=np.float64)

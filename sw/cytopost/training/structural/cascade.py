@@ -11,7 +11,7 @@ from cytopost.digits.tdnn import Tdnn
 from cytopost.training.job import Job, Trained
 from cytopost.training.reject_rates import log_loss, rates, threshold, verdicts
 from cytopost.training.structural.structural_glyphs import composed, plain
-from cytopost.types import NOT_A_DIGIT, Chances, Indices
+from cytopost.types import NOT_A_DIGIT, Indices, Probabilities
 
 SUFFIX = ".json"
 _SAMPLES = 10_000
@@ -43,7 +43,7 @@ def train(job: Job) -> Trained:
     return Trained(handover.to_bytes(), figures)
 
 
-def fit(first: Chances, second: Chances, labels: Indices, plain_count: int) -> Handover:
+def fit(first: Probabilities, second: Probabilities, labels: Indices, plain_count: int) -> Handover:
     """The rules for these answers; the first `plain_count` of them set the reject threshold."""
     sure = threshold(*verdicts(first, labels), _WRONG_UNASKED)
     far = threshold(first[:, NOT_A_DIGIT], labels != NOT_A_DIGIT, _LOST_UNASKED)
@@ -62,5 +62,5 @@ def fit(first: Chances, second: Chances, labels: Indices, plain_count: int) -> H
     return replace(rules, min_chance=max(min_chance, _LEAST_THRESHOLD))
 
 
-def _combined(handover: Handover, first: Chances, second: Chances) -> Chances:
+def _combined(handover: Handover, first: Probabilities, second: Probabilities) -> Probabilities:
     return np.where(handover.in_doubt(first)[:, None], handover.merged(first, second), first)

@@ -11,7 +11,7 @@ from cytopost.preprocess import preprocess
 from cytopost.textlines.components import components
 from cytopost.training.datasets import Images
 from cytopost.training.synthetic import damage, ink
-from cytopost.types import Line, Mask, Metrics, Piece, Preprocessed, Working, Zone
+from cytopost.types import Component, Line, Mask, Metrics, NormalisedImage, Preprocessed, Zone
 
 HEIGHT = 40
 """Pixels to a digit's height: the working scale."""
@@ -30,7 +30,7 @@ _BLUR = 0.8
 class Sample:
     """One component, as the reader would give it to a splitter."""
 
-    piece: Piece
+    piece: Component
     zone: Zone
     images: Preprocessed
     first: Mask
@@ -103,7 +103,7 @@ def _scanned(strokes: Sequence[ink.Points], pen: float, slant: float) -> Sample 
     cover = np.clip(radius - np.min(distances, axis=0), 0, 1)
     page = np.asarray(255 - 255 * cv2.GaussianBlur(cover, (0, 0), _BLUR), np.uint8)
     metrics = Metrics(2 * radius, HEIGHT + 2 * radius)
-    images = preprocess(Working(page, metrics, 255, np.eye(2, 3), (height, width)))
+    images = preprocess(NormalisedImage(page, metrics, 255, np.eye(2, 3), (height, width)))
     pieces = components(images.ink)
     if len(pieces) != 1:
         return None

@@ -25,7 +25,7 @@ _reader = cache(CombinedReader)
 
 
 class RankedPlaces:
-    """A `Wording`: `places` ranked against `pictures`, the rival crops of city and state."""
+    """A `PlaceContext`: `places` ranked against `pictures`, the rival crops of city and state."""
 
     other_number_odds = 1.0
 

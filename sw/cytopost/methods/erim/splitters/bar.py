@@ -9,7 +9,7 @@ from cytopost import morphology
 from cytopost.methods.erim.splitters.dissect import Break, dissect
 from cytopost.methods.erim.splitters.sketch import Point, Sketch, bar, sketch_of
 from cytopost.morphology import Image
-from cytopost.types import Cut, Piece, Preprocessed, Zone
+from cytopost.types import Component, Cut, Preprocessed, Zone
 
 ANGLES = (90, 45, 135, 68, 112)
 SIDE_LEANS = np.linspace(-0.3, 0.3, 13)
@@ -37,7 +37,7 @@ class BarSplitter:
     def __init__(self, device: str = "cpu") -> None:
         self._device = device
 
-    def cuts(self, piece: Piece, zone: Zone, images: Preprocessed) -> list[Cut]:
+    def cuts(self, piece: Component, zone: Zone, images: Preprocessed) -> list[Cut]:
         """The cuts to either side of each bar through a junction, best first."""
         sketch = sketch_of(piece, zone, images)
         if sketch is None:

@@ -8,7 +8,7 @@ from cytopost import morphology
 from cytopost.methods.erim.splitters.dissect import Break, dissect
 from cytopost.methods.erim.splitters.sketch import Point, Sketch, centres_of, sketch_of
 from cytopost.morphology import Image, span
-from cytopost.types import Cut, Mask, Piece, Preprocessed, Zone
+from cytopost.types import Component, Cut, Mask, Preprocessed, Zone
 
 LEANS = (0.0, -0.7, 0.7)
 """Columns to a row, of the breaks tried from a cusp with no partner."""
@@ -33,7 +33,7 @@ class CuspSplitter:
     def __init__(self, device: str = "cpu") -> None:
         self._device = device
 
-    def cuts(self, piece: Piece, zone: Zone, images: Preprocessed) -> list[Cut]:
+    def cuts(self, piece: Component, zone: Zone, images: Preprocessed) -> list[Cut]:
         """The cuts between pairs of cusps and from lone ones, best first."""
         sketch = sketch_of(piece, zone, images)
         if sketch is None:

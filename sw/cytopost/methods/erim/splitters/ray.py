@@ -8,7 +8,7 @@ from cytopost import morphology
 from cytopost.methods.erim.splitters.dissect import Break, dissect
 from cytopost.methods.erim.splitters.sketch import Point, Sketch, bar, centres_of, sketch_of
 from cytopost.morphology import Image
-from cytopost.types import Cut, Piece, Preprocessed, Zone
+from cytopost.types import Component, Cut, Preprocessed, Zone
 
 # In stroke widths.
 STEM, RAY = 4, 3
@@ -25,7 +25,7 @@ class RaySplitter:
     def __init__(self, device: str = "cpu") -> None:
         self._device = device
 
-    def cuts(self, piece: Piece, zone: Zone, images: Preprocessed) -> list[Cut]:
+    def cuts(self, piece: Component, zone: Zone, images: Preprocessed) -> list[Cut]:
         """The cuts to either side of each junction, best first."""
         sketch = sketch_of(piece, zone, images)
         if sketch is None:

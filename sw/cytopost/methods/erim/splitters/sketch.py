@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from cytopost.morphology import StrokeState
-from cytopost.types import Indices, Mask, Piece, Preprocessed, Zone
+from cytopost.types import Component, Indices, Mask, Preprocessed, Zone
 
 MARGIN = 3
 MAX_POINTS = 24
@@ -41,7 +41,7 @@ class Sketch:
 
 
 @functools.lru_cache(maxsize=1)  # the splitters ask about one piece in turn
-def sketch_of(piece: Piece, zone: Zone, images: Preprocessed) -> Sketch | None:
+def sketch_of(piece: Component, zone: Zone, images: Preprocessed) -> Sketch | None:
     """None if the piece is too small or too large to be touching digits."""
     text, stroke = zone.metrics.text_height, zone.metrics.stroke_width
     rows = piece.rows - piece.box.top + MARGIN

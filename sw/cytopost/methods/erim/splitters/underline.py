@@ -4,7 +4,7 @@ import numpy as np
 
 from cytopost import morphology
 from cytopost.morphology import Image, dilation, opening, rectangle, span
-from cytopost.types import Cut, Mask, Piece, Preprocessed, Zone
+from cytopost.types import Component, Cut, Mask, Preprocessed, Zone
 
 SCORE = -0.3
 WOBBLE = 3
@@ -32,7 +32,7 @@ class UnderlineSplitter:
     def __init__(self, device: str = "cpu") -> None:
         self._device = device
 
-    def cuts(self, piece: Piece, zone: Zone, images: Preprocessed) -> list[Cut]:
+    def cuts(self, piece: Component, zone: Zone, images: Preprocessed) -> list[Cut]:
         """Up to three cuts, which differ in how much they leave to the digits as feet."""
         text, stroke, box = zone.metrics.text_height, zone.metrics.stroke_width, piece.box
         if not MIN_LENGTH <= box.width / text <= MAX_WIDTH or box.height < MIN_HEIGHT * text:

@@ -12,7 +12,7 @@ from cytopost import morphology
 from cytopost.methods.erim.splitters.confidence import best_cuts, scored
 from cytopost.methods.erim.splitters.sketch import Sketch, sketch_of
 from cytopost.morphology import Image
-from cytopost.types import Cut, Mask, Piece, Preprocessed, Zone
+from cytopost.types import Component, Cut, Mask, Preprocessed, Zone
 
 NECKS = (0.0, 0.25, 0.45)
 """The radii, in stroke widths, of the erosions that part a touch."""
@@ -27,7 +27,7 @@ class WeakTouchSplitter:
     def __init__(self, device: str = "cpu") -> None:
         self._device = device
 
-    def cuts(self, piece: Piece, zone: Zone, images: Preprocessed) -> list[Cut]:
+    def cuts(self, piece: Component, zone: Zone, images: Preprocessed) -> list[Cut]:
         """A cut between each two neighbouring cores, best first."""
         sketch = sketch_of(piece, zone, images)
         if sketch is None:

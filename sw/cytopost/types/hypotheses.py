@@ -1,0 +1,66 @@
+"""Numbers that may be the ZIP, and the places that the words before them may name."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol
+
+from cytopost.types.geometry import Box
+
+ZIP_LENGTH = 5
+
+
+class Place(NamedTuple):
+    """A city, with the ways to write it and its state in small letters and without spaces."""
+
+    city: str
+    state: str
+    names: tuple[str, ...]
+    state_forms: tuple[str, ...]
+
+
+class Match(NamedTuple):
+    """How well some words suit a place; the odds are against words that match nothing."""
+
+    state_odds: float = 0.0
+    """Of its state being there, whatever stands before it."""
+    city_odds: float = 0.0
+    """Of its city being there, with or without the state."""
+    clarity: float = 0.0
+    """The chance that the city's name is just what is written."""
+
+
+class PlaceContext(Protocol):
+    """The writing that comes before a number."""
+
+    @property
+    def guesses(self) -> Sequence[str]:
+        """What the city may be, as read with no directory."""
+
+    @property
+    def other_number_odds(self) -> float:
+        """How much it favours a box, flat or telephone number over a ZIP; 1 for not at all."""
+
+    def matches(self, places: Sequence[Place]) -> Sequence[Match]:
+        """One for each place."""
+
+
+@dataclass(frozen=True, eq=False)
+class ZipCandidate:
+    """A number that may be the ZIP."""
+
+    chances: dict[str, float]
+    """Of each string of five digits being what stands there."""
+    place: float
+    """The score of a number in this place being the ZIP."""
+    boxes: tuple[Box, ...]
+    digits: str
+    """As read, with any +4."""
+    plus4: str | None = None
+    """None unless it is beyond doubt."""
+    wording: PlaceContext | None = None
+
+    @property
+    def weight(self) -> float:
+        """Of its likeliest five digits, in this place."""
+        return max(self.chances.values()) * math.exp(self.place)

@@ -1,0 +1,108 @@
+"""A normalised image, what preprocessing makes of it, and the ink found there."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cytopost.types.geometry import Box, Metrics
+
+Grey = NDArray[np.uint8]
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.intp]
+
+
+@dataclass(frozen=True, eq=False)
+class NormalisedImage:
+    """A page brought level and to the working scale; ink is dark."""
+
+    image: Grey
+    metrics: Metrics
+    contrast: int
+    """Grey levels between paper and solid ink."""
+    to_page: NDArray[np.float64]
+    """The 2x3 affine map from pixel corners here to pixel corners of the page."""
+    page_shape: tuple[int, int]
+    grain: int = 0
+    """Grey levels of the paper's own pattern, above which `contrast` counts."""
+
+    def page_box(self, boxes: Sequence[Box]) -> Box:
+        """The box on the page that holds all of `boxes`."""
+        corners = np.concatenate([box.corners(self.to_page) for box in boxes])
+        return Box.holding(corners, self.page_shape)
+
+
+@dataclass(frozen=True, eq=False)
+class Preprocessed:
+    """Every image that preprocessing makes, in order; ink is bright."""
+
+    metrics: Metrics
+    normalised: Grey
+    noise_areas: tuple[int, ...]
+    """The noise measure of each threshold tried."""
+    threshold: int
+    thresholded: Mask
+    unruled: Mask
+    ink: Mask
+    states: Grey
+    bottoms: Mask
+
+    def images(self) -> dict[str, Grey | Mask]:
+        """The images by name."""
+        return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+
+
+@dataclass(frozen=True, eq=False)
+class Component:
+    """Some ink: a component, a part of one, or a union of those."""
+
+    rows: Indices
+    columns: Indices
+
+    @cached_property
+    def box(self) -> Box:
+        rows, columns = self.rows, self.columns
+        return Box(int(columns.min()), int(rows.min()), int(columns.max()) + 1, int(rows.max()) + 1)
+
+    @property
+    def area(self) -> int:
+        return len(self.rows)
+
+    def mask(self) -> Mask:
+        """The piece within its box."""
+        mask = np.zeros((self.box.height, self.box.width), np.bool_)
+        mask[self.rows - self.box.top, self.columns - self.box.left] = True
+        return mask
+
+    def crop(self, image: Grey) -> Grey:
+        """`image` within the box, and zero off the piece."""
+        box = self.box
+        return box.crop(image) * self.mask()
+
+    def part(self, chosen: Mask) -> "Component":
+        """The pixels for which `chosen`, one flag a pixel, is set."""
+        return Component(self.rows[chosen], self.columns[chosen])
+
+    @classmethod
+    def union(cls, pieces: Sequence["Component"]) -> "Component":
+        """All of `pieces` as one."""
+        return cls(
+            np.concatenate([piece.rows for piece in pieces]),
+            np.concatenate([piece.columns for piece in pieces]),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Line:
+    """A line of the address, its pieces from left to right."""
+
+    pieces: tuple[Component, ...]
+    box: Box
+    height: float
+    """Of its tall characters."""
+    slope: float
+    """Rows that the baseline falls in a column."""
+    baseline: float
+    """The baseline's row at column 0."""
