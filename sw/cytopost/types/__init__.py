@@ -10,6 +10,7 @@ from cytopost.types.geometry import SENDER as SENDER
 from cytopost.types.geometry import Area as Area
 from cytopost.types.geometry import Box as Box
 from cytopost.types.geometry import Metrics as Metrics
+from cytopost.types.geometry import Pixel as Pixel
 from cytopost.types.hypotheses import ZIP_LENGTH as ZIP_LENGTH
 from cytopost.types.hypotheses import Match as Match
 from cytopost.types.hypotheses import Place as Place
