@@ -39,7 +39,7 @@ def add_postage(sheet: Sheet, office: Address, least_left: float, rng: np.random
             left -= width
             sheet.taken.append(sheet.stick(stamp[..., :3], stamp[..., 3], left, top))
     if kind == "meter" or rng.random() < 0.6:
-        mark = turned(_ring(office, rng), 0 if kind == "meter" else rng.normal(0, 12))
+        mark = turned(ring(office, rng), 0 if kind == "meter" else rng.normal(0, 12))
     else:
         mark = _sprayed(office, rng)
     mark = _worn(mark, rng)
@@ -49,9 +49,9 @@ def add_postage(sheet: Sheet, office: Address, least_left: float, rng: np.random
     colour = _METER_RED if kind == "meter" else BLACK
     sheet.taken.append(sheet.ink(scaled(mark, scale), colour, start, middle - height / 2))
     if kind != "meter":
-        waves = _worn(_waves(max(right + 0.1 - start - width, 0.3), rng), rng)
-        down = middle - waves.shape[0] / _DPI / 2
-        sheet.taken.append(sheet.ink(scaled(waves, scale), colour, start + width, down))
+        lines = _worn(waves(max(right + 0.1 - start - width, 0.3), rng), rng)
+        down = middle - lines.shape[0] / _DPI / 2
+        sheet.taken.append(sheet.ink(scaled(lines, scale), colour, start + width, down))
     return kind
 
 
@@ -129,7 +129,7 @@ def _framed(lines: list[str], font: fonts.Font, width: int, height: int) -> MatL
     return cover
 
 
-def _ring(office: Address, rng: np.random.Generator) -> MatLike:
+def ring(office: Address, rng: np.random.Generator) -> MatLike:
     radius, font = int(rng.uniform(130, 155)), postal_font()
     middle = radius + 4
     cover = np.zeros((2 * middle, 2 * middle), np.uint8)
@@ -159,7 +159,7 @@ def _sprayed(office: Address, rng: np.random.Generator) -> MatLike:
     return cover
 
 
-def _waves(length: float, rng: np.random.Generator) -> MatLike:
+def waves(length: float, rng: np.random.Generator) -> MatLike:
     count, pitch, swing = rng.integers(5, 8), rng.uniform(26, 34), rng.uniform(8, 18)
     x = np.arange(round(length * _DPI))
     cover = np.zeros((int(count * pitch + 2 * swing), len(x)), np.uint8)

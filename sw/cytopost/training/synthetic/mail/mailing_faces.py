@@ -1,0 +1,236 @@
+"""Sides of mail that have a destination, unless its role is given as another."""
+
+import numpy as np
+
+from cytopost.training.synthetic.envelopes.sheet import Rect, turned
+from cytopost.training.synthetic.envelopes.texts import person
+from cytopost.training.synthetic.lines.texts import pick, street
+from cytopost.training.synthetic.mail import phrases
+from cytopost.training.synthetic.mail.card import DESTINATION, SENDER, Card
+
+_TO, _FROM = ("To:", "To: ", "TO: ", "To ", "Ship to:"), ("From:", "From: ", "FROM: ", "From ")
+
+
+def envelope(card: Card, role: str | None = DESTINATION) -> None:
+    """Written or typed, often with a note across it; a `role` of None leaves the address out."""
+    written, headed = card.chance(0.7), card.chance(0.07)
+    if card.chance(0.8) or not role:
+        return_address(card, written=written and card.chance(0.7), headed=headed)
+    if card.chance(0.82):
+        card.postage(0.42 * card.width)
+    if role:
+        place = card.between(0.2, 0.52) * card.width, card.between(0.36, 0.6) * card.height
+        above = [pick(_TO, card.rng)] * headed
+        rect = card.address(role, place, written=written, above=above)
+        if written and card.chance(0.1):
+            card.ruled(rect, 3)
+        if not written and card.chance(0.3):
+            card.frame(rect.grown(card.between(0.1, 0.6), card.between(0.08, 0.3)))
+        if card.chance(0.12):
+            card.postmark_over(rect)
+        if role == DESTINATION and card.chance(0.45):
+            card.foot_barcode()
+    add_notes(card)
+
+
+def return_address(card: Card, *, written: bool, headed: bool = False) -> Rect:
+    place = card.between(0.12, 0.5), card.between(0.1, 0.4)
+    above, scale = [pick(_FROM, card.rng)] * headed, card.between(0.6, 1.0)
+    right = 0.48 * card.width
+    return card.address(SENDER, place, written=written, scale=scale, above=above, right=right)
+
+
+def add_notes(card: Card) -> None:
+    """Remarks by the sender or the recipient, at any angle."""
+    rng = card.rng
+    for _ in range(pick((0, 0, 1, 1, 2), rng)):
+        if card.chance(0.5):
+            note = card.stationery.scrawled(pick((1, 2), rng), card.between(0.15, 0.3), 2, rng)
+        else:
+            note = card.lettered(phrases.phrase(phrases.NOTES, rng), written=card.chance(0.8))
+        card.put_anywhere(turned(note, pick((0, 0, 0, 90, rng.uniform(-40, 60)), rng)))
+
+
+def to_and_from(card: Card, role: str | None = DESTINATION) -> None:
+    """Only the headings tell the two addresses apart."""
+    written, beside = card.chance(0.7), card.chance(0.5)
+    places = [(0.06, 0.35), (0.53, 0.38)] if beside else [(0.25, 0.08), (0.27, 0.54)]
+    headings = [(SENDER, _FROM), (role, _TO)][:: pick((1, -1), card.rng)]
+    for (each, words), (x, y) in zip(headings, places, strict=True):
+        if each:
+            place, right = (x * card.width, y * card.height), (x + 0.44) * card.width
+            above = [pick(words, card.rng)]
+            card.address(each, place, written=written, scale=0.8, above=above, right=right)
+    if card.chance(0.6):
+        card.postage(0.7 * card.width)
+
+
+def postcard(card: Card, role: str | None = DESTINATION) -> None:
+    """Divided, with a message or a filled-in form that nearly touches the address."""
+    rng, divide = card.rng, card.between(0.45, 0.56) * card.width
+    form = card.chance(0.45)
+    if form:
+        reply_form(card, divide)
+    else:
+        _message(card, divide)
+    if card.chance(0.5):
+        card.stroke([(divide + 0.03, 0.5), (divide + 0.03, card.height - 0.3)], 60, 1)
+    if card.chance(0.9):
+        card.postage(divide - 0.6)
+    if not role:
+        return
+    written = not form and card.chance(0.85)
+    place = divide + card.between(0.08, 0.45), card.between(0.33, 0.55) * card.height
+    rect = card.address(role, place, written=written)
+    if written and card.chance(0.4):
+        card.ruled(rect._replace(left=rect.left + 0.3), 3)
+    if form and card.chance(0.6):
+        small = card.stationery.typed(phrases.phrases(phrases.SMALL_PRINT, 3, rng), 0.07, rng)
+        card.put(small, rect.left, rect.bottom + card.between(0.15, 0.5))
+    if card.chance(0.2):
+        note = turned(card.stationery.scrawled(2, 0.2, 2.2, rng), rng.normal(5, 6))
+        card.put(note, rect.left - 0.2, rect.top - card.size(note)[1] + card.between(-0.1, 0.1))
+    if role == DESTINATION and card.chance(0.45):
+        card.foot_barcode()
+
+
+def _message(card: Card, right: float) -> None:
+    rng, top = card.rng, 0.15
+    if card.chance(0.6):  # the publisher's caption, which may give the address of the place shown
+        if card.chance(0.5):
+            above = phrases.phrase(phrases.PICTURE_TITLES, rng)
+            top = card.address(SENDER, (0.2, top), written=False, scale=0.65, above=above).bottom
+        else:
+            caption = card.stationery.typed(
+                phrases.prose(phrases.PICTURE_LINES, 4, 40, rng), 0.06, rng
+            )
+            top = card.put(caption, 0.2, top, right).bottom
+    sideways, height = card.chance(0.25), card.between(0.11, 0.2)
+    if card.chance(0.5):
+        text = card.stationery.scrawled(int(rng.integers(4, 9)), height, right, rng)
+    else:
+        text = card.stationery.written(phrases.prose(phrases.MESSAGE, 4, 24, rng), height, rng)
+    card.put(turned(text, 90 * sideways), 0.12, top + card.between(0.05, 0.4), right)
+
+
+def reply_form(card: Card, right: float) -> None:
+    """Printed questions, with the sender's own address filled in."""
+    rng, stationery, sender = card.rng, card.stationery, card.office()
+    headline = stationery.typed(phrases.phrase(phrases.HEADLINES, rng), 0.17, rng, bold=True)
+    top = start = card.put(headline, 0.2, card.between(0.15, 0.5), right).bottom + 0.15
+    rows = [
+        [("Name", person(rng))],
+        [("Address", street(rng))],
+        [("City", sender.city), ("State", sender.state), ("Zip", sender.zip)],
+        *[[(pick(("Phone", "Signature", "Date of birth"), rng), person(rng))]] * card.chance(0.7),
+    ]
+    height = card.between(0.1, 0.15)
+    for row in rows:
+        edges = np.array([0, 0.5, 0.7, 1] if len(row) > 1 else [0, 1]) * (right - 0.2) + 0.2
+        for (label, answer), left, end in zip(row, edges, edges[1:], strict=False):
+            left = card.put(stationery.typed([label], 0.07, rng), left, top + 0.1).right
+            card.put(stationery.written([answer], height, rng), left, top - 0.05, end)
+            card.stroke([(left, top + 0.2), (end - 0.03, top + 0.2)], 70, 1)
+        top += 0.28
+    card.note(SENDER, sender.zip, Rect(0.2, start, right, start + 0.84))
+    lines = phrases.prose(phrases.SMALL_PRINT, int(rng.integers(2, 6)), 55, rng)
+    card.put(stationery.typed(lines, 0.065, rng), 0.2, top + 0.05, right)
+
+
+def business_reply(card: Card) -> None:
+    rng, left = card.rng, card.between(0.22, 0.36) * card.width
+    if card.chance(0.4):
+        card.ruled(return_address(card, written=True), 3)
+    for bar in 0, 1, 3, 5, 6:  # the facing identification mark
+        x = card.width - 2.5 + 0.07 * bar
+        card.stroke([(x, 0), (x, 0.6)], 20, 4)
+    box = card.stationery.typed(phrases.POSTAGE_BOXES.split("|")[0].splitlines(), 0.07, rng)
+    rect = card.put(box, card.width - 1.15, 0.2)
+    card.frame(rect.grown(0.05, 0.05))
+    top = card.between(0.3, 0.38) * card.height
+    if card.chance(0.7):
+        for y in rect.bottom + 0.2 + 0.14 * np.arange(7):
+            card.stroke([(rect.left, y), (rect.right, y)], 20, 10)
+        legend = card.stationery.typed(["BUSINESS REPLY MAIL"], 0.19, rng, bold=True)
+        rect, office = card.put(legend, left, top, card.width - 1.4), card.office()
+        permit = (
+            f"FIRST-CLASS MAIL   PERMIT NO. {rng.integers(999)}   {office.city}, {office.state}"
+        )
+        lines = [permit.upper(), "POSTAGE WILL BE PAID BY ADDRESSEE"]
+        top = card.put(card.stationery.typed(lines, 0.06, rng), left, rect.bottom).bottom
+        card.frame(rect._replace(bottom=rect.bottom + 0.1).grown(0.06, 0.02))
+    card.address(DESTINATION, (left, top + card.between(0.1, 0.5)), written=False)
+    if card.chance(0.85):
+        card.foot_barcode()
+
+
+def presorted(card: Card, role: str | None = DESTINATION) -> None:
+    """Advertising with a label, and often another address in the small print."""
+    rng = card.rng
+    if card.chance(0.8):
+        return_address(card, written=False)
+    if card.chance(0.9):
+        card.postage(0.6 * card.width)
+    if role:
+        place = card.between(0.12, 0.55) * card.width, card.between(0.42, 0.68) * card.height
+        label(card, place, role)
+    if card.chance(0.5):
+        above = phrases.phrase(phrases.OPT_OUT, rng)
+        for _ in range(10):
+            left, top = card.between(0.1, card.width - 2.6), card.between(0.9, card.height - 0.7)
+            if card.is_free(Rect(left, top, left + 2.4, top + 0.65)):
+                scale = card.between(0.55, 1)
+                card.address(SENDER, (left, top), written=False, scale=scale, above=above)
+                break
+    for _ in range(pick((0, 1, 1, 2, 3), rng)):
+        if card.chance(0.5):
+            lines, height = phrases.phrase(phrases.HEADLINES, rng), card.between(0.12, 0.3)
+        else:
+            lines, height = phrases.prose(phrases.SMALL_PRINT, 3, 40, rng), card.between(0.06, 0.1)
+        card.put_anywhere(card.stationery.typed(lines, height, rng, bold=len(lines) == 1))
+    corner = Rect(0, card.between(0.3, 0.6) * card.height, card.between(1, 2.5), card.height)
+    if card.chance(0.5) and card.is_free(corner):
+        card.picture(corner)
+    add_notes(card)
+
+
+def label(card: Card, place: tuple[float, float], role: str = DESTINATION) -> Rect:
+    """Code lines above the name, and a barcode above or below."""
+    above = phrases.phrases(phrases.SORT_LINES, pick((0, 1, 2, 3), card.rng), card.rng)
+    rect = card.address(role, place, written=False, scale=0.85, above=above)
+    if role == DESTINATION and card.chance(0.7):
+        card.barcode(rect.left, pick((rect.top - 0.18, rect.bottom + 0.03), card.rng))
+    if card.chance(0.4):
+        card.frame(rect.grown(0.2, 0.25), card.between(40, 200))
+    return rect
+
+
+def block(card: Card, role: str = DESTINATION) -> None:
+    """One address, or one for each of "To" and "From", and little paper around it."""
+    rng, place, kind = card.rng, (1.0, 1.0), card.rng.random()
+    if kind < 0.2:
+        rect = label(card, place, role)
+    elif kind < 0.28:
+        written, order = card.chance(0.7), pick((1, -1), rng)
+        (first, head), (second, other) = [(role, _TO), (SENDER, _FROM)][::order]
+        rect = card.address(first, place, written=written, above=[pick(head, rng)])
+        under = card.address(second, (1, rect.bottom), written=written, above=[pick(other, rng)])
+        rect = rect._replace(right=max(rect.right, under.right), bottom=under.bottom)
+    elif kind < 0.38:
+        lines = phrases.address_lines(address := card.office(), rng, written=True)
+        rect = card.put(card.lettered(lines[-pick((1, 1, 2), rng) :], written=True), *place)
+        card.note(role, address.zip, rect)
+    else:
+        rect = card.address(role, place, written=kind < 0.85)
+        if card.chance(0.35):
+            card.ruled(rect, pick((3, 4), rng))
+        if card.chance(0.1):
+            card.postmark_over(rect)
+    if card.chance(0.15):  # a neighbour that the crop cuts through
+        text = card.lettered(phrases.phrases(phrases.SMALL_PRINT, 2, rng), written=False)
+        card.put(text, 0.6, pick((rect.bottom + 0.1, 0.95 - card.size(text)[1]), rng))
+    most = pick((0.08, 0.25, 0.25, 0.6), rng)
+    margins = np.array([-1, -1, 1, 1]) * rng.uniform(0, most, 4)
+    box = card.box(Rect(*(np.array(rect) + margins)))
+    card.pixels = box.crop(card.pixels).copy()
+    card.truths = [each._replace(corners=each.corners - box[:2]) for each in card.truths]
