@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import cytopost
 from cytopost.batch import load_labels
+from cytopost.decision import open_directory
 from cytopost.intake import grey_pages
 from cytopost.methods.method import Method
-from cytopost.pipeline.reader import interpret
+from cytopost.pipeline.address import interpret
 from cytopost.preprocess import preprocess, to_working
 
 
@@ -45,11 +46,12 @@ class Trial:
         """Read every image."""
         right = wrong = forced = 0
         threshold = method.default_confidence(self._field)
+        directory = None if self._field else open_directory(None)
         for label, prepared in zip(self._labels, self._prepared, strict=True):
             if prepared is None:
                 continue
             working, images = prepared
-            reading = interpret(working, images, method, self._field, threshold)
+            reading = interpret(working, images, method, directory, threshold).reading
             correct = bool(reading.candidates) and reading.candidates[0].zip == label.answer
             forced += correct
             right += reading.status == "accepted" and correct

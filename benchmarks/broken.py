@@ -8,10 +8,11 @@ from pathlib import Path
 
 import cv2
 
+from cytopost.decision import open_directory
 from cytopost.errors import CytopostError, UsageError
 from cytopost.methods.method import Method
 from cytopost.methods.registry import METHODS, load_method
-from cytopost.pipeline.reader import interpret
+from cytopost.pipeline.address import interpret
 from cytopost.preprocess import preprocess, to_working
 from cytopost.training.synthetic.broken import blocks
 
@@ -35,7 +36,9 @@ def compare(data: Path, methods: dict[str, Method], count: int) -> dict[str, flo
                 continue
             images = preprocess(working)
             for name, method in methods.items():
-                reading = interpret(working, images, method, False, method.min_confidence)
+                reading = interpret(
+                    working, images, method, open_directory(None), method.min_confidence
+                ).reading
                 if reading.status == "accepted":
                     counts[name, "right" if reading.zip == code else "wrong"] += 1
         shares |= {f"{kind}, {verdict}, {name}": n / count for (name, verdict), n in counts.items()}

@@ -22,11 +22,12 @@ import numpy as np
 
 import cytopost
 from cytopost.batch import load_labels
+from cytopost.decision import open_directory
 from cytopost.intake import grey_pages
 from cytopost.layout import is_negative, survey_layouts
 from cytopost.methods.registry import load_method
+from cytopost.pipeline.address import interpret
 from cytopost.pipeline.orientation import ways_up
-from cytopost.pipeline.reader import interpret
 from cytopost.preprocess import preprocess, to_working
 from cytopost.types import Grey, Preprocessed
 
@@ -62,7 +63,15 @@ def time_phases(path: Path, timed: Stopwatch) -> None:
         return
     images = timed("preprocess", preprocess, working)
     method = load_method()
-    timed("read lines and decide", interpret, working, images, method, False, method.min_confidence)
+    timed(
+        "read lines and decide",
+        interpret,
+        working,
+        images,
+        method,
+        open_directory(None),
+        method.min_confidence,
+    )
 
 
 def start_up(path: Path) -> None:

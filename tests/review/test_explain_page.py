@@ -15,8 +15,8 @@ import pytest
 from PIL import Image
 from scipy import ndimage
 
-from cytopost.methods.trace import Trace
 from cytopost.pipeline import Reader
+from cytopost.pipeline.trace import Trace
 from cytopost.review.explain import explanation
 from cytopost.review.explain.pictures import grey_picture, label_picture
 from cytopost.types import Area, Box, Reading
@@ -127,7 +127,7 @@ def test_the_verdict_candidates_and_steps_are_the_readings(method):
     assert page.texts("candidates", "tbody/tr/td[2]")[0] == "Pennsboro, WV"
     assert page.texts("words", "tbody/tr/td[1]")[0] == "Pennsboro, WV 26415"
     *steps, last = page.texts("steps", "ol/li")
-    for step, (asked, opinion) in zip(steps, trace.chosen.evidence.opinions, strict=True):
+    for step, (asked, opinion) in zip(steps, trace.chosen.outcome.opinions, strict=True):
         assert asked in step and f"{opinion.confidence:.4f}" in step
     assert last.startswith("Accepted 26415")
     assert page.texts("cuts", "ol/li/p/b")[:5] == list("26415")
@@ -166,7 +166,7 @@ def test_the_skeleton_has_the_five_states_in_the_legends_colours():
 def test_each_line_has_its_colour_and_its_text():
     trace, page = explained("ruled")
     labels = page.array("lines")
-    for index, line in enumerate(trace.chosen.evidence.lines):
+    for index, line in enumerate(trace.chosen.outcome.lines):
         assert all((labels[p.rows, p.columns] == 2 + index).all() for p in line.pieces)
     first, second, last = page.texts("lines", ".//li")
     assert "manager" in first and "church" in second and last.endswith("22726")

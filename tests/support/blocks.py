@@ -2,7 +2,8 @@
 
 from PIL import Image, ImageDraw, ImageFont
 
-from cytopost.pipeline.reader import interpret
+from cytopost.decision import open_directory
+from cytopost.pipeline.address import interpret
 from cytopost.preprocess import preprocess, to_working
 
 FONT = ImageFont.load_default(22)
@@ -18,4 +19,4 @@ def printed(*lines):
 def read_with(method, page, min_confidence=None):
     working = to_working(page)
     least = method.min_confidence if min_confidence is None else min_confidence
-    return interpret(working, preprocess(working), method, False, least)
+    return interpret(working, preprocess(working), method, open_directory(None), least).reading

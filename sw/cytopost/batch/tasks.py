@@ -7,8 +7,8 @@ from typing import Any
 
 from cytopost.errors import CytopostError, InputError
 from cytopost.intake import Document, open_document
-from cytopost.methods.trace import Trace
 from cytopost.pipeline import Reader
+from cytopost.pipeline.trace import Trace
 from cytopost.types import Grey, Reading
 
 Explain = Callable[[Trace | None, Reading], str]

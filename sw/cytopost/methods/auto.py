@@ -1,6 +1,6 @@
 """Method ``auto``: the mix of parts that measures best."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import ClassVar
 
@@ -11,19 +11,20 @@ from cytopost.methods.city_check import with_cities
 from cytopost.methods.erim.growing import RegionGrower
 from cytopost.methods.fusion import fuse, reaches
 from cytopost.methods.method import Method, legibility
+from cytopost.methods.outcome import Outcome
 from cytopost.methods.splitters import SPLITTERS
-from cytopost.methods.trace import Evidence
 from cytopost.recognition.block import Block
 from cytopost.recognition.number import NumberLine
 from cytopost.recognition.sheet import Sheet
 from cytopost.segmentation.lattice import build_lattice
 from cytopost.segmentation.number import number_zones
 from cytopost.segmentation.zones import propose_zones
-from cytopost.textlines import crowded_lines, find_lines
+from cytopost.textlines import crowded_lines
 from cytopost.types import (
     ZIP_LENGTH,
     Field,
     Lattice,
+    Line,
     NormalisedImage,
     Preprocessed,
     Reading,
@@ -90,69 +91,69 @@ class Auto(Method):
         self,
         working: NormalisedImage,
         images: Preprocessed,
+        lines: Sequence[Line],
         directory: Directory,
         min_confidence: float,
-        evidence: Evidence,
-    ) -> Reading:
+    ) -> Outcome:
         """From the block's last number if that settles it, and else from all that can be read."""
         if "lines" not in self.uses:
-            return super().read_block(working, images, directory, min_confidence, evidence)
-        lines = find_lines(images)
+            return super().read_block(working, images, lines, directory, min_confidence)
         if not lines:
-            return Reading(status="rejected", reason="no address line was found")
+            return Outcome(Reading(status="rejected", reason="no address line was found"))
 
-        def decided(spots: list[ZipCandidate], asked: str) -> Reading:
+        def decided(so_far: Outcome, spots: list[ZipCandidate], asked: str) -> Outcome:
             if "words" not in self.uses:
                 spots = [replace(spot, wording=None) for spot in spots]
             reading = decide(spots, working, directory, min_confidence, ZIPS)
-            evidence.lines, evidence.spots = lines, spots
-            evidence.opinions.append((asked, reading))
-            return reading
+            opinions = [*so_far.opinions, (asked, reading)]
+            return replace(so_far, reading=reading, spots=spots, opinions=opinions)
 
         sheet = Sheet(working, images)
         block = Block(sheet, lines)
-        reading = decided(block.glance(), "the line networks, on the last number")
+        outcome = Outcome(Reading(status="rejected"), lines)
+        outcome = decided(outcome, block.glance(), "the line networks, on the last number")
+        reading = outcome.reading
         if reading.confidence >= SETTLED_AT_A_GLANCE and len(reading.digits or "") == ZIP_LENGTH:
-            return reading
+            return outcome
         spots = block.spots()
-        reading = decided(spots, "the line networks, on every line")
-        if "crowding" in self.uses and reading.confidence < SETTLED and _best(spots) < ILLEGIBLE:
+        outcome = decided(outcome, spots, "the line networks, on every line")
+        unsettled = outcome.reading.confidence < SETTLED
+        if "crowding" in self.uses and unsettled and _best(spots) < ILLEGIBLE:
             crowded = crowded_lines(images)
             if _best(others := Block(sheet, crowded).spots()) > _best(spots):
                 lines, spots = crowded, others + spots
-                reading = decided(spots, "a second search, for crowded lines")
-        if reading.confidence >= SETTLED or not spots:
-            return reading
+                outcome = replace(outcome, lines=lines)
+                outcome = decided(outcome, spots, "a second search, for crowded lines")
+        if outcome.reading.confidence >= SETTLED or not spots:
+            return outcome
 
         zones = [zone for zone in propose_zones(lines, images) if reaches(zone, spots)]
         if "splitting" in self.uses:
-            evidence.zones = zones
             spots = fuse(spots, [spot for zone in zones for spot in self.spots(zone, images)])
-            reading = decided(spots, "the splitter and the digit network")
+            outcome = replace(outcome, zones=zones)
+            outcome = decided(outcome, spots, "the splitter and the digit network")
         zone = next((zone for zone in zones if reaches(zone, spots[:1])), None)
-        if zone and "city" in self.uses and HOPELESS <= reading.confidence < SETTLED:
+        if zone and "city" in self.uses and HOPELESS <= outcome.reading.confidence < SETTLED:
             checked = with_cities({zone: spots[:1]}, lines, images, directory)[zone]
-            return decided(checked + spots[1:], "the word readers, on the city")
-        return reading
+            return decided(outcome, checked + spots[1:], "the word readers, on the city")
+        return outcome
 
     def read_number(
         self,
         working: NormalisedImage,
         images: Preprocessed,
         min_confidence: float,
-        evidence: Evidence,
-    ) -> Reading:
+    ) -> Outcome:
         """By the line networks alone, unless the number is too long for them."""
         zones = number_zones(images) if "lines" in self.uses else []
         number = NumberLine(Sheet(working, images), zones[0].line) if zones else None
         if number is None or number.too_long:
-            return super().read_number(working, images, min_confidence, evidence)
+            return super().read_number(working, images, min_confidence)
         spellings = number.spellings()
         scores = dict(zip(spellings, number.scores(spellings).tolist(), strict=True))
         reading = decide_number(scores, [zones[0].line.box], working, min_confidence, NUMBERS)
-        evidence.lines = [zones[0].line]
-        evidence.opinions.append(("the line networks, on the whole number", reading))
-        return reading
+        opinion = "the line networks, on the whole number", reading
+        return Outcome(reading, [zones[0].line], opinions=[opinion])
 
 
 def _best(spots: list[ZipCandidate]) -> float:

@@ -2,22 +2,22 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from typing import ClassVar
 
 from cytopost.decision import Calibration, Directory, decide, decide_number
 from cytopost.errors import UsageError
 from cytopost.methods.city_check import with_cities
-from cytopost.methods.trace import Evidence
+from cytopost.methods.outcome import Outcome
 from cytopost.segmentation.fields import find_fields, spot_of
 from cytopost.segmentation.number import number_zones
 from cytopost.segmentation.spell import spell_number
 from cytopost.segmentation.zones import propose_zones
-from cytopost.textlines import find_lines
 from cytopost.types import (
     NOT_A_DIGIT,
     Field,
     Lattice,
+    Line,
     NormalisedImage,
     Preprocessed,
     Reading,
@@ -79,9 +79,9 @@ class Method(ABC):
         number of any length.
         """
 
-    def zones(self, images: Preprocessed) -> list[Zone]:
+    def zones(self, lines: Sequence[Line], images: Preprocessed) -> list[Zone]:
         """Where the ZIP may stand, best first."""
-        return propose_zones(find_lines(images), images)
+        return propose_zones(lines, images)
 
     def fields(self, zone: Zone, images: Preprocessed) -> list[Field]:
         """The zone's likeliest ZIP fields."""
@@ -95,37 +95,36 @@ class Method(ABC):
         self,
         working: NormalisedImage,
         images: Preprocessed,
+        lines: Sequence[Line],
         directory: Directory,
         min_confidence: float,
-        evidence: Evidence,
-    ) -> Reading:
+    ) -> Outcome:
         """The reading of an address block; the part "city" checks the digits by the words."""
-        zones = self.zones(images)
+        zones = self.zones(lines, images)
         if not zones:
-            return Reading(status="rejected", reason="no address line was found")
+            return Outcome(Reading(status="rejected", reason="no address line was found"), lines)
         found = {zone: spots for zone in zones if (spots := self.spots(zone, images))}
-        evidence.lines, evidence.zones = find_lines(images), zones
         if "city" in self.uses:
-            found = with_cities(found, evidence.lines, images, directory)
-        evidence.spots = [spot for spots in found.values() for spot in spots]
-        reading = decide(evidence.spots, working, directory, min_confidence, SPLIT_ZIPS)
-        evidence.opinions.append(("the splitters, digit classifiers and word readers", reading))
-        return reading
+            found = with_cities(found, lines, images, directory)
+        spots = [spot for spots in found.values() for spot in spots]
+        reading = decide(spots, working, directory, min_confidence, SPLIT_ZIPS)
+        opinion = "the splitters, digit classifiers and word readers", reading
+        return Outcome(reading, lines, zones, spots, [opinion])
 
     def read_number(
         self,
         working: NormalisedImage,
         images: Preprocessed,
         min_confidence: float,
-        evidence: Evidence,
-    ) -> Reading:
+    ) -> Outcome:
         """The reading of one cropped number."""
         zones = number_zones(images)
-        evidence.lines, evidence.zones = [zone.line for zone in zones[:1]], zones
+        lines = [zone.line for zone in zones[:1]]
         spellings = spell_number(self.lattices(zone, images, ()) for zone in zones)
         if not spellings:
-            return Reading(status="rejected", reason="the writing does not read as a number")
+            reading = Reading(status="rejected", reason="the writing does not read as a number")
+            return Outcome(reading, lines, zones)
         scores = {spelling.digits: spelling.score for spelling in spellings}
         reading = decide_number(scores, spellings[0].boxes, working, min_confidence, SPLIT_NUMBERS)
-        evidence.opinions.append(("the splitters and digit classifiers", reading))
-        return reading
+        opinion = "the splitters and digit classifiers", reading
+        return Outcome(reading, lines, zones, opinions=[opinion])

@@ -5,7 +5,7 @@ from dataclasses import replace
 from cytopost.layout import Judged, Layout
 from cytopost.layout.blocks import Block
 from cytopost.layout.roles import ADDRESS_LINES
-from cytopost.methods.trace import Attempt
+from cytopost.pipeline.trace import Attempt
 from cytopost.types import Reading
 
 LIKELY = 0.4
@@ -47,7 +47,7 @@ def between(first: Attempt, second: Attempt, best: Block, rival: Block) -> Attem
         return refused(first, f"two addresses may be the destination: {one.zip} and {two.zip}")
     if one.zip and not two.zip and _heads(best, rival):
         return refused(first, f"{one.zip} has another address below it, so may be the sender's")
-    has_number = any(spot.weight >= LEGIBLE for spot in first.evidence.spots)
+    has_number = any(spot.weight >= LEGIBLE for spot in first.outcome.spots)
     if one.zip or has_number or _heads(rival, best) or two.confidence < LIKELY:
         return first
     return second
@@ -76,9 +76,9 @@ def _heads(upper: Block, lower: Block) -> bool:
 
 
 def _city_agrees(attempt: Attempt, code: str) -> bool:
-    directory = attempt.evidence.directory
+    directory = attempt.directory
     if not directory or not (entry := directory.find(code)):
         return False
-    wordings = (spot.wording for spot in attempt.evidence.spots if code in spot.chances)
+    wordings = (spot.wording for spot in attempt.outcome.spots if code in spot.chances)
     matches = (wording.matches([entry.place])[0] for wording in wordings if wording)
     return any(match.state_odds + match.city_odds >= VOUCHING_ODDS for match in matches)

@@ -1,13 +1,12 @@
 """Reads a page's areas of interest until one gives the destination's ZIP."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from cytopost.layout import Cutout, Judged, Layout, cut_out, survey_layouts, whole_page
-from cytopost.methods.trace import Attempt
+from cytopost.layout import Judged, Layout, cut_out, is_negative, survey_layouts, whole_page
 from cytopost.pipeline import doubts
+from cytopost.pipeline.address import ReadOptions, read_crop
 from cytopost.pipeline.orientation import Way, ways_up
+from cytopost.pipeline.trace import Attempt, Trace
 from cytopost.types import CROPPED, DESTINATION, SENDER, Area, Box, Grey, Reading
 
 NO_WRITING = "no writing was found"
@@ -20,82 +19,78 @@ RIVAL_MARGIN = 1.0
 SECOND_MARGIN = 3.5
 """One that scores further behind is never read."""
 
-ReadArea = Callable[[Area, Cutout], Attempt | None]
 
-
-class Search:
-    """One page's areas, what was read of them, and the result."""
-
-    def __init__(self, page: Grey, read_area: ReadArea, *, line_network: bool) -> None:
-        self._page, self._read_area = page, read_area
-        self.attempts: list[Attempt] = []
-        self.notes: list[str] = []
-        self.areas: list[Area] = []
-        self.chosen: Attempt | None = None
-        self.reading = self._search(ways_up(survey_layouts(page), by_reading=line_network))
-
-    def _search(self, ways: list[Way]) -> Reading:
-        if not ways:
-            return Reading(status="rejected", reason=NO_WRITING)
-        self._note_ways(ways)
+def read_page(page: Grey, options: ReadOptions) -> Trace:
+    """Find the page's areas, and read them, each way up in turn, until one gives a ZIP."""
+    notes = []
+    if is_negative(page):
+        page = ~page
+        notes.append("The writing is lighter than its ground, so the page was inverted.")
+    areas: list[Area] = []
+    attempts: list[Attempt] = []
+    chosen, reason = None, NO_WRITING
+    if options.directory is None:
+        if chosen := read_crop(page_area(page, "cropped number"), whole_page(page, 0), options):
+            areas, attempts = [chosen.area], [chosen]
+    elif ways := ways_up(survey_layouts(page), by_reading="lines" in options.method.uses):
+        notes += _notes(ways)
         trusted = _trusted_way(ways)
         tried = ways[:MAX_WAYS]
-        if trusted and trusted not in tried:
-            tried.append(trusted)
-        for way in tried:
-            attempt = self._read_way(way.layout, way is trusted)
+        for way in [*tried, trusted] if trusted and trusted not in tried else tried:
+            found = {judged: way.layout.area(judged) for judged in way.layout.blocks}
+            attempt, made = _read_way(page, way.layout, found, way is trusted, options)
+            areas += found.values()
+            attempts += made
             if attempt and (way is ways[0] or attempt.reading.zip):
-                self.chosen = attempt
+                chosen = attempt
             if attempt and attempt.reading.zip:
                 break
-        if self.chosen:
-            return self.chosen.reading
         roles = [judged.role for judged in ways[0].layout.blocks]
-        reason = NO_WRITING if CROPPED in roles else ONLY_SENDER if SENDER in roles else None
-        return Reading(status="rejected", reason=reason or NO_DESTINATION)
+        if CROPPED not in roles:
+            reason = ONLY_SENDER if SENDER in roles else NO_DESTINATION
+    reading = chosen.reading if chosen else Reading(status="rejected", reason=reason)
+    least = options.min_confidence
+    return Trace(page, tuple(areas), tuple(attempts), chosen, tuple(notes), reading, least)
 
-    def _read_way(self, layout: Layout, trusted: bool) -> Attempt | None:
-        """The best area, and the next if that is a rival or the best has no ZIP."""
-        areas = {judged: layout.area(judged) for judged in layout.blocks}
-        self.areas += areas.values()
 
-        def read(judged: Judged) -> Attempt | None:
-            if judged.role == CROPPED:
-                cutout = whole_page(self._page, layout.rotation)
-            else:
-                cutout = cut_out(self._page, layout, judged.block)
-            if attempt := self._read_area(areas[judged], cutout):
-                attempt = doubts.checked(attempt, layout, judged, surely_upright=trusted)
-                self.attempts.append(attempt)
-            return attempt
+def _read_way(
+    page: Grey, layout: Layout, areas: dict[Judged, Area], trusted: bool, options: ReadOptions
+) -> tuple[Attempt | None, list[Attempt]]:
+    """The attempt that stands, and all that were made: the best area, and perhaps the next."""
 
-        readable = [each for each in areas if each.role in (CROPPED, DESTINATION)]
-        if not readable or not (first := read(readable[0])):
-            return None
-        best, *others = readable
-        margin = RIVAL_MARGIN if first.reading.zip else SECOND_MARGIN
-        rival = next((each for each in others if best.score - each.score <= margin), None)
-        if not rival or not (second := read(rival)):
-            return first
-        standing = doubts.between(first, second, best.block, rival.block)
-        if standing is not second:
-            self.attempts[-2] = standing
-        return standing
+    def read(judged: Judged) -> Attempt | None:
+        if judged.role == CROPPED:
+            cutout = whole_page(page, layout.rotation)
+        else:
+            cutout = cut_out(page, layout, judged.block)
+        attempt = read_crop(areas[judged], cutout, options)
+        return attempt and doubts.checked(attempt, layout, judged, surely_upright=trusted)
 
-    def _note_ways(self, ways: list[Way]) -> None:
-        layout = ways[0].layout
-        turn = f"when turned {layout.rotation} degrees clockwise" if layout.rotation else "as it is"
-        sureness = "probably" if ways[1:] else "clearly"
-        self.notes.append(f"The page is {sureness} upright {turn}.")
-        if layout.blocks[0].role == CROPPED:
-            self.notes.append("One block fills the page, so the whole page was read.")
-            return
-        if skew := layout.survey.skew:
-            self.notes.append(f"The piece lies {abs(skew):.1f} degrees off level.")
-        self.notes.append(
-            "Areas are ranked by their place, lines and length. Only one that stands where a "
-            "destination does is read."
-        )
+    readable = [each for each in areas if each.role in (CROPPED, DESTINATION)]
+    if not readable or not (first := read(readable[0])):
+        return None, []
+    best, *others = readable
+    margin = RIVAL_MARGIN if first.reading.zip else SECOND_MARGIN
+    rival = next((each for each in others if best.score - each.score <= margin), None)
+    if not rival or not (second := read(rival)):
+        return first, [first]
+    standing = doubts.between(first, second, best.block, rival.block)
+    return standing, [first if standing is second else standing, second]
+
+
+def _notes(ways: list[Way]) -> list[str]:
+    layout = ways[0].layout
+    turn = f"when turned {layout.rotation} degrees clockwise" if layout.rotation else "as it is"
+    notes = [f"The page is {'probably' if ways[1:] else 'clearly'} upright {turn}."]
+    if layout.blocks[0].role == CROPPED:
+        return [*notes, "One block fills the page, so the whole page was read."]
+    if skew := layout.survey.skew:
+        notes.append(f"The piece lies {abs(skew):.1f} degrees off level.")
+    return [
+        *notes,
+        "Areas are ranked by their place, lines and length. Only one that stands where a "
+        "destination does is read.",
+    ]
 
 
 def page_area(page: Grey, role: str) -> Area:

@@ -3,17 +3,15 @@
 import os
 from dataclasses import replace
 
-from cytopost.decision import Directory, open_directory
+from cytopost.decision import open_directory
 from cytopost.devices import open_device
 from cytopost.errors import InputError, UsageError
 from cytopost.intake import Source, open_document, source_name
-from cytopost.layout import Cutout, is_negative, whole_page
-from cytopost.methods.method import Method
 from cytopost.methods.registry import load_method
-from cytopost.methods.trace import Attempt, Evidence, Trace
-from cytopost.pipeline.piece import NO_WRITING, Search, page_area
-from cytopost.preprocess import preprocess, to_working
-from cytopost.types import Area, Grey, NormalisedImage, Preprocessed, Reading
+from cytopost.pipeline.address import ReadOptions
+from cytopost.pipeline.piece import read_page
+from cytopost.pipeline.trace import Trace
+from cytopost.types import Grey, Reading
 
 
 class Reader:
@@ -36,40 +34,13 @@ class Reader:
         open_device(device)  # a wrong name is an error even if no page needs the device
         if field and directory is not None:
             raise UsageError("a cropped number is read with no directory; leave out one of the two")
-        self.device, self.field, self.min_confidence = device, field, min_confidence
-        self._directory = None if directory is None else open_directory(directory)
+        self.options = ReadOptions(
+            device, self.method, min_confidence, None if field else open_directory(directory)
+        )
 
     def trace(self, page: Grey) -> Trace:
         """The page's reading, with no file or page number yet, and how it came about."""
-        notes = []
-        if is_negative(page):
-            page = ~page
-            notes.append("The writing is lighter than its ground, so the page was inverted.")
-        if not self.field:
-            found = Search(page, self._read_area, line_network="lines" in self.method.uses)
-            areas, attempts, chosen, reading = (
-                found.areas,
-                found.attempts,
-                found.chosen,
-                found.reading,
-            )
-            notes += found.notes
-        elif chosen := self._read_area(page_area(page, "cropped number"), whole_page(page, 0)):
-            areas, attempts, reading = [chosen.area], [chosen], chosen.reading
-        else:
-            areas, attempts, reading = [], [], Reading(status="rejected", reason=NO_WRITING)
-        least = self.min_confidence
-        return Trace(page, tuple(areas), tuple(attempts), chosen, tuple(notes), reading, least)
-
-    def _read_area(self, area: Area, cutout: Cutout) -> Attempt | None:
-        if not (working := to_working(cutout.image, cropped=self.field)):
-            return None
-        working = cutout.placed(working)
-        images, evidence = preprocess(working, self.device), Evidence()
-        reading = interpret(
-            working, images, self.method, self.field, self.min_confidence, self._directory, evidence
-        )
-        return Attempt(area, working, images, evidence, reading)
+        return read_page(page, self.options)
 
 
 def read(
@@ -105,21 +76,3 @@ def read(
     except InputError as error:
         return Reading(file=name, status="error", reason=str(error))
     return replace(reader.trace(page).reading, file=name)
-
-
-def interpret(
-    working: NormalisedImage,
-    images: Preprocessed,
-    method: Method,
-    field: bool,
-    min_confidence: float,
-    directory: Directory | None = None,
-    evidence: Evidence | None = None,
-) -> Reading:
-    """Everything after preprocessing."""
-    evidence = evidence or Evidence()
-    evidence.method = method
-    if field:
-        return method.read_number(working, images, min_confidence, evidence)
-    evidence.directory = directory or open_directory(None)
-    return method.read_block(working, images, evidence.directory, min_confidence, evidence)

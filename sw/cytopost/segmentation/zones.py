@@ -4,6 +4,8 @@ The ZIP ends the address, so what counts against a line is the writing below it.
 a box number from winning when the city line under it is illegible.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from cytopost.types import Component, Line, Mask, Metrics, Preprocessed, Zone
@@ -34,7 +36,7 @@ WORD_GAP = 1.0
 ASIDE_GAP = 2.5
 
 
-def propose_zones(lines: list[Line], images: Preprocessed) -> list[Zone]:
+def propose_zones(lines: Sequence[Line], images: Preprocessed) -> list[Zone]:
     """The best few zones, best first."""
     text = images.metrics.text_height
     lengths = {line: _written_length(line, text) for line in lines}

@@ -13,6 +13,7 @@ from cytopost.methods.erim.memory import Memory
 from cytopost.methods.erim.splitters.underline import UnderlineSplitter
 from cytopost.methods.method import ZIP_LENGTHS, Method, fields_of, legibility
 from cytopost.methods.splitters import SPLITTERS
+from cytopost.textlines import find_lines
 from cytopost.types import Box, Field, Lattice, Preprocessed, Zone
 
 TOUCH_SPLITTERS = ("weak-touch", "cusp", "ray", "bar")
@@ -60,7 +61,8 @@ class Erim(Method):
 
     def locate(self, images: Preprocessed) -> Location | None:
         """The matcher's first choice in the block, before any digit is read."""
-        locations = (location for zone in self.zones(images) for location in locate_zip(zone))
+        zones = self.zones(find_lines(images), images)
+        locations = (location for zone in zones for location in locate_zip(zone))
         return max(locations, key=lambda location: location.score, default=None)
 
     def lattices(self, zone: Zone, images: Preprocessed, lengths: Collection[int]) -> list[Lattice]:

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 from cytopost.methods.fusion import reaches
 from cytopost.methods.method import ZIP_LENGTHS, Method, legibility
-from cytopost.methods.trace import Attempt
+from cytopost.pipeline.trace import Attempt
 from cytopost.segmentation.fields import find_fields, spot_of
 from cytopost.segmentation.number import number_zones
 from cytopost.segmentation.spell import spell_number
@@ -25,10 +25,8 @@ class Cutting(NamedTuple):
 
 def cut(attempt: Attempt, spot: ZipCandidate | None) -> Cutting | None:
     """The cuts of a cropped number, or of a block at `spot`; None if there is nothing to cut."""
-    method = attempt.evidence.method
-    if method is None:
-        return None
-    if attempt.evidence.directory is None:
+    method = attempt.method
+    if attempt.directory is None:
         return _cut_number(attempt, method)
     return _cut_zip(attempt, method, spot)
 
@@ -41,7 +39,7 @@ def _cut_zip(attempt: Attempt, method: Method, spot: ZipCandidate | None) -> Cut
     lattices: list[Lattice] = []
     found: list[tuple[Field, Lattice]] = []
     zones = _zones_at(attempt, method, spot)
-    use: Use = "weighed" if set(zones) & set(attempt.evidence.zones) else "unused"
+    use: Use = "weighed" if set(zones) & set(attempt.outcome.zones) else "unused"
     for zone in zones:
         for lattice in method.lattices(zone, attempt.images, ZIP_LENGTHS):
             lattices.append(lattice)
@@ -56,10 +54,10 @@ def _cut_zip(attempt: Attempt, method: Method, spot: ZipCandidate | None) -> Cut
 
 def _zones_at(attempt: Attempt, method: Method, spot: ZipCandidate | None) -> list[Zone]:
     def proposals() -> Iterator[list[Zone]]:
-        yield attempt.evidence.zones
-        yield method.zones(attempt.images)
+        yield attempt.outcome.zones
+        yield method.zones(attempt.outcome.lines, attempt.images)
         # The line networks also read lines that the writing below them rules out as zones.
-        for line in attempt.evidence.lines:
+        for line in attempt.outcome.lines:
             yield propose_zones([line], attempt.images)
 
     for zones in proposals():
@@ -83,12 +81,12 @@ def _cut_number(attempt: Attempt, method: Method) -> Cutting | None:
     seen: list[list[Lattice]] = []
 
     def rivals() -> Iterator[list[Lattice]]:  # lazy, since the search gives up on a poor start
-        for zone in attempt.evidence.zones or number_zones(attempt.images):
+        for zone in attempt.outcome.zones or number_zones(attempt.images):
             seen.append(method.lattices(zone, attempt.images, ()))
             yield seen[-1]
 
     spellings = spell_number(rivals())
-    was_cut = bool(attempt.evidence.zones)
+    was_cut = bool(attempt.outcome.zones)
     if not spellings or not spellings[0].digits:
         firsts = [lattice for lattices in seen for lattice in lattices[:1]]
         return _primitives(firsts, "weighed" if was_cut else "unused")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cytopost import morphology
-from cytopost.methods.trace import Attempt
+from cytopost.pipeline.trace import Attempt
 from cytopost.review.explain.colours import CAVITIES, in_turn
 from cytopost.review.explain.cutting import Cutting, Use
 from cytopost.review.explain.pictures import Picture, label_picture, pieces_picture, widened
@@ -44,7 +44,7 @@ class Cuts:
 
 def cuts_of(cutting: Cutting, attempt: Attempt) -> Cuts:
     """Ink that belongs to no part is faint."""
-    ink, method = attempt.images.ink.astype(np.uint8), attempt.evidence.method
+    ink, method = attempt.images.ink.astype(np.uint8), attempt.method
     pieces = [piece for piece, _ in cutting.parts]
     box = widened(Box.around([piece.box for piece in pieces]), MARGIN, ink.shape)
     glyphs = [(piece, glyph) for piece, glyph in cutting.parts if glyph]

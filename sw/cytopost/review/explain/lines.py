@@ -4,13 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cytopost.methods.trace import Attempt
+from cytopost.pipeline.trace import Attempt
 from cytopost.recognition.block import LINE_VIEWS, MAX_LINES, MIN_LINE_LENGTH
 from cytopost.recognition.number import VIEWS
 from cytopost.recognition.sheet import Sheet, line_course
 from cytopost.review.explain.colours import in_turn
 from cytopost.review.explain.pictures import Picture, pieces_picture
-from cytopost.textlines import find_lines
 from cytopost.types import Box, Component, Line
 
 LINE_BYTES = 45_000
@@ -38,10 +37,9 @@ class Lines:
 
 def lines_of(attempt: Attempt) -> Lines:
     """The reader keeps no text, so each line that it may look at is read again, in one view."""
-    evidence, images = attempt.evidence, attempt.images
-    is_block = evidence.directory is not None
-    lines = evidence.lines or (find_lines(images) if is_block else [])
-    by_network = evidence.method is not None and "lines" in evidence.method.uses
+    images, lines = attempt.images, attempt.outcome.lines
+    is_block = attempt.directory is not None
+    by_network = "lines" in attempt.method.uses
     texts = {}
     if by_network:
         sheet, view = Sheet(attempt.working, images), (LINE_VIEWS if is_block else VIEWS)[0]

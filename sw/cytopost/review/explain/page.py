@@ -6,7 +6,7 @@ import re
 import jinja2
 
 from cytopost.methods.registry import METHODS
-from cytopost.methods.trace import Attempt, Trace
+from cytopost.pipeline.trace import Attempt, Trace
 from cytopost.review.explain import colours, weighing
 from cytopost.review.explain.cutting import cut
 from cytopost.review.explain.glyphs import cuts_of
@@ -33,10 +33,10 @@ def explanation(trace: Trace | None, reading: Reading) -> str:
 
 
 def _details(attempt: Attempt) -> dict[str, object]:
-    working, images, evidence = attempt.working, attempt.images, attempt.evidence
+    working, images = attempt.working, attempt.images
     spot, listed = weighing.best_spot(attempt), weighing.candidates(attempt)
-    cutting, directory = cut(attempt, spot), evidence.directory
-    class_name = type(evidence.method).__name__
+    cutting, directory = cut(attempt, spot), attempt.directory
+    class_name = type(attempt.method).__name__
     return {
         "attempt": attempt,
         "method": next((name for name, (_, own) in METHODS.items() if own == class_name), None),

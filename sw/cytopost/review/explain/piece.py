@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from cytopost.methods.trace import Attempt, Trace
+from cytopost.pipeline.trace import Attempt, Trace
 from cytopost.review.explain.pictures import Picture, grey_picture
 from cytopost.types import Area
 

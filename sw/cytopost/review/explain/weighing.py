@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from cytopost.decision import Directory
 from cytopost.decision.directory import Entry
-from cytopost.methods.trace import Attempt
+from cytopost.pipeline.trace import Attempt
 from cytopost.types import Candidate, Match, Place, ZipCandidate
 
 MAX_NUMBERS = 5
@@ -50,12 +50,12 @@ def best_spot(attempt: Attempt) -> ZipCandidate | None:
         box = attempt.working.page_box(spot.boxes)
         return spot.digits == attempt.reading.digits, box == attempt.reading.box, spot.weight
 
-    return max(attempt.evidence.spots, key=merit, default=None)
+    return max(attempt.outcome.spots, key=merit, default=None)
 
 
 def candidates(attempt: Attempt) -> list[Listed]:
     """Best first."""
-    directory = attempt.evidence.directory
+    directory = attempt.directory
     return [
         Listed(candidate, directory.find(candidate.zip) if directory else None)
         for candidate in attempt.reading.candidates
@@ -65,7 +65,7 @@ def candidates(attempt: Attempt) -> list[Listed]:
 def numbers(attempt: Attempt) -> list[Number]:
     """The weightiest few, each spelling once."""
     found: dict[str, Number] = {}
-    for spot in sorted(attempt.evidence.spots, key=lambda spot: -spot.weight):
+    for spot in sorted(attempt.outcome.spots, key=lambda spot: -spot.weight):
         number = Number(spot.digits, max(spot.chances.values()), math.exp(spot.place))
         found.setdefault(spot.digits, number)
     return list(found.values())[:MAX_NUMBERS]

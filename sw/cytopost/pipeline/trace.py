@@ -1,38 +1,11 @@
 """What the reader saw on its way to a reading, for whoever wants it explained."""
 
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from dataclasses import dataclass
 
 from cytopost.decision import Directory
-from cytopost.types import (
-    Area,
-    Grey,
-    Line,
-    NormalisedImage,
-    Preprocessed,
-    Reading,
-    ZipCandidate,
-    Zone,
-)
-
-if TYPE_CHECKING:
-    from cytopost.methods.method import Method
-
-
-@dataclass(eq=False)
-class Evidence:
-    """What a method used. It fills this in as it goes."""
-
-    method: "Method | None" = None
-    directory: Directory | None = None
-    """None for a cropped number."""
-    lines: list[Line] = field(default_factory=list)
-    zones: list[Zone] = field(default_factory=list)
-    """Those that were cut into digits."""
-    spots: list[ZipCandidate] = field(default_factory=list)
-    """The numbers that were weighed last."""
-    opinions: list[tuple[str, Reading]] = field(default_factory=list)
-    """Each part that was asked, in words, and the reading as it then stood."""
+from cytopost.methods.method import Method
+from cytopost.methods.outcome import Outcome
+from cytopost.types import Area, Grey, NormalisedImage, Preprocessed, Reading
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +15,10 @@ class Attempt:
     area: Area
     working: NormalisedImage
     images: Preprocessed
-    evidence: Evidence
+    method: Method
+    directory: Directory | None
+    """None for a cropped number."""
+    outcome: Outcome
     reading: Reading
 
 

@@ -1,0 +1,20 @@
+"""What a method makes of one address or number."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from cytopost.types import Line, Reading, ZipCandidate, Zone
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The reading, and what it rests on."""
+
+    reading: Reading
+    lines: Sequence[Line] = ()
+    zones: Sequence[Zone] = ()
+    """Those that were cut into digits."""
+    spots: Sequence[ZipCandidate] = ()
+    """The numbers that were weighed last."""
+    opinions: Sequence[tuple[str, Reading]] = ()
+    """Each part that was asked, in words, and the reading as it then stood."""

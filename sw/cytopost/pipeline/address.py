@@ -1,0 +1,48 @@
+"""Reads one address, or one number, that has been cut from its page."""
+
+from dataclasses import dataclass
+
+from cytopost.decision import Directory
+from cytopost.layout import Cutout
+from cytopost.methods.method import Method
+from cytopost.methods.outcome import Outcome
+from cytopost.pipeline.trace import Attempt
+from cytopost.preprocess import preprocess, to_working
+from cytopost.textlines import find_lines
+from cytopost.types import Area, NormalisedImage, Preprocessed
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """The options of `read`, checked and loaded."""
+
+    device: str
+    method: Method
+    min_confidence: float
+    directory: Directory | None
+    """None when each page is one cropped number."""
+
+
+def read_crop(area: Area, crop: Cutout, options: ReadOptions) -> Attempt | None:
+    """None if the crop holds nothing like writing."""
+    method, directory = options.method, options.directory
+    working = to_working(crop.image, cropped=directory is None)
+    if working is None:
+        return None
+    working = crop.placed(working)
+    images = preprocess(working, options.device)
+    outcome = interpret(working, images, method, directory, options.min_confidence)
+    return Attempt(area, working, images, method, directory, outcome, outcome.reading)
+
+
+def interpret(
+    working: NormalisedImage,
+    images: Preprocessed,
+    method: Method,
+    directory: Directory | None,
+    min_confidence: float,
+) -> Outcome:
+    """Everything after preprocessing; with no directory, the image is one number."""
+    if directory is None:
+        return method.read_number(working, images, min_confidence)
+    return method.read_block(working, images, find_lines(images), directory, min_confidence)
