@@ -11,7 +11,6 @@ from cytopost.batch.evaluation import trade_off
 from cytopost.batch.intervals import exact_interval
 from cytopost.batch.plot import text_plot
 from cytopost.decision import open_directory
-from cytopost.pipeline.piece import NO_WRITING
 from cytopost.types import Box, Candidate, Reading
 
 HERE, ELSEWHERE = Box(100, 80, 200, 110), Box(0, 40, 100, 70)

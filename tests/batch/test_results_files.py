@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from cytopost.batch.results import (
     as_text,
+    csv_columns,
     csv_header,
     csv_line,
     from_text,
@@ -16,7 +17,7 @@ from cytopost.batch.results import (
     load_results,
 )
 from cytopost.errors import InputError
-from cytopost.types import Box, Candidate, Reading
+from cytopost.types import Box, Candidate, FoundAddress, Reading
 
 ACCEPTED = Reading(
     file="scans/é, 1.png",
@@ -29,8 +30,15 @@ ACCEPTED = Reading(
     confidence=0.9912,
     box=Box(1, 2, 30, 40),
     candidates=(Candidate("01970", 0.9912), Candidate("07970", 1e-05)),
+    barcode="01970005412",
+    addresses=(
+        FoundAddress("destination", 0.99, 90, Box(0, 1, 50, 60), "01970"),
+        FoundAddress("sender", 1e-05, 0, Box(5, 6, 7, 8)),
+    ),
 ).as_dict()
-REJECTED = Reading(file="b.tif", page=2, status="rejected", reason="too faint, or blank").as_dict()
+REJECTED = Reading(
+    file="b.tif", page=2, status="rejected", reason_code="blank", reason="too faint, or blank"
+).as_dict()
 BOTH = [ACCEPTED, REJECTED]
 AS_JSON = "".join(map(json_line, BOTH))
 AS_CSV = csv_header(False) + "".join(map(csv_line, BOTH))
@@ -49,13 +57,17 @@ def test_the_first_formats_stay_as_they_are(tmp_path):
         "01970=0.9912 07970=1e-05,\n"
         'b.tif,2,rejected,,,,,,0.0,,,"too faint, or blank"\n'
     )
-    assert stored == AS_CSV
+    header, *_ = stored.splitlines(keepends=True)
+    assert stored == header + "".join(csv_line(each, csv_columns(header)) for each in BOTH)
+    assert AS_CSV.startswith(header.rstrip() + ",reason_code,barcode,addresses\n")
+    lacking = {"reason_code": None, "barcode": None, "addresses": []}
+    assert loaded(tmp_path, stored.encode()) == [{**each, **lacking} for each in BOTH]
     line = (
         b'{"file": "b.tif", "page": 2, "status": "rejected", "zip": null, "plus4": null,'
         b' "city": null, "state": null, "digits": null, "confidence": 0.0, "box": null,'
         b' "candidates": [], "bin": "7", "reason": "too faint, or blank"}\n'
     )
-    assert loaded(tmp_path, line) == [{**REJECTED, "bin": "7"}]
+    assert loaded(tmp_path, line) == [{**REJECTED, **lacking, "bin": "7"}]
 
 
 @pytest.mark.parametrize("text", [AS_JSON, AS_CSV], ids=["json", "csv"])

@@ -4,7 +4,6 @@ from rapidfuzz.distance import Hamming, Levenshtein
 
 from cytopost.batch.labels import Label
 from cytopost.decision import Directory
-from cytopost.pipeline.piece import NO_WRITING
 from cytopost.types import Box, Reading
 
 PHASES = {
@@ -26,7 +25,7 @@ def lost_at(label: Label, reading: Reading, directory: Directory | None) -> str:
     """The first of `PHASES` that went wrong; `directory` is None for a cropped number."""
     if reading.status == "error":
         return "intake"
-    if reading.reason == NO_WRITING:
+    if reading.reason_code == "blank":
         return "preprocess"
     if label.answer is None or reading.digits is None or reading.box is None:
         return "locate"

@@ -5,7 +5,7 @@ import io
 import json
 import os
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +46,17 @@ def _is_candidate(value: Any) -> bool:
     )
 
 
+def _is_address(value: Any) -> bool:
+    return (
+        isinstance(value, dict)
+        and isinstance(value.get("role"), str)
+        and _is_chance(value.get("probability"))
+        and value.get("rotation") in (0, 90, 180, 270)
+        and _is_box(value.get("box"))
+        and _is_text(value.get("zip", 0))
+    )
+
+
 _CHECKS: dict[str, Callable[[Any], bool]] = {
     "file": lambda value: isinstance(value, str),
     "page": lambda value: type(value) is int and value >= 1,
@@ -60,6 +71,9 @@ _CHECKS: dict[str, Callable[[Any], bool]] = {
     "candidates": lambda value: isinstance(value, list) and all(map(_is_candidate, value)),
     "bin": _is_text,
     "reason": _is_text,
+    "reason_code": _is_text,
+    "barcode": lambda value: value is None or _is_digits(value, "{5}([0-9]{4}([0-9]{2})?)?"),
+    "addresses": lambda value: isinstance(value, list) and all(map(_is_address, value)),
 }
 _NEEDED = "file", "page", "status"
 
@@ -79,20 +93,42 @@ def csv_header(with_bin: bool) -> str:
     return ",".join(keys(with_bin)) + "\n"
 
 
-def csv_line(result: Mapping[str, Any]) -> str:
-    """One line, with its newline; it has a `bin` cell if the result has that key."""
+def csv_columns(header: str) -> list[str] | None:
+    """The columns that a header names, if this release or an earlier one wrote it."""
+    columns = header.removesuffix("\n").split(",")
+    own = keys("bin" in columns)
+    return columns if columns in (own, own[: own.index("reason") + 1]) else None
+
+
+def csv_line(result: Mapping[str, Any], columns: Sequence[str] | None = None) -> str:
+    """One line, with its newline. By default it has all the columns, `bin` if the result has it."""
     values = {
         **result,
         "box": " ".join(map(str, result["box"] or ())),
         "candidates": " ".join(f"{c['zip']}={c['confidence']}" for c in result["candidates"]),
+        "addresses": " | ".join(map(_address_cell, result["addresses"])),
     }
     cells = []
-    for key in keys("bin" in result):
+    for key in columns or keys("bin" in result):
         cell = "" if values[key] is None else as_text(str(values[key]))
         # The last cell's closing quote shows that the line is whole.
-        quoted = re.search('[",;]', cell) or (cell and key == "reason")
+        quoted = re.search('[",;]', cell) or (cell and key == "reason") or key == "addresses"
         cells.append('"' + cell.replace('"', '""') + '"' if quoted else cell)
     return ",".join(cells) + "\n"
+
+
+def _address_cell(address: Mapping[str, Any]) -> str:
+    parts = address["role"], address["probability"], address["rotation"], *address["box"]
+    return " ".join(map(str, (*parts, address["zip"] or ""))).rstrip()
+
+
+def _address_from(cell: str) -> dict[str, Any] | str:
+    role, *parts = cell.split()
+    if len(parts) not in (6, 7):
+        return cell
+    probability, rotation, *box = map(_number, parts[:6])
+    code = parts[6] if parts[6:] else None
+    return {"role": role, "probability": probability, "rotation": rotation, "box": box, "zip": code}
 
 
 def load_results(path: str | os.PathLike[str]) -> Iterator[Result]:
@@ -181,6 +217,8 @@ def _csv_parser(header: str) -> Callable[[str], Result] | None:
         row = {name: _from_cell(name, cell) for name, cell in zip(names, cells, strict=False)}
         if not line.endswith("\n") and row["status"] != "accepted" and not row.get("reason"):
             raise _CutShort("no reason")
+        if header == csv_header("bin" in names) and line.endswith(delimiter):
+            raise _CutShort("no addresses")
         return row
 
     return parse
@@ -190,9 +228,11 @@ def _from_cell(key: str, cell: str) -> Any:
     if key == "candidates":
         pairs = [pair.partition("=") for pair in cell.split()]
         return [{"zip": code, "confidence": _number(chance)} for code, _, chance in pairs]
+    if key == "addresses":
+        return [_address_from(part) for part in cell.split("|") if part.strip()]
     if not cell:
         return None
-    if key in ("page", "zip", "plus4"):
+    if key in ("page", "zip", "plus4", "barcode"):
         cell = re.sub(r"[.,]0+$", "", cell)
     if key == "box":
         return [_number(side) for side in cell.split()]
@@ -200,6 +240,9 @@ def _from_cell(key: str, cell: str) -> Any:
         return _number(cell)
     if key in ("zip", "plus4"):  # a spreadsheet drops their leading zeros
         return cell.zfill(5 if key == "zip" else 4)
+    if key == "barcode":  # it may also have rounded a long one, as 9.7267E+10
+        length = next((length for length in (5, 9, 11) if length >= len(cell)), 0)
+        return cell.zfill(length) if cell.isdigit() else None
     return from_text(cell)
 
 
@@ -219,7 +262,7 @@ def _checked(values: Result) -> Result:
         )
     if missing := [key for key in _NEEDED if key not in values]:
         raise ValueError(f"not a result of `cytopost read`: it has no {missing[0]}")
-    values = {"confidence": 0.0, "candidates": [], **values}
+    values = {"confidence": 0.0, "candidates": [], "addresses": [], **values}
     result = {key: values.get(key) for key in keys("bin" in values)}
     for key, value in result.items():
         if not _CHECKS[key](value):

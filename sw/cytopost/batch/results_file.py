@@ -8,7 +8,7 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from cytopost.batch.results import MAX_LINE, Result, csv_header, parse_results
+from cytopost.batch.results import MAX_LINE, Result, csv_columns, parse_results
 from cytopost.errors import InputError, UsageError
 
 LOCK_SECONDS = 1.0
@@ -25,6 +25,8 @@ class ResultsFile:
 
     def __init__(self, path: Path, header: str, *, resume: bool) -> None:
         self._path, self._header, self._length = path, header.encode(), 0
+        self.columns = csv_columns(header)
+        """Of a CSV file. Once `earlier` has run, they are those that the file was begun with."""
         with self._writing():
             with contextlib.suppress(FileExistsError):
                 path.parent.mkdir(parents=True, exist_ok=True)
@@ -91,9 +93,14 @@ class ResultsFile:
         start = self._header or _JSON_START
         if line.startswith(start) or start.startswith(line):
             return
+        columns = csv_columns(line.decode("latin-1"))
+        if columns and self.columns and ("bin" in columns) == ("bin" in self.columns):
+            if line.endswith(b"\n"):
+                self.columns = columns
+            return
         if line.startswith(_JSON_START):
             why = "it holds JSON lines, and this job writes CSV"
-        elif line not in (csv_header(False).encode(), csv_header(True).encode()):
+        elif not columns:
             if not self._header and line.startswith(b"{") and line.endswith(b"\n"):
                 return  # its keys will tell
             why = "it is not a results file as `cytopost read --out` leaves it"

@@ -36,7 +36,8 @@ class Task:
 
     def failed(self, cause: str) -> "Answer":
         """The answer that says why this could not be done."""
-        return Answer(Reading(file=self.name, page=self.page or 1, status="error", reason=cause))
+        reading = Reading(status="error", reason_code="error", reason=cause)
+        return Answer(replace(reading, file=self.name, page=self.page or 1))
 
 
 @dataclass(frozen=True)

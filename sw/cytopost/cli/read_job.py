@@ -133,7 +133,7 @@ def _deliver(
     assert reading
     failed = reading.status == "error"
     if file:
-        file.append(_line(reading, form, plan))
+        file.append(_line(reading, form, plan, file.columns))
     elif form != "text" or not failed:
         progress.write(_line(reading, form, plan), sys.stdout)
     progress.advance(reading.status)
@@ -141,13 +141,13 @@ def _deliver(
         progress.note(_line(reading, "text", plan).rstrip("\n"))
 
 
-def _line(reading: Reading, form: str, plan: Plan | None) -> str:
+def _line(reading: Reading, form: str, plan: Plan | None, columns: list[str] | None = None) -> str:
     if form == "text":
         where = f" -> bin {printable(plan.bin_of(reading.zip))}" if plan else ""
         return f"{describe(reading)}{where}\n"
     values = {**reading.as_dict(), "bin": plan and plan.bin_of(reading.zip)}
     result = {key: values[key] for key in keys(plan is not None)}
-    return csv_line(result) if form == "csv" else json_line(result)
+    return csv_line(result, columns) if form == "csv" else json_line(result)
 
 
 @contextmanager

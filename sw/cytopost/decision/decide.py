@@ -7,7 +7,7 @@ from dataclasses import replace
 from cytopost.decision.calibration import Calibration
 from cytopost.decision.directory import Directory
 from cytopost.decision.weigh import Weighing, weigh
-from cytopost.types import Candidate, NormalisedImage, Reading, ZipCandidate
+from cytopost.types import Candidate, NormalisedImage, Reading, ReasonCode, ZipCandidate, rejection
 
 RIVAL_SHARE = 0.1
 """A second reading with this share of the first one's chance is a real rival."""
@@ -28,7 +28,7 @@ def decide(
     """Accept the likeliest ZIP of the directory, or reject with the reason."""
     weighing = weigh(spots, directory, calibration.no_answer)
     if not weighing.hypotheses:
-        return Reading(status="rejected", reason="no five-digit field was found")
+        return rejection("no-zip", "no five-digit field was found")
     shares: defaultdict[str, float] = defaultdict(float)
     for hypothesis in weighing.hypotheses:
         if hypothesis.entry:
@@ -44,7 +44,8 @@ def decide(
         candidates=candidates,
     )
     if not candidates or reading.confidence < min_confidence:
-        return replace(reading, reason=_reason(weighing, directory, reading, min_confidence))
+        code, reason = _reason(weighing, directory, reading, min_confidence)
+        return replace(reading, reason_code=code, reason=reason)
     best = next(h for h in weighing.hypotheses if h.code == candidates[0].zip)
     assert best.entry
     return replace(
@@ -68,25 +69,27 @@ def rank_candidates(shares: dict[str, float], calibration: Calibration) -> tuple
     )
 
 
-def _reason(weighing: Weighing, directory: Directory, reading: Reading, least: float) -> str:
+def _reason(
+    weighing: Weighing, directory: Directory, reading: Reading, least: float
+) -> tuple[ReasonCode, str]:
     first, code = weighing.hypotheses[0], (reading.digits or "")[:5]
     if weighing.mismatch and weighing.mismatch.share >= CLEAR_SHARE:
         place = weighing.mismatch.place
         entry = directory.find(code)
         own = entry and (entry.city, entry.state) == (place.city, place.state)
         if own or sum(weighing.mismatch.spot.chances.values()) < MIN_LEGIBLE:
-            return f"the number after {place.city} does not read as five digits"
+            return "no-zip", f"the number after {place.city} does not read as five digits"
         if entry:
-            return (
+            return "contradiction", (
                 f"{code} is {entry.city}, {entry.state}, "
                 f"which contradicts the city, read as {place.city}, {place.state}"
             )
-        return f"{code} is not in the ZIP directory"
+        return "not-in-directory", f"{code} is not in the ZIP directory"
     if first.entry is None and first.share >= CLEAR_SHARE:
-        return f"{first.code} is not in the ZIP directory"
+        return "not-in-directory", f"{first.code} is not in the ZIP directory"
     if not reading.candidates or sum(h.share for h in weighing.hypotheses) < CLEAR_SHARE:
-        return "nothing reads clearly as a ZIP at the end of the address"
-    return doubt(reading.candidates, least)
+        return "no-zip", "nothing reads clearly as a ZIP at the end of the address"
+    return "unsure", doubt(reading.candidates, least)
 
 
 def doubt(candidates: Sequence[Candidate], min_confidence: float) -> str:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from cytopost.decision.calibration import Calibration
 from cytopost.decision.decide import doubt, rank_candidates
-from cytopost.types import Box, NormalisedImage, Reading
+from cytopost.types import Box, NormalisedImage, Reading, rejection
 
 
 def decide_number(
@@ -19,14 +19,14 @@ def decide_number(
     """Accept the number with the best score, or reject with the reason."""
     best = max(scores, key=lambda number: scores[number], default="")
     if not best:
-        return Reading(status="rejected", reason="no digits were found")
+        return rejection("no-zip", "no digits were found")
     no_number = math.log(calibration.no_answer) + calibration.digit_score * len(best)
     top = max(scores[best], no_number)
     total = sum(math.exp(score - top) for score in (no_number, *scores.values()))
     shares = {number: math.exp(score - top) / total for number, score in scores.items() if number}
     candidates = rank_candidates(shares, calibration)
     if not candidates:
-        return Reading(status="rejected", reason="the writing does not read as a number")
+        return rejection("no-zip", "the writing does not read as a number")
     reading = Reading(
         status="accepted",
         digits=best,
@@ -36,4 +36,6 @@ def decide_number(
     )
     if reading.confidence >= min_confidence:
         return reading
-    return replace(reading, status="rejected", reason=doubt(candidates, min_confidence))
+    return replace(
+        reading, status="rejected", reason_code="unsure", reason=doubt(candidates, min_confidence)
+    )

@@ -30,6 +30,7 @@ from cytopost.types import (
     Reading,
     ZipCandidate,
     Zone,
+    rejection,
 )
 
 SECOND_OPINION = 0.3
@@ -99,7 +100,7 @@ class Auto(Method):
         if "lines" not in self.uses:
             return super().read_block(working, images, lines, directory, min_confidence)
         if not lines:
-            return Outcome(Reading(status="rejected", reason="no address line was found"))
+            return Outcome(rejection("no-zip", "no address line was found"))
 
         def decided(so_far: Outcome, spots: list[ZipCandidate], asked: str) -> Outcome:
             if "words" not in self.uses:

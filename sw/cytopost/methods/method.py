@@ -20,9 +20,9 @@ from cytopost.types import (
     Line,
     NormalisedImage,
     Preprocessed,
-    Reading,
     ZipCandidate,
     Zone,
+    rejection,
 )
 
 ZIP_LENGTHS = (5, 9)
@@ -102,7 +102,7 @@ class Method(ABC):
         """The reading of an address block; the part "city" checks the digits by the words."""
         zones = self.zones(lines, images)
         if not zones:
-            return Outcome(Reading(status="rejected", reason="no address line was found"), lines)
+            return Outcome(rejection("no-zip", "no address line was found"), lines)
         found = {zone: spots for zone in zones if (spots := self.spots(zone, images))}
         if "city" in self.uses:
             found = with_cities(found, lines, images, directory)
@@ -122,7 +122,7 @@ class Method(ABC):
         lines = [zone.line for zone in zones[:1]]
         spellings = spell_number(self.lattices(zone, images, ()) for zone in zones)
         if not spellings:
-            reading = Reading(status="rejected", reason="the writing does not read as a number")
+            reading = rejection("no-zip", "the writing does not read as a number")
             return Outcome(reading, lines, zones)
         scores = {spelling.digits: spelling.score for spelling in spellings}
         reading = decide_number(scores, spellings[0].boxes, working, min_confidence, SPLIT_NUMBERS)

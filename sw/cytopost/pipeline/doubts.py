@@ -65,6 +65,7 @@ def refused(attempt: Attempt, reason: str) -> Attempt:
         confidence=candidates[0].confidence,
         box=read.box,
         candidates=candidates,
+        reason_code="no-destination",
         reason=reason,
     )
     return replace(attempt, reading=reading)

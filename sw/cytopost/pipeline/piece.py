@@ -1,5 +1,8 @@
 """Reads a page's areas of interest until one gives the destination's ZIP."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
 from cytopost.layout import Judged, Layout, cut_out, is_negative, survey_layouts, whole_page
@@ -7,7 +10,16 @@ from cytopost.pipeline import doubts
 from cytopost.pipeline.address import ReadOptions, read_crop
 from cytopost.pipeline.orientation import Way, ways_up
 from cytopost.pipeline.trace import Attempt, Trace
-from cytopost.types import CROPPED, DESTINATION, SENDER, Area, Box, Grey, Reading
+from cytopost.types import (
+    CROPPED,
+    DESTINATION,
+    SENDER,
+    Area,
+    Box,
+    FoundAddress,
+    Grey,
+    rejection,
+)
 
 NO_WRITING = "no writing was found"
 NO_DESTINATION = "no destination address was found"
@@ -48,7 +60,10 @@ def read_page(page: Grey, options: ReadOptions) -> Trace:
         roles = [judged.role for judged in ways[0].layout.blocks]
         if CROPPED not in roles:
             reason = ONLY_SENDER if SENDER in roles else NO_DESTINATION
-    reading = chosen.reading if chosen else Reading(status="rejected", reason=reason)
+    unread = rejection("blank" if reason == NO_WRITING else "no-destination", reason)
+    reading = chosen.reading if chosen else unread
+    if options.directory:
+        reading = replace(reading, addresses=_addresses(chosen, attempts, page))
     least = options.min_confidence
     return Trace(page, tuple(areas), tuple(attempts), chosen, tuple(notes), reading, least)
 
@@ -76,6 +91,18 @@ def _read_way(
         return first, [first]
     standing = doubts.between(first, second, best.block, rival.block)
     return standing, [first if standing is second else standing, second]
+
+
+def _addresses(
+    chosen: Attempt | None, attempts: list[Attempt], page: Grey
+) -> tuple[FoundAddress, ...]:
+    found = []
+    for attempt in sorted(attempts, key=lambda each: not chosen or each.area is not chosen.area):
+        area, code = attempt.area, (attempt.reading.digits or "")[:5] or None
+        probability = round(1 / (1 + math.exp(-area.score)), 4)
+        box = Box.holding(area.corners, page.shape)
+        found.append(FoundAddress(DESTINATION, probability, area.rotation, box, code))
+    return tuple(found)
 
 
 def _notes(ways: list[Way]) -> list[str]:

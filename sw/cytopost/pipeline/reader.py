@@ -74,5 +74,5 @@ def read(
         with open_document(source) as document:
             page = document.page(1)
     except InputError as error:
-        return Reading(file=name, status="error", reason=str(error))
+        return Reading(file=name, status="error", reason_code="error", reason=str(error))
     return replace(reader.trace(page).reading, file=name)

@@ -34,6 +34,9 @@ from cytopost.types.lattices import Probabilities as Probabilities
 from cytopost.types.lattices import Splitter as Splitter
 from cytopost.types.lattices import Zone as Zone
 from cytopost.types.result import Candidate as Candidate
+from cytopost.types.result import FoundAddress as FoundAddress
 from cytopost.types.result import Reading as Reading
+from cytopost.types.result import ReasonCode as ReasonCode
+from cytopost.types.result import rejection as rejection
 
 __all__: list[str] = []

@@ -114,6 +114,7 @@ def _corrected(result: Result, decision: Decision) -> Result:
         "confidence": 1.0,
         "candidates": [{"zip": decision.zip or decision.digits, "confidence": 1.0}],
         "reason": None,
+        "reason_code": None,
     }
     return {**corrected, "bin": None} if "bin" in result else corrected
 
