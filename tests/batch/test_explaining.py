@@ -27,7 +27,7 @@ def test_intervals_equal_scipys(total, share):
     ("answer", "reading", "phase"),
     [
         ("59802", {"status": "error"}, "intake"),
-        ("59802", {"reason": NO_WRITING}, "preprocess"),
+        ("59802", {"reason_code": "blank"}, "preprocess"),
         ("59802", {}, "locate"),
         ("59802", {"digits": "59803", "box": ELSEWHERE}, "locate"),
         ("59802", {"digits": "15980", "box": HERE}, "split"),

@@ -39,14 +39,14 @@ PICTURE_LINES = (
 )
 JOB_TITLES = (
     "President|Sales Manager|Attorney at Law|Director of Marketing|Vice President|Owner|Consultant"
-    "|Senior Engineer|Account Executive|Professor of Chemistry|Realtor|Photographer|Chief Executive"
+    "|Engineer|Account Executive|Professor of Chemistry|Realtor|Photographer|Chief Executive"
 )
 CONTACTS = (
-    "Tel: ({three}) 555-01{two}|Fax: ({three}) 555-01{two}|{three}-555-01{two}|www.{surname}.com"
+    "Tel: ({three}) 555-01{two}|Fax: ({three}) 555-01{two}|{three}-555-01{two}|{surname}.com"
     "|Ph {three}.555.01{two}|{surname}@mail.com|Cell {three} 555 01{two}|Telephone 555-01{two}"
 )
 OPT_OUT = (
-    "To leave our list, send this label to:|If you do not wish to receive mail, write to"
+    "To leave our list, send this label to:|If you do not want our mail, write to"
     "|To be removed from our mailing list write:|If undeliverable, return to:|Mail your order to"
     "|For a copy of the rules, write to|Postmaster: send address changes to|Visit us at"
 )
