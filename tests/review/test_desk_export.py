@@ -61,6 +61,9 @@ def test_merged_results_change_only_what_was_decided(binned, capsys):
         "digits": "950330012",
         "confidence": 1.0,
         "reason": None,
+        "reason_code": None,
+        "barcode": None,
+        "addresses": [],
         "bin": None,
         "candidates": [{"zip": "95033", "confidence": 1.0}],
     }

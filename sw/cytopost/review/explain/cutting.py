@@ -1,6 +1,6 @@
 """Cuts the number's ink again, as the method does: a trace keeps the zones, but not their cuts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Literal, NamedTuple
 
 from cytopost.methods.fusion import reaches
@@ -53,7 +53,7 @@ def _cut_zip(attempt: Attempt, method: Method, spot: ZipCandidate | None) -> Cut
 
 
 def _zones_at(attempt: Attempt, method: Method, spot: ZipCandidate | None) -> list[Zone]:
-    def proposals() -> Iterator[list[Zone]]:
+    def proposals() -> Iterator[Sequence[Zone]]:
         yield attempt.outcome.zones
         yield method.zones(attempt.outcome.lines, attempt.images)
         # The line networks also read lines that the writing below them rules out as zones.

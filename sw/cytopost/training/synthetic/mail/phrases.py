@@ -51,7 +51,7 @@ OPT_OUT = (
     "|For a copy of the rules, write to|Postmaster: send address changes to|Visit us at"
 )
 SORT_LINES = (
-    "#BXNCXXT *AUTO ********** 5-DIGIT {five}|************ 3-DIGIT {three}|ID={five}{three}   {five}"
+    "#BXNCXXT *AUTO ******** 5-DIGIT {five}|************ 3-DIGIT {three}|ID={five}{three}   {five}"
     "|#{five}{five}{three}#|*****ECRLOT**C-0{two}|CAR-RT SORT ** C0{two}|{five} {three} T{two} P1"
 )
 POSTAGE_BOXES = (
