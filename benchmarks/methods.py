@@ -1,4 +1,4 @@
-"""Measures every classifier, splitter and method, and writes docs/methods.md.
+"""Measures the parts of the papers' methods, and writes the end of docs/results.md.
 
     python benchmarks/methods.py DATA
 
@@ -24,14 +24,15 @@ from ablation import Trial
 
 from cytopost.digits import CLASSIFIERS
 from cytopost.digits.kanungo.classifier import KanungoTree
-from cytopost.methods.registry import METHODS, load_method
+from cytopost.methods.registry import load_method
 from cytopost.training import datasets
 from cytopost.types import NOT_A_DIGIT, Classifier
 
-PAGE = Path(__file__).parent.parent / "docs" / "methods.md"
+PAGE = Path(__file__).parent.parent / "docs" / "results.md"
 MARK = "<!-- benchmarks/methods.py writes everything below. -->"
 BATCH = 200
 STRINGS_EVERY = 4
+METHODS = "erim", "siemens"
 
 PAPERS = {
     "cavity": "88.7% right, 0.5% wrong",
@@ -98,18 +99,17 @@ def classifiers(data: Path) -> Iterator[str]:
 
 
 def splitters(data: Path) -> Iterator[str]:
-    """Every splitter on composed pairs."""
-    yield "\n### Splitters, on composed touching pairs"
+    """Every splitter on synthetic pairs."""
+    yield "\n### Splitters, on synthetic touching pairs"
     rows = ([name, f"{share:.1%}"] for name, share in touching.measure(data).items())
     yield from table(("Splitter", "A correct cut among the best three"), rows)
 
 
 def growing(data: Path) -> Iterator[str]:
-    """The methods that mend, on broken and clean blocks."""
-    yield "\n### Region growing, on composed blocks"
-    mended = {name: broken.measure(data, name) for name in ("auto", "erim")}
-    rows = ([key, *(f"{each[key]:.1%}" for each in mended.values())] for key in mended["auto"])
-    yield from table(("Measure", *mended), rows)
+    """Method `erim` with and without mending, on broken and clean blocks."""
+    yield "\n### Region growing in `erim`, on synthetic blocks"
+    rows = ([key, f"{share:.1%}"] for key, share in broken.measure(data, "erim").items())
+    yield from table(("Measure", "Share"), rows)
 
 
 def method(name: str, data: Path) -> Iterator[str]:
@@ -120,7 +120,7 @@ def method(name: str, data: Path) -> Iterator[str]:
     heading = [f"{group}: {what}" for group in groups for what in Trial.COLUMNS]
     yield f"\n### Method `{name}`, on real handwriting"
     yield from table(("Parts", *heading), part_rows(name, blocks, strings))
-    yield f"\nThe median block takes {blocks.milliseconds(name):.0f} ms."
+    yield f"\nWith `{name}`, the median block takes {blocks.milliseconds(name):.0f} ms."
     if name == "erim":
         share = located.measure(data / "blocks")
         yield f"The ZIP is located on {share:.1%} of all the blocks, printed too (paper: 83.1%)."

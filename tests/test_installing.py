@@ -4,6 +4,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -56,6 +57,8 @@ def test_a_plain_install_reads_a_sample_and_its_advice_adds_an_extra(form, tmp_p
     if form == "wheel":
         run("env/bin/pip", "wheel", "--no-deps", "./clone")
         (target,) = tmp_path.glob("*.whl")
+        shipped = {Path(name).name for name in zipfile.ZipFile(target).namelist()}
+        assert shipped >= {"LICENSE", "NOTICE"}
         shutil.rmtree(tmp_path / "clone")
     run("env/bin/pip", "install", target)
     pieces = shutil.copytree(ROOT / "samples" / "pieces", tmp_path / "pieces")

@@ -1,4 +1,4 @@
-"""Each fault in faults.toml is caught by the check that it names; docs/proofs.md has the method."""
+"""Each fault in faults.toml is caught by the check that it names; see docs/verification.md."""
 
 import pytest
 

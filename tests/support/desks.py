@@ -55,7 +55,7 @@ def json_lines(path):
 
 
 def answers(results):
-    """The standing decisions by file, read as docs/review.md says."""
+    """The standing decisions by file, read as docs/formats.md says."""
     standing, journal = {}, Path(f"{results}.decisions")
     for record in json_lines(journal) if journal.exists() else ():
         if record["action"] == "undo":

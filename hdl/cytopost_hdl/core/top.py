@@ -1,4 +1,4 @@
-"""The whole processor behind a pair of byte streams; docs/core.md explains it."""
+"""The whole processor behind a pair of byte streams; docs/hardware.md explains it."""
 
 from amaranth import Module, Mux, ResetInserter
 from amaranth.lib import wiring

@@ -1,4 +1,4 @@
-"""The core's side of the protocol; docs/protocol.md explains it."""
+"""The core's side of the protocol; docs/hardware.md explains it."""
 
 from contextlib import AbstractContextManager
 

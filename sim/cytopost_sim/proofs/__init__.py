@@ -1,3 +1,3 @@
-"""SymbiYosys proofs of the RTL. docs/proofs.md says what each one shows."""
+"""SymbiYosys proofs of the RTL. docs/verification.md says what each one shows."""
 
 __all__: list[str] = []

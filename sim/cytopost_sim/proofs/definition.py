@@ -1,4 +1,4 @@
-"""docs/instruction-set.md as plain logic. It shares no constant and no code with the RTL."""
+"""docs/hardware.md as plain logic. It shares no constant and no code with the RTL."""
 
 from typing import Any
 

@@ -1,6 +1,6 @@
 """The core around the array, defined once for the host and the RTL: store, sequencer and limits.
 
-docs/core.md explains them.
+docs/hardware.md explains them.
 """
 
 import enum

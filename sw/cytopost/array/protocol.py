@@ -1,4 +1,4 @@
-"""The wire protocol, defined once for the host and the RTL. docs/protocol.md explains it."""
+"""The wire protocol, defined once for the host and the RTL. docs/hardware.md explains it."""
 
 import enum
 import struct

@@ -1,4 +1,4 @@
-"""Results files: one line a page, as JSON or as CSV. docs/batches.md gives the formats."""
+"""Results files: one line a page, as JSON or as CSV. docs/formats.md gives the formats."""
 
 import csv
 import io

@@ -1,4 +1,4 @@
-"""The host's side of the protocol: greeting, flow control and retries. See docs/protocol.md."""
+"""The host's side of the protocol: greeting, flow control and retries. See docs/hardware.md."""
 
 import itertools
 import secrets
