@@ -119,3 +119,21 @@ def test_a_bad_page_number_in_labels_is_refused(tmp_path):
     (tmp_path / "labels.csv").write_text("file,page,zip\na.tif,0,1970\n")
     with pytest.raises(InputError, match="line 2: '0' is not a page"):
         load_labels(tmp_path)
+
+
+def test_an_unquoted_comma_is_refused_by_its_line(tmp_path):
+    text = 'from,to,bin\n1xx,2xx,"Troy, NY",\n900xx,961xx,Los Angeles, CA\n'
+    with pytest.raises(InputError, match="line 3: 4 cells under a header of 3; put quotes"):
+        plan_of(tmp_path, text)
+
+
+def test_a_no_break_space_is_a_space(tmp_path):
+    plan = plan_of(tmp_path, "first\xa0zip,bin\n10001,New York\n10002\xa0,New\xa0York\n")
+    assert plan.bin_of("10001") == plan.bin_of("10002") == "New York"
+    (tmp_path / "9.30\u202fAM.png").touch()  # as macOS names a screenshot
+    text = "file,zip\n9.30\u202fAM.png,59802\xa01234\nmy\xa0scan.png,59802\n"
+    (tmp_path / "labels.csv").write_text(text, encoding="utf-8")
+    assert [(label.path.name, label.answer) for label in load_labels(tmp_path)] == [
+        ("9.30\u202fAM.png", "59802"),
+        ("my scan.png", "59802"),
+    ]

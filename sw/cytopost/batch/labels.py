@@ -7,7 +7,7 @@ from pathlib import Path
 
 from cytopost.batch.cells import from_text
 from cytopost.errors import InputError
-from cytopost.support.tables import is_total, read_table, zip_in_cell
+from cytopost.support.tables import is_total, plain_spaces, read_table, zip_in_cell
 from cytopost.types import Box
 
 
@@ -33,7 +33,7 @@ def load_labels(folder: Path, *, field: bool = False) -> list[Label]:
         ("digits", _number, "string of digits alone") if field else ("zip", zip_in_cell, "ZIP code")
     )
     labels = []
-    for line, row in read_table(path, ("file", column)):
+    for line, row in read_table(path, ("file", column), verbatim=["file"]):
         image = _image(folder, from_text(row["file"]))
         if is_total(row, "file") and not (row["file"] and os.path.isfile(image)):  # noqa: PTH113
             continue
@@ -53,9 +53,12 @@ def load_labels(folder: Path, *, field: bool = False) -> list[Label]:
 
 
 def _image(folder: Path, name: str) -> Path:
-    """A backslash parts folders, as on Windows, unless a file has it in its name."""
-    literal = "\\" not in name or os.path.lexists(folder / name)
-    return folder / (name if literal else name.replace("\\", "/"))
+    """A backslash parts folders and a no-break space is a space, unless the name has them."""
+    slashed = name.replace("\\", "/")
+    for spelling in name, slashed, plain_spaces(name):
+        if spelling != plain_spaces(slashed) and os.path.lexists(folder / spelling):
+            return folder / spelling
+    return folder / plain_spaces(slashed)
 
 
 def _box(text: str) -> Box | None:

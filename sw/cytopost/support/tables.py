@@ -13,6 +13,7 @@ MAX_BYTES = 64 << 20
 HEADER_WITHIN = 20
 """Rows of titles and notes that may come before the header."""
 DELIMITERS = ",;\t|"
+_NO_BREAK_SPACE = re.compile("[\xa0\u2007\u202f]")
 _TOTAL = re.compile(r"(?:grand |sub-? ?)?(?:totals?|sum|count)(?:[: ][^./\\]*)?", re.IGNORECASE)
 # A spreadsheet takes a ZIP for a number: it drops leading zeros, and may add a decimal.
 _ZIP = re.compile(r"'?(?:(\d{3,5})(?:[.,]0+|[- ]\d{4})?|(\d{5})\d{4})", re.ASCII)
@@ -23,11 +24,13 @@ def read_table(
     required: Sequence[str],
     synonyms: Mapping[str, str] | None = None,
     single: Sequence[str] = (),
+    verbatim: Sequence[str] = (),
 ) -> list[tuple[int, dict[str, str]]]:
     """The rows that are not empty, each with its line number, keyed by header.
 
     Headers are in lower case, with underscores between words. `synonyms` gives the usual header
     for each other one that means the same. No two columns may share a `required` or `single` one.
+    A no-break space is a space, except in the `verbatim` columns.
     """
     synonyms = {_key(other): usual for other, usual in (synonyms or {}).items()}
     text = _text(path)
@@ -46,7 +49,15 @@ def read_table(
                 if set(required) <= set(names):
                     header = names
                 elif header:
-                    row = dict.fromkeys(header, "") | dict(zip(header, cells, strict=False))
+                    if any(cells[len(header) :]):
+                        raise csv.Error(
+                            f"{len(cells)} cells under a header of {len(header)};"
+                            f" put quotes round a cell that holds {delimiter!r}"
+                        )
+                    row = dict.fromkeys(header, "") | {
+                        name: cell if name in verbatim else plain_spaces(cell)
+                        for name, cell in zip(header, cells, strict=False)
+                    }
                     rows.append((reader.line_num, row))
                 elif reader.line_num > HEADER_WITHIN:
                     break
@@ -58,6 +69,11 @@ def read_table(
         if header:
             return rows
     raise InputError(f"{path}: no header row with the columns {_listed(required)}")
+
+
+def plain_spaces(text: str) -> str:
+    """With an ordinary space for each no-break one, which pasting from a web page brings."""
+    return _NO_BREAK_SPACE.sub(" ", text)
 
 
 def _key(header: str) -> str:
