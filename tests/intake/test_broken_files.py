@@ -3,6 +3,7 @@
 import struct
 
 import cv2
+import imagecodecs
 import numpy as np
 import pytest
 from PIL import ImageFile
@@ -11,6 +12,7 @@ from cytopost.errors import InputError
 from cytopost.intake import MAX_PAGES, open_document
 from scan_files import (
     BILEVEL,
+    HEIC_FILES,
     HEIGHT,
     PAGE,
     PAPER,
@@ -31,6 +33,7 @@ from scan_files import (
 
 RGB = np.dstack([PAGE] * 3)
 SCAN = pdf_page(pdf_image(PAGE))
+ASKEW = f"{WIDTH} 1 0 {HEIGHT} 0 0 cm /I0 Do"
 
 
 def run_length_bmp():
@@ -60,6 +63,9 @@ FILES = {
     "lossless webp": saved(RGB, "WEBP", lossless=True),
     "gif": saved(PAGE, "GIF"),
     "jpeg 2000": saved(PAGE, "JPEG2000"),
+    "deep jpeg 2000": bytes(imagecodecs.jpeg2k_encode(RGB * np.uint16(257))),
+    "avif": saved(RGB, "AVIF"),
+    "heic": (HEIC_FILES / "deep.heic").read_bytes(),
     "pdf": pdf(SCAN),
     "pillow's pdf": saved(PAGE, "PDF"),
 }
@@ -163,6 +169,9 @@ def giants(side):
         patched(saved(np.dstack([PAGE] * 4), "WEBP"), 24, "<HxHx", side, side),
         patched(FILES["gif"], 6, "<HH", side, side),
         pdf(pdf_page(pdf_image(PAGE, size=(side, side)))),
+        pdf(
+            pdf_page(pdf_image(PAGE, "/SMask NEXT"), pdf_image(PAGE, size=(side, side)), draw=ASKEW)
+        ),
         pdf(pdf_page(pdf_image(PAGE, "/Filter/DCTDecode", jpeg))),
         pdf(pdf_page(draw="0 0 9 9 re f", box=(side, side))),
     ]
@@ -172,6 +181,7 @@ def giants(side):
 def test_a_giant_is_refused_before_it_is_decoded(side, monkeypatch):
     files = giants(side)
     monkeypatch.setattr(ImageFile.ImageFile, "load_prepare", lambda _: pytest.fail("decoded"))
+    monkeypatch.setattr(imagecodecs, "tiff_decode", lambda *_, **__: pytest.fail("decoded"))
     for index, data in enumerate(files):
         assert "limit of 64 megapixels" in cause_of(data), index
 
@@ -214,9 +224,35 @@ def test_a_page_at_the_limit_is_read(file_format):
         (b"BMW parts, as ordered, are on their way", "not an image"),
         (b"P1 is the first priority", "not an image"),
         (bytes(5000), "not an image"),
-        (b"\0\0\0\x18ftypheic" + bytes(40), "HEIC is not a format that can be read"),
+        (b"AT&TFORM" + bytes(40), "DjVu is not a format that can be read"),
     ],
-    ids=["empty", "bm", "p1", "zeros", "heic"],
+    ids=["empty", "bm", "p1", "zeros", "djvu"],
 )
 def test_what_is_no_image(data, cause):
     assert cause_of(data).startswith(cause)
+
+
+def bmp_holding(content):
+    header = struct.pack(
+        "<I4xIIiiHHII16x", 54 + len(content), 54, 40, WIDTH, HEIGHT, 1, 24, 5, len(content)
+    )
+    return b"BM" + header + content
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        bmp_holding(FILES["png"]),
+        bytes(imagecodecs.jpegls_encode(PAGE)),
+        bytes(imagecodecs.jpegxl_encode(PAGE)),
+        tiff(PAGE, compression="jpegxl"),
+        tiff(PAGE.astype(np.complex64)),
+        retagged(tiff(PAGE), PhotometricInterpretation=32803),
+        tiff(np.dstack([PAGE] * 9), photometric="minisblack", planarconfig="contig"),
+        saved(RGB, "PCX"),
+    ],
+    ids=["png in bmp", "jpeg-ls", "jxl", "jxl in tiff", "complex", "raw sensor", "bands", "pcx"],
+)
+def test_a_sound_file_of_another_kind_is_not_called_damaged(data):
+    cause = cause_of(data)
+    assert "be read" in cause and "damaged" not in cause and "cut off" not in cause

@@ -84,6 +84,22 @@ def test_arrays_that_are_no_picture(array):
         only_page(array)
 
 
+def test_an_open_file_is_read_from_its_start_and_left_open(tmp_path):
+    for file_format in ("PNG", "TIFF"):
+        with (tmp_path / "scan").open("w+b") as file:
+            Image.fromarray(PAGE).save(file, file_format)
+            assert np.array_equal(only_page(file), PAGE)
+            assert not file.closed
+
+
+def test_a_file_that_gives_no_bytes_is_a_usage_error(tmp_path):
+    for mode in ("wb", "r"):
+        with (tmp_path / "scan").open(mode) as file, pytest.raises(UsageError, match="'rb'"):
+            only_page(file)
+    with pytest.raises(UsageError, match="closed"):
+        only_page(file)
+
+
 def test_another_type_is_a_usage_error():
     with pytest.raises(UsageError, match="not int"):
         only_page(7)

@@ -3,12 +3,14 @@
 import struct
 
 import cv2
+import imagecodecs
 import numpy as np
 import pytest
 from PIL import Image
 
 from scan_files import (
     BILEVEL,
+    HEIC_FILES,
     HEIGHT,
     INK,
     PAGE,
@@ -68,8 +70,44 @@ def test_one_bit(file_format):
     assert distance(page_of(saved(PAPER, file_format)), BILEVEL) == 0
 
 
-def test_jpeg_2000():
-    assert distance(page_of(saved(RGB, "JPEG2000")), PAGE) == 0
+@pytest.mark.parametrize("container", ["jp2", "j2k"])
+@pytest.mark.parametrize("pixels", [PAGE, RGB, WIDE * 257, np.dstack([WIDE * 257] * 3)])
+def test_jpeg_2000(pixels, container):
+    data = imagecodecs.jpeg2k_encode(pixels, codecformat=container, reversible=True)
+    assert distance(page_of(bytes(data)), PAGE) == 0
+
+
+def mean_error(page):
+    assert page.shape == PAGE.shape
+    return np.abs(page - PAGE.astype(int)).mean()
+
+
+@pytest.mark.parametrize("name", ["turned.heic", "deep.heic"])
+def test_heic_gives_its_primary_image_upright(name):
+    assert mean_error(page_of(HEIC_FILES / name)) < 1
+
+
+@pytest.mark.parametrize("orientation", STORED)
+def test_avif(orientation):
+    exif = Image.Exif()
+    exif[0x0112] = orientation
+    data = saved(STORED[orientation].copy(), "AVIF", "RGB", exif=exif, quality=95, speed=10)
+    assert mean_error(page_of(data)) < 1
+    assert mean_error(page_of(data[:8] + b"mif1" + data[12:])) < 1  # the generic brand
+
+
+def test_deep_and_lossless_jpeg():
+    deep = imagecodecs.jpeg8_encode(TWELVE, 100, bitspersample=12)
+    assert distance(page_of(bytes(deep)), PAGE) <= JPEG_ERROR
+    assert distance(page_of(bytes(imagecodecs.jpeg8_encode(PAGE, lossless=True))), PAGE) == 0
+
+
+@pytest.mark.parametrize("white", [1, 255])
+@pytest.mark.parametrize("overshoot", [0.001, 0.3])
+def test_floats_past_their_scale_are_clipped(white, overshoot):
+    floats = (PAGE / 255 + overshoot * (PAGE == 255) - overshoot * (PAGE == 0)) * white
+    for source in (floats, tiff(floats.astype("f4"))):
+        assert distance(page_of(source), PAGE) == 0
 
 
 @pytest.mark.parametrize("progressive", [0, 1])
@@ -268,6 +306,24 @@ def test_a_ground_that_is_keyed_out(ground):
         png(np.dstack([deep] * 3), before=[(b"tRNS", key * 3)]),
     ):
         assert distance(page_of(data), INK) == 0
+
+
+@pytest.mark.parametrize("stamp", [140, 210, 255])
+@pytest.mark.parametrize("ink", [0, 60, 255])
+def test_writing_on_a_clear_ground_survives_a_stamp(ink, stamp):
+    alpha = np.pad(255 - INK, ((70, 20), (20, 90)))
+    grey = np.full_like(alpha, ink)
+    grey[5:65, -70:-10], alpha[5:65, -70:-10] = stamp, 255
+    page = page_of(png(np.dstack([grey, alpha])))
+    black = 0 if ink == 255 else ink
+    assert distance(page[70:-20, 20:-90], np.rint(black + INK * (1 - black / 255))) <= 1
+    assert ink == 255 or page[30, -40] == stamp
+
+
+def test_dark_and_light_writing_both_survive():
+    alpha = np.vstack([255 - INK] * 2)
+    grey = np.vstack([np.zeros_like(INK), np.full_like(INK, 255)])
+    assert distance(page_of(np.dstack([grey, alpha])), 255 - alpha) == 0
 
 
 def test_pencil_whose_paper_is_keyed_out_stays_as_it_is():

@@ -158,6 +158,48 @@ def test_a_mask_sharper_than_its_colour_is_rendered():
     assert np.abs(page - PAGE.astype(int)).mean() < 8
 
 
+GROUND = pdf_image(np.full((38, 66), 255, np.uint8))
+STENCIL = pdf_image(PAGE, "/BitsPerComponent 1/ImageMask true", BITS)
+COLOUR = np.zeros((38, 66), np.uint8)
+LAYERED = {
+    "stencil": (GROUND, STENCIL),
+    "mask": (pdf_image(COLOUR, "/Mask NEXT"), STENCIL),
+    "soft mask": (pdf_image(COLOUR, "/SMask NEXT"), pdf_image(255 - BILEVEL)),
+    "mask over a ground": (GROUND, pdf_image(COLOUR, "/Mask NEXT"), STENCIL),
+}
+
+
+@pytest.mark.parametrize("dpi", [200, 300, 600])
+@pytest.mark.parametrize("name", LAYERED)
+def test_a_layered_scan_has_the_resolution_of_its_text(name, dpi):
+    box = round(W * 72 / dpi, 3), round(H * 72 / dpi, 3)
+    layers = "/I0 Do /I1 Do" if LAYERED[name][0] is GROUND else "/I0 Do"
+    page = read(*LAYERED[name], draw=f"{box[0]} 0 0 {box[1]} 0 0 cm {layers}", box=box)
+    assert page.shape == PAGE.shape
+    assert ((page > 127) != PAPER).mean() < 0.01
+
+
+def test_pages_that_share_a_colour_keep_their_own_masks():
+    colour = pdf_image(np.zeros((2, 2), np.uint8), "/SMask NEXT")
+    masks = [255 - PAGE, (255 - PAGE).repeat(2, 0).repeat(2, 1)]
+    pages = outcomes(pdf(*(pdf_page(colour, pdf_image(m), box=(W / 4, H / 4)) for m in masks)))
+    assert [page.shape for page in pages] == [mask.shape for mask in masks]
+
+
+@pytest.mark.parametrize("has_appearance", [True, False])
+@pytest.mark.parametrize("catalogue", ["/AcroForm<</Fields[]/DA(/Helv 0 Tf 0 g)>>", ""])
+def test_a_filled_field_is_drawn(catalogue, has_appearance):
+    if not (catalogue or has_appearance):
+        catalogue = "/AcroForm<</Fields[]/NeedAppearances true>>"
+    font = "/Resources<</Font<</F<</Type/Font/Subtype/Type1/BaseFont/Helvetica>>>>>>"
+    look = f"/Subtype/Form/BBox[0 0 60 20]{font}", b"BT /F 14 Tf 2 4 Td (59802) Tj ET"
+    field = "/Subtype/Widget/FT/Tx/T(zip)/V(59802)/DA(/Helv 14 Tf 0 g)/F 4/Rect[72 36 132 56]"
+    entries = f"/Annots[<<{field}{'/AP<</N 5 0 R>>' * has_appearance}>>]"
+    form = pdf_page(look, draw=" ", box=(144, 72), entries=entries)
+    rows, columns = np.nonzero(page_of(pdf(form, catalogue=catalogue)) < 128)
+    assert len(rows) > 1000 and rows.max() < 150 and columns.min() > 300
+
+
 JPEG = saved(PAGE, "JPEG")
 
 

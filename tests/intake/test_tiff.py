@@ -141,6 +141,58 @@ def test_a_fax_coded_from_the_standards_tables():
     assert page.tolist() == [[255, 255, 0, 0, 0, 255, 255, 255]] * 2
 
 
+@pytest.mark.parametrize("strips", [1, 3])
+def test_a_group_3_fax_with_no_end_of_line_codes(strips):
+    row = "0111" + "10" + "1000"  # two white, three black, three white
+    data = int(row * 4, 2).to_bytes(5)
+    stream = io.BytesIO()
+    shape = {"shape": (4 * strips, 8), "dtype": bool, "rowsperstrip": 4, "metadata": None}
+    tifffile.imwrite(stream, iter([data] * strips), compression="packbits", **shape)
+    page = page_of(retagged(stream.getvalue(), Compression=3, PhotometricInterpretation=0))
+    assert page.tolist() == [[255, 255, 0, 0, 0, 255, 255, 255]] * 4 * strips
+
+
+@pytest.mark.parametrize("compression", ["zlib", "packbits", "zstd"])
+def test_a_last_strip_that_is_padded(compression):
+    data = retagged(tiff(PAGE, compression=compression, rowsperstrip=25), ImageLength=70)
+    assert distance(page_of(data), PAGE[:70]) == 0
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"compression": "jpeg2000", "compressionargs": {"reversible": True}},
+        {"compression": "webp", "compressionargs": {"lossless": True}},
+    ],
+    ids=["jpeg 2000", "webp"],
+)
+def test_other_pictures_in_a_tiff(options):
+    assert distance(page_of(tiff(COLOURS, photometric="rgb", **options)), LUMA) == 0
+
+
+@pytest.mark.parametrize("compression", ["jpeg", "tiff_lzw"])
+@pytest.mark.parametrize("mode", ["L", "RGB", "YCbCr", "CMYK"])
+@pytest.mark.parametrize(("orientation", "turns"), [(3, 2), (6, 1)])
+def test_an_orientation_is_applied_once_and_the_file_is_unchanged(
+    mode, compression, orientation, turns, tmp_path
+):
+    quality = {"quality": 100} if compression == "jpeg" else {}
+    options = {"compression": compression, "tiffinfo": {274: orientation}, **quality}
+    data = saved(np.rot90(PAGE, turns), "TIFF", mode, **options)
+    (tmp_path / "scan").write_bytes(data)
+    for source in (data, tmp_path / "scan"):
+        with open_document(source) as document:
+            assert distance(document.page(1), PAGE) == distance(document.page(1), PAGE) <= 2
+    assert (tmp_path / "scan").read_bytes() == data
+
+
+def test_a_negative_jpeg_and_a_lab_picture():
+    data = saved(255 - PAGE, "TIFF", compression="jpeg", quality=100)
+    assert distance(page_of(retagged(data, PhotometricInterpretation=0)), PAGE) <= 2
+    lab = tiff(np.dstack([PAGE, 0 * PAGE, 0 * PAGE]), photometric="cielab", compression="lzw")
+    assert distance(page_of(lab), PAGE) == 0
+
+
 def test_a_fax_measured_in_centimetres():
     data = tiff(PAPER, photometric="minisblack", resolution=(80.37, 38.5), resolutionunit=3)
     assert distance(page_of(data), BILEVEL.repeat(2, 0)) == 0
@@ -199,10 +251,11 @@ def test_pages_of_different_kinds_in_any_order():
         ({"RowsPerStrip": 5}, "never written"),
     ],
 )
-def test_a_bad_page_spoils_no_other(tags, cause):
-    first, second, third = outcomes(retagged(saved_pages([PAGE] * 3, "TIFF"), 1, **tags))
-    assert cause in second
-    assert distance(first, PAGE) == distance(third, PAGE) == 0
+@pytest.mark.parametrize("bad", [0, 1])
+def test_a_bad_page_spoils_no_other(tags, cause, bad):
+    pages = outcomes(retagged(saved_pages([PAGE] * 3, "TIFF"), bad, **tags))
+    assert cause in pages.pop(bad)
+    assert [distance(page, PAGE) for page in pages] == [0, 0]
 
 
 def test_a_chain_that_loops_gives_each_page_once():

@@ -3,6 +3,7 @@
 import io
 import struct
 import zlib
+from pathlib import Path
 
 import cv2
 import numpy as np
@@ -25,6 +26,7 @@ PAGE[-2:, :128] = np.arange(256).reshape(2, 128)
 PAPER = PAGE > 127
 BILEVEL = PAPER * np.uint8(255)
 HEIGHT, WIDTH = PAGE.shape
+HEIC_FILES = Path(__file__).parents[1] / "intake" / "files"
 
 
 def outcomes(source):
@@ -127,7 +129,7 @@ def pdf_page(*objects, draw=None, box=(WIDTH, HEIGHT), entries=""):
     return objects, draw or f"{box[0]} 0 0 {box[1]} 0 0 cm /I0 Do", box, entries
 
 
-def pdf(*pages, tree_first=True, trailer=""):
+def pdf(*pages, tree_first=True, trailer="", catalogue=""):
     def stream(text, data):
         return f"<<{text}/Length {len(data)}>>\nstream\n".encode() + data + b"\nendstream"
 
@@ -145,7 +147,7 @@ def pdf(*pages, tree_first=True, trailer=""):
         for at, (text, data) in enumerate(objects, number + 2):
             bodies[at] = stream(text.replace("NEXT", f"{at + 1} 0 R"), data)
     tree = {
-        1: b"<</Type/Catalog/Pages 2 0 R>>",
+        1: f"<</Type/Catalog/Pages 2 0 R{catalogue}>>".encode(),
         2: f"<</Type/Pages/Count {len(kids)}/Kids[{' '.join(kids)}]>>".encode(),
     }
     file, offsets = bytearray(b"%PDF-1.4\n"), {}

@@ -1,6 +1,9 @@
 """Says plainly what is wrong with a file."""
 
+import logging
 import os
+import re
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,6 +14,9 @@ from PIL import Image, UnidentifiedImageError
 from cytopost.errors import CytopostError, InputError
 from cytopost.intake.limits import TOO_LARGE
 
+_FILTERS = threading.Lock()
+_PILLOW_LACKS = re.compile(r"Unsupported (BMP) (.*)")
+
 
 def cut_off(where: str = "the file ends before this page does") -> InputError:
     return InputError(f"cut off ({where})")
@@ -18,6 +24,35 @@ def cut_off(where: str = "the file ends before this page does") -> InputError:
 
 def damaged(what: object) -> InputError:
     return InputError(f"cut off or damaged ({what})")
+
+
+def unsupported(file_format: str, form: object) -> InputError:
+    """For a file that may well be sound."""
+    return InputError(
+        f"a kind of {file_format} that cannot be read ({form}); save it as PNG or plain TIFF"
+    )
+
+
+@contextmanager
+def overheard(library: str) -> Iterator[list[str]]:
+    """A list that takes what `library` logs on this thread, in place of standard error."""
+    logger, thread = logging.getLogger(library), threading.get_ident()
+    heard: list[str] = []
+
+    def keep(record: logging.LogRecord) -> bool:
+        if is_ours := threading.get_ident() == thread:
+            heard.append(record.getMessage())
+        return not is_ours
+
+    with _FILTERS:
+        if not logger.isEnabledFor(logging.WARNING):  # the warnings tell of half-decoded pages
+            logger.setLevel(logging.WARNING)
+        logger.filters = [*logger.filters, keep]  # another thread may be going through the list
+    try:
+        yield heard
+    finally:
+        with _FILTERS:
+            logger.filters = [other for other in logger.filters if other is not keep]
 
 
 def size_of(stream: BinaryIO) -> int:
@@ -58,4 +93,6 @@ def explained() -> Iterator[None]:
     except Exception as error:  # decoders raise nearly every kind on damaged data
         if isinstance(error, OSError) and error.strerror:
             raise InputError(f"cannot be read ({error.strerror})") from None
-        raise damaged(str(error) or "its data cannot be decoded") from None
+        if lack := _PILLOW_LACKS.match(str(error)):
+            raise unsupported(*lack.groups()) from None
+        raise damaged(" ".join(str(error).split()) or "its data cannot be decoded") from None

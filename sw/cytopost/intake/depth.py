@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import cv2
 import numpy as np
 from numpy.typing import NDArray
 
@@ -9,6 +10,9 @@ from cytopost.errors import InputError
 
 # Scanners put 10, 12 or 14 bits in 16 and do not say so; masks and floats run from 0 to 1.
 _USUAL_WHITES = tuple(2**bits - 1 for bits in (1, 8, 10, 12, 14, 16, 32))
+# Resampling and sharpening push floats past their scale. So dim a page can only be of scale 1.
+_BRIGHTEST_OF_UNIT_SCALE = 8
+_OVERSHOOT = 1.5
 
 
 def white_of(samples: NDArray[Any]) -> float:
@@ -16,8 +20,13 @@ def white_of(samples: NDArray[Any]) -> float:
     if samples.dtype == np.uint8:
         return 255
     brightest = float(samples.max())
-    if samples.dtype.kind == "f" and not np.isfinite([brightest, samples.min()]).all():
-        raise InputError("some pixels are not finite numbers")
+    if samples.dtype.kind == "f":
+        if not np.isfinite([brightest, samples.min()]).all():
+            raise InputError("some pixels are not finite numbers")
+        if brightest < _BRIGHTEST_OF_UNIT_SCALE:
+            return 1
+        if brightest <= _OVERSHOOT * 255:
+            return 255
     # Dividing by a far too high scale would leave a black page.
     return next((white for white in _USUAL_WHITES if white // 256 <= brightest <= white), brightest)
 
@@ -25,6 +34,9 @@ def white_of(samples: NDArray[Any]) -> float:
 def eight_bits(samples: NDArray[Any], white: float) -> NDArray[np.uint8]:
     if samples.dtype == np.uint8 and white == 255:
         return samples
+    if samples.dtype == np.uint8:  # a table is far quicker than floats
+        levels = np.minimum(np.arange(256) * (255 / white) + 0.5, 255).astype(np.uint8)
+        return np.asarray(cv2.LUT(samples, levels), np.uint8).reshape(samples.shape)
     if samples.dtype.kind in "ui" and white in _USUAL_WHITES[1:]:
         # The top bits undo both ways of deepening a sample: shifting it and scaling it.
         top = samples >> (int(white).bit_length() - 8)

@@ -1,4 +1,4 @@
-"""A path, bytes, PIL image or array as numbered 8-bit grey pages."""
+"""A path, bytes, open file, PIL image or array as numbered 8-bit grey pages."""
 
 import io
 import os
@@ -6,20 +6,20 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from types import TracebackType
-from typing import Any, BinaryIO, Self
+from typing import IO, Any, BinaryIO, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
 from cytopost.errors import InputError, UsageError
-from cytopost.intake import jpeg, memory, pdf, png, pnm, simple, tiff, webp
+from cytopost.intake import heif, jpeg, memory, pdf, png, pnm, simple, tiff
 from cytopost.intake.causes import explained
 from cytopost.intake.pages import Pages
 from cytopost.intake.signatures import HEAD_BYTES, READABLE, format_of, starts_a_signature
 from cytopost.types import Grey
 
-Source = str | os.PathLike[str] | bytes | bytearray | Image.Image | NDArray[Any]
+Source = str | os.PathLike[str] | bytes | bytearray | IO[bytes] | Image.Image | NDArray[Any]
 
 _FORMATS: dict[str, Callable[[BinaryIO], Pages]] = {
     "PNG": png.pages,
@@ -27,9 +27,11 @@ _FORMATS: dict[str, Callable[[BinaryIO], Pages]] = {
     "TIFF": tiff.pages,
     "BMP": simple.pages,
     "PNM": pnm.pages,
-    "WebP": webp.pages,
+    "WebP": simple.pages,
     "GIF": simple.pages,
     "JPEG 2000": simple.pages,
+    "AVIF": simple.pages,
+    "HEIC": heif.pages,
     "PDF": pdf.pages,
 }
 
@@ -81,8 +83,9 @@ def open_document(source: Source) -> Document:
 
 
 def source_name(source: Source) -> str | None:
-    """The path as given, if `source` is one."""
-    return os.fspath(source) if isinstance(source, str | os.PathLike) else None
+    """The path as given, if `source` is one or was opened by one."""
+    path = source if isinstance(source, str | os.PathLike) else getattr(source, "name", None)
+    return os.fsdecode(path) if isinstance(path, str | os.PathLike) else None
 
 
 def grey_pages(source: Source) -> Iterator[Grey]:
@@ -102,11 +105,9 @@ def grey_pages(source: Source) -> Iterator[Grey]:
 def _stream(source: Source) -> BinaryIO:
     if isinstance(source, bytes | bytearray):
         return io.BytesIO(source)
-    name = source_name(source)
-    if name is None:
-        raise UsageError(
-            f"expected a path, bytes, a PIL image or an array, not {type(source).__name__}"
-        )
+    if not isinstance(source, str | os.PathLike):
+        return io.BytesIO(_content(source))
+    name = os.fsdecode(source)
     if not name or "\0" in name:
         raise FileNotFoundError
     stream = Path(name).open("rb")  # noqa: SIM115 (the document closes it)
@@ -116,6 +117,23 @@ def _stream(source: Source) -> BinaryIO:
         return io.BytesIO(stream.read())
 
 
+def _content(file: Any) -> bytes:
+    """All of a caller's open file, from its start if it can seek. It is left open."""
+    if not callable(getattr(file, "read", None)):
+        kind = type(file).__name__
+        raise UsageError(
+            f"expected a path, bytes, an open file, a PIL image or an array, not {kind}"
+        )
+    if getattr(file, "closed", False):
+        raise UsageError("the file is closed")
+    if not isinstance(file, io.TextIOBase) and getattr(file, "readable", lambda: True)():
+        if getattr(file, "seekable", bool)():
+            file.seek(0)
+        if isinstance(content := file.read(), bytes):
+            return content
+    raise UsageError("the file must be open for reading bytes, as by open(path, 'rb')")
+
+
 def _stream_pages(stream: BinaryIO) -> Pages:
     head = stream.read(HEAD_BYTES)
     stream.seek(0)
@@ -123,9 +141,11 @@ def _stream_pages(stream: BinaryIO) -> Pages:
     if name in _FORMATS:
         return _FORMATS[name](stream)
     if name:
-        raise InputError(f"{name} is not a format that can be read; save it as {READABLE}")
+        raise InputError(
+            f"{name} is not a format that can be read; save it as PNG, JPEG, TIFF or PDF"
+        )
     if not head:
         raise InputError("the file is empty")
     if starts_a_signature(head):
         raise InputError("cut off (the file ends inside its header)")
-    raise InputError(f"not an image ({READABLE}), or its header is damaged")
+    raise InputError(f"not an image in a format that can be read ({READABLE})")

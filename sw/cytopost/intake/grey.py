@@ -55,8 +55,8 @@ def grey_of_samples(
     """
     height, width, channels = samples.shape
     layout = mode or _MODES[channels]
-    if layout == "L" and samples.dtype == np.uint8 and white in (None, 255):
-        return np.ascontiguousarray(samples[..., 0])
+    if layout == "L" and samples.dtype == np.uint8:
+        return np.ascontiguousarray(eight_bits(samples[..., 0], white or 255))
     colour_white, alpha_white = (white, white) if white else _whites(samples, layout)
 
     def band(rows: slice) -> Image.Image:

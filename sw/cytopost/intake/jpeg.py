@@ -1,13 +1,15 @@
-"""JPEG: checks that it is whole, and tells the two kinds of CMYK apart."""
+"""JPEG: checks that it is whole, tells the two kinds of CMYK apart, and reads the rare codings."""
 
 import io
+import struct
 from typing import BinaryIO
 
 import numpy as np
 from PIL import Image, ImageChops
 
-from cytopost.intake.causes import cut_off
-from cytopost.intake.grey import band_of, grey_of_bands
+from cytopost.intake.causes import cut_off, read_at, unsupported
+from cytopost.intake.grey import band_of, grey_of_bands, grey_of_samples
+from cytopost.intake.limits import check_size
 from cytopost.intake.pages import Pages
 from cytopost.intake.simple import opened
 from cytopost.intake.view import orientation_of, shown, upright
@@ -18,11 +20,49 @@ _FILL = (127, 128)  # what libjpeg paints where the data has run out
 _MORE_DATA = bytes(range(1, 255))
 _MOST_INK = 3.0  # of the four inks' 4.0; paper read in the wrong sense has more
 _INK_PROBE = (32, 32)
+_LOSSLESS = 0xC3
+_READ_FRAMES = {0xC0, 0xC1, 0xC2, _LOSSLESS, 0xC9, 0xCA}
+_OTHER_FRAMES = {
+    **dict.fromkeys((0xC5, 0xC6, 0xC7, 0xCD, 0xCE, 0xCF, 0xDE), "hierarchical"),
+    0xCB: "lossless, with arithmetic coding",
+    0xF7: "JPEG-LS",
+}
 
 
 def pages(stream: BinaryIO) -> Pages:
+    marker, bits, height, width = _frame(stream)
+    if marker in _OTHER_FRAMES:
+        raise unsupported("JPEG", _OTHER_FRAMES[marker])
+    if marker and not height:
+        raise unsupported("JPEG", "its height comes after its pixels")
+    if marker == _LOSSLESS or bits == 12:
+        check_size(width, height)
+        return Pages(1, lambda _: _decode_deep(stream, bits))
     opened(stream, "JPEG")
     return Pages(1, lambda _: _decode(stream))
+
+
+def _frame(stream: BinaryIO) -> tuple[int, ...]:
+    """The frame's marker, bits, height and width; zeros if Pillow must search for it."""
+    at = 2
+    while True:
+        lead, marker, length = struct.unpack(">BBH", read_at(stream, at, 4))
+        if lead != 0xFF or marker == 0xFF or length < 2:
+            return 0, 0, 0, 0
+        if marker in _READ_FRAMES or marker in _OTHER_FRAMES:
+            return marker, *struct.unpack(">BHH", read_at(stream, at + 4, 5))
+        at += 2 + length
+
+
+def _decode_deep(stream: BinaryIO, bits: int) -> Grey:
+    """Pillow has neither 12-bit nor lossless JPEG."""
+    import imagecodecs
+
+    stream.seek(0)
+    if _END not in (data := stream.read()):
+        raise cut_off("the JPEG data has no end")
+    samples = np.atleast_3d(imagecodecs.jpeg8_decode(data))
+    return grey_of_samples(samples, "CMYK" if samples.shape[2] == 4 else None, 2**bits - 1)
 
 
 def whole_image(stream: BinaryIO, shrink: int = 1) -> Image.Image:

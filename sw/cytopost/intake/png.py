@@ -1,4 +1,4 @@
-"""PNG: checks that it is whole, and keeps the low bytes that Pillow drops from deep colour."""
+"""PNG, through Pillow, with the checks that it leaves out and the deep colour that it cuts."""
 
 import struct
 import zlib
@@ -6,11 +6,10 @@ from collections.abc import Iterator
 from typing import BinaryIO
 
 import numpy as np
-from numpy.typing import NDArray
 from PIL import Image
 
-from cytopost.intake.causes import damaged, read_at
-from cytopost.intake.grey import band_of, bands, copy_into, grey_of_samples, keyed
+from cytopost.intake.causes import damaged, overheard, read_at
+from cytopost.intake.grey import band_of, bands, grey_of_samples
 from cytopost.intake.inflating import inflated_size
 from cytopost.intake.pages import Pages
 from cytopost.intake.simple import opened
@@ -46,8 +45,12 @@ def _decode(stream: BinaryIO) -> Grey:
         return shown(image)
     orientation = orientation_of(image)
     del image
-    samples = _deep_samples(stream, height, width, channels)
-    return upright(grey_of_samples(keyed(samples, clear)), orientation)
+    import imagecodecs  # Pillow keeps only the high bytes, which leaves 12-bit data black
+
+    stream.seek(0)
+    with overheard("imagecodecs"):
+        samples = imagecodecs.png_decode(stream.read())
+    return upright(grey_of_samples(samples), orientation)
 
 
 def _pixel_chunks(stream: BinaryIO) -> Iterator[bytes]:
@@ -70,15 +73,3 @@ def _fills_the_high_bytes(image: Image.Image) -> bool:
     for rows in bands(*image.size):
         brightest = np.maximum(brightest, np.asarray(band_of(image, rows)).max(0).max(0))
     return bool(min([brightest[:3].max(), *brightest[3:]]) >= _FULL_DEPTH)
-
-
-def _deep_samples(stream: BinaryIO, height: int, width: int, channels: int) -> NDArray[np.uint16]:
-    """All 16 bits: told that the byte order is the other one, Pillow keeps the low bytes."""
-    pairs = np.empty((height, width, 2 * channels), np.uint8)
-    mode = "RGB" if channels == 3 else "RGBA"
-    passes = {f"{mode};16B": pairs[..., 0::2], f"{mode};16L": pairs[..., 1::2]}
-    for raw_mode, target in ({"RGBA": pairs} if channels == 2 else passes).items():
-        image = opened(stream, "PNG")
-        image.tile = [tile._replace(args=raw_mode) for tile in image.tile]
-        copy_into(target, image)
-    return pairs.view(">u2")

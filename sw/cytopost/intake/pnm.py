@@ -1,6 +1,7 @@
 """PBM, PGM and PPM, plain or raw, with any maxval, and several raw pictures in one file.
 
-Pillow reads most of these a pixel at a time, and only the first picture.
+Pillow reads only the first picture, cuts deep colour to eight bits, and takes a Python loop over
+the pixels of a plain file or an unusual maxval.
 """
 
 import re

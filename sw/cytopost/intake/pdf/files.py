@@ -1,5 +1,6 @@
 """Opens a PDF, whole or cut off, and keeps PDFium's memory flat."""
 
+import functools
 import io
 import os
 import threading
@@ -13,6 +14,7 @@ from cytopost.errors import InputError
 from cytopost.intake.causes import cut_off, damaged
 from cytopost.intake.limits import check_pages
 from cytopost.intake.pages import Pages
+from cytopost.intake.pdf.masks import MaskSizes
 from cytopost.intake.pdf.page import decode_page
 from cytopost.intake.pdf.salvage import Remains, is_cut_off
 from cytopost.types import Grey
@@ -30,7 +32,7 @@ _PDFIUM = threading.RLock()  # it allows one thread at a time, over all files
 def pages(stream: BinaryIO) -> Pages:
     if is_cut_off(stream):
         return _salvaged(Remains(stream))
-    file = _File(stream.getvalue() if isinstance(stream, io.BytesIO) else Path(stream.name))
+    file = _PdfFile(stream.getvalue() if isinstance(stream, io.BytesIO) else Path(stream.name))
     try:
         count = file.count()
         check_pages(count)
@@ -46,7 +48,7 @@ def _salvaged(remains: Remains) -> Pages:
     def decode(index: int) -> Grey:
         if index == remains.whole_pages:
             raise cut_off("the PDF has lost its end, and any pages from here on")
-        file = _File(remains.page_file(index))
+        file = _PdfFile(remains.page_file(index))
         try:
             # Encrypted pages, whose key went with the end, would seem blank.
             return file.decode(0, may_be_blank=False)
@@ -60,11 +62,12 @@ def _salvaged(remains: Remains) -> Pages:
     return Pages(remains.whole_pages + 1, decode)
 
 
-class _File:
+class _PdfFile:
     def __init__(self, source: bytes | Path) -> None:
         self._source = source if isinstance(source, bytes) else source.absolute()
         self._document: pdfium.PdfDocument | None = None
         self._kept = 0
+        self._masks = MaskSizes()
 
     def count(self) -> int:
         with _PDFIUM:
@@ -86,7 +89,7 @@ class _File:
                 images = page.get_objects([raw.FPDF_PAGEOBJ_IMAGE])
                 sizes = (raw.FPDFImageObj_GetImageDataRaw(image, None, 0) for image in images)
                 self._kept += _PAGE_BYTES + sum(sizes)
-                return decode_page(page)
+                return decode_page(page, functools.partial(self._masks.of, index))
             finally:
                 page.close()
 

@@ -2,7 +2,7 @@
 
 import ctypes
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pypdfium2 as pdfium
@@ -10,34 +10,37 @@ from pypdfium2 import raw
 
 from cytopost.intake.grey import grey_of_samples
 from cytopost.intake.limits import MAX_PIXELS, check_size
+from cytopost.intake.pdf.forms import draw_fields
 from cytopost.intake.pdf.images import check_whole, deep_samples, drawn
 from cytopost.intake.view import SQUARE, Repeats, squared, turned
 from cytopost.types import Grey
 
 RENDER_DPI = 300
-LEAST_OWN_DPI = 150  # a coarser image is likely the background of a sharper mask
+LEAST_OWN_DPI = 150  # a coarser image is likely the ground of sharper text
 _POINTS = 72  # an inch
 _LARGE_RENDERING = 16_000_000  # pixels; a page that claims to be larger has a false DPI
 _SCANNED_SHARE = 0.5  # of the page, covered by images
 _OVERHANG = 0.01  # of an image, that the page's edge may hide
 _SKEW = 1e-4
 _FAX_STRETCH = (1.9, 2.15)
-_LEAST_MASKED_SIDE = 32  # a smaller image only colours its mask
+_LEAST_LAYER_SHARE = 0.005  # of the page; a smaller bilevel image is a logo, not the text
 _WHITE = (255, 255, 255, 255)
 
+MaskSize = Callable[[pdfium.PdfImage], tuple[int, int] | None]
 
-def decode_page(page: pdfium.PdfPage) -> Grey:
+
+def decode_page(page: pdfium.PdfPage, mask_size: MaskSize) -> Grey:
     marks = list(_marks(page))
     images = [mark for mark in marks if mark.type == raw.FPDF_PAGEOBJ_IMAGE]
     for image in images:
         check_size(*image.get_px_size())
     is_scan = len(marks) == len(images) == 1 and _shows_whole(page, images[0])
     # Taken first, since it may refuse the page before anything is decoded.
-    size = None if is_scan else _rendered_size(page, images)
+    size = None if is_scan else _rendered_size(page, images, mask_size)
     lengths = [check_whole(image) for image in images]
-    if is_scan and (grey := _own_pixels(page, images[0], lengths[0])) is not None:
+    if is_scan and (grey := _own_pixels(page, images[0], lengths[0], mask_size)) is not None:
         return grey
-    return _rendered(page, *(size or _rendered_size(page, [])))
+    return _rendered(page, *(size or _rendered_size(page, images, mask_size)))
 
 
 def _marks(page: pdfium.PdfPage) -> Iterator[pdfium.PdfObject]:
@@ -77,9 +80,11 @@ def _placement(image: pdfium.PdfImage) -> pdfium.PdfMatrix:
     return matrix
 
 
-def _pixel_sides(image: pdfium.PdfImage) -> tuple[float, float]:
-    """The width and height of one pixel, in points."""
-    place, (width, height) = _placement(image), image.get_px_size()
+def _pixel_sides(
+    image: pdfium.PdfImage, size: tuple[int, int] | None = None
+) -> tuple[float, float]:
+    """The width and height of one pixel, in points; of a mask, if its `size` is given."""
+    place, (width, height) = _placement(image), size or image.get_px_size()
     return math.hypot(place.a, place.b) / width, math.hypot(place.c, place.d) / height
 
 
@@ -112,11 +117,15 @@ def _repeats(image: pdfium.PdfImage) -> Repeats:
     return SQUARE
 
 
-def _own_pixels(page: pdfium.PdfPage, image: pdfium.PdfImage, length: int) -> Grey | None:
+def _own_pixels(
+    page: pdfium.PdfPage, image: pdfium.PdfImage, length: int, mask_size: MaskSize
+) -> Grey | None:
+    """None if the image only colours a mask that is sharper than it is."""
     (width, height), repeats = image.get_px_size(), _repeats(image)
     check_size(width * repeats[0], height * repeats[1])
     with drawn(image) as pixels:
-        if min(width, height) < _LEAST_MASKED_SIDE and pixels[..., 3].min() < 255:
+        mask = mask_size(image) if pixels[..., 3].min() < 255 else None
+        if mask and math.prod(mask) > width * height:
             return None
         deep = deep_samples(image, length, pixels)
         grey = grey_of_samples(pixels, "BGRA") if deep is None else grey_of_samples(deep)
@@ -127,13 +136,31 @@ def _own_pixels(page: pdfium.PdfPage, image: pdfium.PdfImage, length: int) -> Gr
     return turned(grey, True, place.c > 0, place.b > 0)
 
 
-def _rendered_size(page: pdfium.PdfPage, images: list[pdfium.PdfImage]) -> tuple[int, int]:
+def _text_layers(
+    images: list[pdfium.PdfImage], mask_size: MaskSize, least_area: float
+) -> Iterator[float]:
+    """The pixels a point of each mask and bilevel image, in which a layered scan has its text."""
+    for image in images:
+        if _area(image) < least_area:
+            continue
+        if mask := mask_size(image):
+            check_size(*mask)
+            yield 1 / min(_pixel_sides(image, mask))
+        if image.get_metadata().bits_per_pixel == 1:
+            yield 1 / min(_pixel_sides(image))
+
+
+def _rendered_size(
+    page: pdfium.PdfPage, images: list[pdfium.PdfImage], mask_size: MaskSize
+) -> tuple[int, int]:
     width, height = page.get_size()
     scale = RENDER_DPI / _POINTS
     if sum(map(_area, images)) > _SCANNED_SHARE * width * height:
-        own = 1 / min(_pixel_sides(max(images, key=_area)))
-        is_wanted = own * _POINTS >= LEAST_OWN_DPI or width * height * scale**2 > _LARGE_RENDERING
-        if is_wanted and width * height * own**2 <= MAX_PIXELS:
+        layers = _text_layers(images, mask_size, _LEAST_LAYER_SHARE * width * height)
+        ground = 1 / min(_pixel_sides(max(images, key=_area)))
+        fitting = [own for own in (ground, *layers) if width * height * own**2 <= MAX_PIXELS]
+        own = max(fitting, default=scale)
+        if own * _POINTS >= LEAST_OWN_DPI or width * height * scale**2 > _LARGE_RENDERING:
             scale = own
     size = max(1, round(width * scale)), max(1, round(height * scale))
     check_size(*size)
@@ -145,6 +172,7 @@ def _rendered(page: pdfium.PdfPage, width: int, height: int) -> Grey:
     try:
         bitmap.fill_rect(_WHITE, 0, 0, width, height)
         raw.FPDF_RenderPageBitmap(bitmap, page, 0, 0, width, height, 0, raw.FPDF_ANNOT)
+        draw_fields(page, bitmap)
         return grey_of_samples(np.asarray(bitmap.to_numpy()), "BGR")
     finally:
         bitmap.close()
