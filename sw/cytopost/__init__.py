@@ -5,12 +5,16 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from cytopost import errors, morphology, words
-    from cytopost.pipeline import read
+    from cytopost.pipeline import read, read_pages
     from cytopost.types import Reading
 
-__all__ = ["Reading", "errors", "morphology", "read", "words"]
+__all__ = ["Reading", "errors", "morphology", "read", "read_pages", "words"]
 
-_HOMES = {"Reading": "cytopost.types", "read": "cytopost.pipeline"}
+_HOMES = {
+    "Reading": "cytopost.types",
+    "read": "cytopost.pipeline",
+    "read_pages": "cytopost.pipeline",
+}
 
 
 def __getattr__(name: str) -> object:

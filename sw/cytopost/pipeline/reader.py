@@ -1,17 +1,15 @@
-"""From a source to readings."""
+"""From a grey page to its reading."""
 
 import os
-from dataclasses import replace
 
 from cytopost.decision import open_directory
 from cytopost.devices import open_device
-from cytopost.errors import InputError, UsageError
-from cytopost.intake import Source, open_document, source_name
+from cytopost.errors import UsageError
 from cytopost.methods.registry import load_method
 from cytopost.pipeline.address import ReadOptions
 from cytopost.pipeline.piece import read_page
 from cytopost.pipeline.trace import Trace
-from cytopost.types import Grey, Reading
+from cytopost.types import Grey
 
 
 class Reader:
@@ -41,38 +39,3 @@ class Reader:
     def trace(self, page: Grey) -> Trace:
         """The page's reading, with no file or page number yet, and how it came about."""
         return read_page(page, self.options)
-
-
-def read(
-    source: Source,
-    *,
-    device: str = "cpu",
-    method: str = "auto",
-    field: bool = False,
-    min_confidence: float | None = None,
-    directory: str | os.PathLike[str] | None = None,
-) -> Reading:
-    """Read the ZIP of a piece of mail or a cropped block: a path, bytes, PIL image or array.
-
-    With `field`, the image is one cropped number of any length, and the answer is `digits`.
-    `min_confidence` defaults to the method's own. `directory` names a CSV file of ZIPs, cities and
-    states, to use in place of the national directory.
-
-    Of a file with several pages, this reads the first. A source that cannot be decoded gives a
-    reading with status "error". A bad argument raises `UsageError`, a bad directory `InputError`,
-    and a device that cannot run the image `DeviceError`.
-    """
-    reader = Reader(
-        device=device,
-        method=method,
-        field=field,
-        min_confidence=min_confidence,
-        directory=directory,
-    )
-    name = source_name(source)
-    try:
-        with open_document(source) as document:
-            page = document.page(1)
-    except InputError as error:
-        return Reading(file=name, status="error", reason_code="error", reason=str(error))
-    return replace(reader.trace(page).reading, file=name)
