@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from cytopost.batch import Label, Outcome, load_labels, summarise
+from cytopost.batch import Label, LabelledReading, load_labels, summarise
 from cytopost.errors import InputError
 from cytopost.types import Candidate, Reading
 
@@ -68,7 +68,7 @@ def outcome(truth, code, confidence, kind):
         confidence=confidence,
         candidates=(Candidate(code, confidence),),
     )
-    return Outcome(Label(Path("a.png"), truth, kind), reading)
+    return LabelledReading(Label(Path("a.png"), truth, kind), reading)
 
 
 def test_counts_by_kind_and_along_the_curve():
@@ -78,7 +78,9 @@ def test_counts_by_kind_and_along_the_curve():
             outcome("27101", "27102", 0.92, "pen"),
             outcome("27101", "27101", 0.65, "pen"),
             outcome(None, "27101", 0.55, "print"),
-            Outcome(Label(Path("b.png"), "27101", None), Reading(status="error", reason="empty")),
+            LabelledReading(
+                Label(Path("b.png"), "27101", None), Reading(status="error", reason="empty")
+            ),
         ]
     )
 

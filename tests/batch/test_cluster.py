@@ -139,12 +139,12 @@ def test_unfit_clusters_are_refused(dask, tmp_path, monkeypatch, capsys):
     dask.worker(path=dask.bare)
     assert "has no Cytopost" in refusal()
     with monkeypatch.context() as late:
-        late.setattr(module.Cluster, "_check_versions", lambda self: None)
+        late.setattr(module.DaskPool, "_check_versions", lambda self: None)
         assert "a worker cannot load Cytopost" in refusal()
     (dask.bare / "cytopost-0.0.1.dist-info").mkdir()
     (dask.bare / "cytopost-0.0.1.dist-info/METADATA").write_text("Name: cytopost\nVersion: 0.0.1\n")
     assert "has Cytopost 0.0.1" in refusal()
-    monkeypatch.setattr(module.Cluster, "_check_versions", lambda self: None)
+    monkeypatch.setattr(module.DaskPool, "_check_versions", lambda self: None)
     assert "a worker has Cytopost 0.0.1" in refusal()
 
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import binomtest
 
-from cytopost.batch import Label, Outcome
+from cytopost.batch import Label, LabelledReading
 from cytopost.batch.blame import lost_at
 from cytopost.batch.evaluation import trade_off
 from cytopost.batch.intervals import exact_interval
@@ -45,7 +45,7 @@ def test_the_curve_has_a_point_for_each_threshold():
     def outcome(code, confidence):
         best = (Candidate(code, confidence),)
         reading = Reading(status="rejected", confidence=confidence, candidates=best)
-        return Outcome(Label(Path("a"), "1", None), reading)
+        return LabelledReading(Label(Path("a"), "1", None), reading)
 
     outcomes = [outcome("1", 0.5), outcome("1", 0.9), outcome("2", 0.7), outcome("1", 0.7)]
     assert trade_off(outcomes) == [(0, 0), (0, 0.25), (0.25, 0.5), (0.25, 0.75)]

@@ -16,7 +16,7 @@ from cytopost.batch import inputs
 from cytopost.batch.pool import in_order
 from cytopost.batch.results import load_results
 from cytopost.batch.results_file import ResultsFile
-from cytopost.cli.main import VERBS, main
+from cytopost.cli.main import COMMANDS, main
 
 LABEL = next(csv.DictReader((SAMPLES / "labels.csv").read_text().splitlines()))
 SAMPLE = str(SAMPLES / LABEL["file"])
@@ -215,13 +215,13 @@ def test_a_job_holds_only_a_few_tasks_at_once():
     assert number == 49
 
 
-@pytest.mark.parametrize("verb", VERBS)
-def test_each_verbs_help_has_an_example_that_parses(capsys, monkeypatch, verb):
+@pytest.mark.parametrize("name", COMMANDS)
+def test_each_commands_help_has_an_example_that_parses(capsys, monkeypatch, name):
     with pytest.raises(SystemExit):
-        main([verb, "--help"])
+        main([name, "--help"])
     examples = capsys.readouterr().out.partition("example:\n")[2].splitlines()
     commands = [shlex.split(line, comments=True) for line in examples]
-    own = [words[1:] for words in commands if words[:2] == ["cytopost", verb]]
+    own = [words[1:] for words in commands if words[:2] == ["cytopost", name]]
     assert own
-    monkeypatch.setattr(f"cytopost.cli.{verb}.run", lambda arguments: 42)
+    monkeypatch.setattr(f"cytopost.cli.{name}.run", lambda arguments: 42)
     assert {main(words) for words in own} == {42}

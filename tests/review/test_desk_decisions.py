@@ -10,8 +10,8 @@ from PIL import Image
 
 from cytopost.batch.results import csv_header, csv_line
 from cytopost.errors import InputError, UsageError
-from cytopost.review.desk.finder import Finder
-from cytopost.review.desk.ledger import Conflict, Ledger, Unlisted
+from cytopost.review.desk.image_finder import ImageFinder
+from cytopost.review.desk.review_state import Conflict, ReviewState, Unlisted
 from desks import (
     LIGNUM,
     LOS_GATOS,
@@ -39,7 +39,7 @@ VERSION_1 = """\
 
 
 def standing(results):
-    return {reject.name.file: d.answer for reject, d in Ledger(results).decided()}
+    return {reject.name.file: d.answer for reject, d in ReviewState(results).decided()}
 
 
 def test_decisions_of_version_1_still_open(tmp_path):
@@ -57,9 +57,9 @@ def test_a_journal_cut_at_any_byte_keeps_its_whole_lines_and_goes_on(tmp_path, m
     for size in range(len(whole) + 1):
         journal.write_bytes(whole[:size])
         kept = dict([("a.png", LOS_GATOS), ("b.png", LIGNUM)][: whole[:size].count(b"}")])
-        ledger = Ledger(results)
-        assert len(ledger.decided()) == len(kept)
-        ledger.decide(ledger.batch.rejects[2], WILMINGTON)
+        review = ReviewState(results)
+        assert len(review.decided()) == len(kept)
+        review.decide(review.batch.rejects[2], WILMINGTON)
         assert answers(results) == {**kept, "c.png": WILMINGTON}
 
 
@@ -79,7 +79,7 @@ def test_a_damaged_or_later_line_is_refused_by_number(tmp_path, line, cause):
     with decide(results, LOS_GATOS).journal.path.open("ab") as stream:
         stream.write(line + b"\n")
     with pytest.raises(InputError, match=f"line 2: {cause}"):
-        Ledger(results)
+        ReviewState(results)
 
 
 def test_a_decision_counts_only_once_it_is_synced(tmp_path, monkeypatch):
@@ -87,22 +87,22 @@ def test_a_decision_counts_only_once_it_is_synced(tmp_path, monkeypatch):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     results = rejects(tmp_path)
-    ledger = decide(results, LOS_GATOS)
+    review = decide(results, LOS_GATOS)
     with monkeypatch.context() as patch, pytest.raises(InputError, match="No space left"):
         patch.setattr(os, "fsync", full)
-        ledger.decide(ledger.batch.rejects[1], LIGNUM)
-    assert len(ledger.decided()) == 1
+        review.decide(review.batch.rejects[1], LIGNUM)
+    assert len(review.decided()) == 1
     assert answers(results) == {"a.png": LOS_GATOS}
-    ledger.decide(ledger.batch.rejects[1], WILMINGTON)
+    review.decide(review.batch.rejects[1], WILMINGTON)
     assert answers(results) == {"a.png": LOS_GATOS, "b.png": WILMINGTON}
 
 
 def test_random_work_at_two_desks_with_restarts_matches_a_dictionary(tmp_path):
     results, rng, model = rejects(tmp_path), random.Random(6), {}
     before = results.read_bytes()
-    desks = [Ledger(results), Ledger(results)]
+    desks = [ReviewState(results), ReviewState(results)]
     for _ in range(150):
-        desks[0] = Ledger(results) if rng.random() < 0.2 else desks[0]
+        desks[0] = ReviewState(results) if rng.random() < 0.2 else desks[0]
         desk = rng.choice(desks)
         reject, answer = rng.choice(desk.batch.rejects), rng.choice([LIGNUM, "950331234", ""])
         if rng.random() < 0.4:
@@ -122,10 +122,10 @@ def test_desks_that_race_decide_each_piece_once(tmp_path):
     results = write_results(tmp_path, [result(f"{n}.png") for n in range(40)])
 
     def work(answer):
-        ledger, won = Ledger(results), {}
-        for reject in ledger.batch.rejects:
+        review, won = ReviewState(results), {}
+        for reject in review.batch.rejects:
             try:
-                ledger.decide(reject, answer)
+                review.decide(reject, answer)
             except Conflict:
                 continue
             won[reject.name.file] = answer
@@ -140,10 +140,10 @@ def test_desks_that_race_decide_each_piece_once(tmp_path):
 
 def test_decisions_stay_with_their_pieces_when_the_results_grow(tmp_path):
     results = write_results(tmp_path, [result("-"), result("-"), result("scan.tif", page=2)])
-    ledger = decide(results, LOS_GATOS, LIGNUM, WILMINGTON)
+    review = decide(results, LOS_GATOS, LIGNUM, WILMINGTON)
     write_results(tmp_path, [result("scan.tif", page=3), result("-")], "a")
-    ledger.reload()
-    for one in ledger, Ledger(results):
+    review.reload()
+    for one in review, ReviewState(results):
         rows = [(reject.row, decision.zip) for reject, decision in one.decided()]
         assert rows == [(0, LOS_GATOS), (1, LIGNUM), (2, WILMINGTON)]
         assert [reject.row for reject in one.waiting(4)] == [4, 3]
@@ -169,11 +169,11 @@ def test_only_five_or_nine_digits_are_a_zip(tmp_path, answer):
 
 def test_the_directory_decides_what_needs_confirming(tmp_path):
     (tmp_path / "own.csv").write_text(f"zip,city,state\n{UNLISTED},Nowhere,KS\n")
-    ledger = Ledger(rejects(tmp_path), directory=tmp_path / "own.csv")
+    review = ReviewState(rejects(tmp_path), directory=tmp_path / "own.csv")
     with pytest.raises(Unlisted):
-        ledger.decide(ledger.batch.rejects[0], LOS_GATOS)
-    ledger.decide(ledger.batch.rejects[0], UNLISTED)
-    assert [decision.city for _, decision in ledger.decided()] == ["Nowhere"]
+        review.decide(review.batch.rejects[0], LOS_GATOS)
+    review.decide(review.batch.rejects[0], UNLISTED)
+    assert [decision.city for _, decision in review.decided()] == ["Nowhere"]
 
 
 def test_images_are_sought_by_the_results_in_the_working_folder_and_where_told(
@@ -185,13 +185,13 @@ def test_images_are_sought_by_the_results_in_the_working_folder_and_where_told(
     monkeypatch.chdir(tmp_path / "work")
     Path("-").touch()
     results = tmp_path / "out/results.jsonl"
-    finder = Finder(results, [])
+    finder = ImageFinder(results, [])
     assert finder.find("near.png") == tmp_path / "out/near.png"
     assert finder.find("in/here.png") == finder.find("in\\here.png") == Path.cwd() / "in/here.png"
     assert [finder.find(name) for name in ("-", "in", "", "a\0", "x" * 5000)] == [None] * 5
     names = ["/old/day/a/1.png", "/old/day/b/2.png"]
-    finder = Finder(results, names, tmp_path / "moved")
+    finder = ImageFinder(results, names, tmp_path / "moved")
     assert list(map(finder.find, names)) == [tmp_path / "moved/a/1.png", None]
     shutil.rmtree(tmp_path / "moved")
     with pytest.raises(InputError, match="no such folder"):
-        Finder(results, names, tmp_path / "moved")
+        ImageFinder(results, names, tmp_path / "moved")

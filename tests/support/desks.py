@@ -8,7 +8,7 @@ from types import SimpleNamespace
 from cytopost.cli.output import save
 from cytopost.review.desk.app import create_app
 from cytopost.review.desk.export import Exporter
-from cytopost.review.desk.ledger import Ledger
+from cytopost.review.desk.review_state import ReviewState
 from cytopost.review.desk.views import Views
 from cytopost.types import Reading
 
@@ -67,10 +67,10 @@ def answers(results):
 
 def decide(results, *given, **options):
     """Give the first rejects these answers."""
-    ledger = Ledger(results, **options)
-    for reject, answer in zip(ledger.batch.rejects, given, strict=False):
-        ledger.decide(reject, answer, confirmed=True)
-    return ledger
+    review = ReviewState(results, **options)
+    for reject, answer in zip(review.batch.rejects, given, strict=False):
+        review.decide(reject, answer, confirmed=True)
+    return review
 
 
 def reader_finding(area=None):
@@ -78,5 +78,5 @@ def reader_finding(area=None):
 
 
 def desk_app(results, port, reader=None):
-    ledger = Ledger(results)
-    return create_app(ledger, Views(reader or reader_finding()), Exporter(ledger, None, save), port)
+    review = ReviewState(results)
+    return create_app(review, Views(reader or reader_finding()), Exporter(review, None, save), port)

@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from cytopost.batch.evaluation import Outcome as Outcome
+    from cytopost.batch.evaluation import LabelledReading as LabelledReading
     from cytopost.batch.evaluation import evaluate as evaluate
     from cytopost.batch.evaluation import summarise as summarise
     from cytopost.batch.labels import Label as Label
@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 __all__: list[str] = []
 
 _HOMES = {
-    **dict.fromkeys(("Outcome", "evaluate", "summarise"), "evaluation"),
+    **dict.fromkeys(("LabelledReading", "evaluate", "summarise"), "evaluation"),
     **dict.fromkeys(("Label", "load_labels"), "labels"),
 }
 

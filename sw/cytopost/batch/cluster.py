@@ -13,7 +13,7 @@ from typing import Any
 
 from cytopost.batch.pool import Promise
 from cytopost.batch.remote import pack, pack_settings, unpack
-from cytopost.batch.tasks import Answer, Settings, Shelf, Task, cause_of, count_pages
+from cytopost.batch.tasks import FileCache, JobSettings, Task, TaskResult, cause_of, count_pages
 from cytopost.errors import CytopostError, DeviceError, UsageError
 from cytopost.support import extras
 
@@ -27,12 +27,12 @@ MAX_INLINE_BYTES = 4096
 """Larger settings go to each worker once, not with each page."""
 
 
-class Cluster:
+class DaskPool:
     """The workers of the scheduler at `address`, as they come and go."""
 
-    def __init__(self, settings: Settings, address: str) -> None:
+    def __init__(self, settings: JobSettings, address: str) -> None:
         self._dask = extras.load("distributed", "--cluster", "cluster")
-        self._address, self._shelf = address, Shelf()
+        self._address, self._file_cache = address, FileCache()
         self._version = metadata.version("cytopost")
         self._entry = _entry_point()
         self._pending: set[Any] = set()
@@ -70,7 +70,7 @@ class Cluster:
 
     def close(self) -> None:
         """See `Pool`. The cluster itself goes on."""
-        self._shelf.close()
+        self._file_cache.close()
         with contextlib.suppress(OSError, CancelledError):
             self._client.close(timeout=ANSWER_SECONDS)
 
@@ -92,9 +92,9 @@ class Cluster:
     def _self_contained(self, task: Task) -> Task:
         """A file of one page travels as it is; of any other, the page's pixels do."""
         source = task.source
-        if isinstance(source, str) and self._shelf.document(source).pages == 1:
+        if isinstance(source, str) and self._file_cache.document(source).pages == 1:
             return replace(task, source=Path(source).read_bytes())
-        return replace(task, source=self._shelf.page(task))
+        return replace(task, source=self._file_cache.page(task))
 
     def _send(self, parcel: bytes) -> Any:
         with self._reaching():
@@ -103,7 +103,7 @@ class Cluster:
         self._pending.add(future)
         return future
 
-    def _await(self, task: Task, parcel: bytes, future: Any) -> Answer:
+    def _await(self, task: Task, parcel: bytes, future: Any) -> TaskResult:
         answer = self._answer(future)
         if answer is None:
             # Dask blames all the tasks that a dead worker held. Alone, only the cause dies again.
@@ -112,13 +112,13 @@ class Cluster:
             answer = self._answer(self._send(parcel))
         return answer or task.failed("workers of the cluster died while reading it")
 
-    def _answer(self, future: Any) -> Answer | None:
+    def _answer(self, future: Any) -> TaskResult | None:
         """None if Dask gave up on it, for the workers that died."""
         self._wait(future)
         self._pending.remove(future)
         with self._reaching():
             try:
-                answer: Answer | CytopostError = unpack(future.result())
+                answer: TaskResult | CytopostError = unpack(future.result())
             except self._dask.KilledWorker:
                 return None
         if isinstance(answer, CytopostError):

@@ -12,7 +12,7 @@ from cytopost.batch.intervals import exact_interval
 from cytopost.batch.labels import Label
 from cytopost.batch.plot import Point
 from cytopost.batch.pool import in_order
-from cytopost.batch.tasks import Settings, Task
+from cytopost.batch.tasks import JobSettings, Task
 from cytopost.batch.workers import open_pool
 from cytopost.decision import open_directory
 from cytopost.types import Reading
@@ -22,7 +22,7 @@ VERDICTS = ("right", "wrong", "rejected", "errors")
 
 
 @dataclass(frozen=True)
-class Outcome:
+class LabelledReading:
     """A label, and what was read."""
 
     label: Label
@@ -44,22 +44,24 @@ class Outcome:
         return "right" if code == self.label.answer else "wrong"
 
 
-def evaluate(labels: Iterable[Label], *, jobs: int | None = 1, **options: Any) -> Iterator[Outcome]:
+def evaluate(
+    labels: Iterable[Label], *, jobs: int | None = 1, **options: Any
+) -> Iterator[LabelledReading]:
     """Read each labelled page, with the options of `read`; `jobs` is as for `open_pool`."""
     labels = list(labels)
     directory = None if options.get("field") else open_directory(options.get("directory"))
     tasks = (Task(str(label.path), str(label.path), label.page) for label in labels)
-    with closing(open_pool(Settings(options), len(labels), jobs)) as pool:
+    with closing(open_pool(JobSettings(options), len(labels), jobs)) as pool:
         for label, (_, answer) in zip(labels, in_order(pool, tasks), strict=True):
             assert answer.reading
-            outcome = Outcome(label, answer.reading)
+            outcome = LabelledReading(label, answer.reading)
             due = "right" if label.answer else "rejected"
             if outcome.verdict() != due:
                 outcome = replace(outcome, lost_at=lost_at(label, outcome.reading, directory))
             yield outcome
 
 
-def trade_off(outcomes: Sequence[Outcome]) -> list[Point]:
+def trade_off(outcomes: Sequence[LabelledReading]) -> list[Point]:
     """The shares wrong and right at every threshold that changes them, from the highest."""
     counts: Counter[str] = Counter()
     points = {math.inf: (0.0, 0.0)}
@@ -70,17 +72,17 @@ def trade_off(outcomes: Sequence[Outcome]) -> list[Point]:
     return list(points.values())
 
 
-def by_kind(outcomes: Sequence[Outcome]) -> dict[str, list[Outcome]]:
+def by_kind(outcomes: Sequence[LabelledReading]) -> dict[str, list[LabelledReading]]:
     """The outcomes whose label has a kind."""
     kinds = sorted({outcome.label.kind for outcome in outcomes if outcome.label.kind})
     return {kind: [outcome for outcome in outcomes if outcome.label.kind == kind] for kind in kinds}
 
 
-def summarise(outcomes: Sequence[Outcome]) -> dict[str, Any]:
+def summarise(outcomes: Sequence[LabelledReading]) -> dict[str, Any]:
     """The counts and curve of all outcomes, the same for each kind, and the misses."""
     return {
-        **_tally(outcomes),
-        "kinds": {kind: _tally(some) for kind, some in by_kind(outcomes).items()},
+        **_counts(outcomes),
+        "kinds": {kind: _counts(some) for kind, some in by_kind(outcomes).items()},
         "misses": [
             {
                 "verdict": outcome.verdict(),
@@ -94,7 +96,7 @@ def summarise(outcomes: Sequence[Outcome]) -> dict[str, Any]:
     }
 
 
-def _tally(outcomes: Sequence[Outcome]) -> dict[str, Any]:
+def _counts(outcomes: Sequence[LabelledReading]) -> dict[str, Any]:
     def counts(min_confidence: float | None) -> dict[str, int]:
         counted = Counter(outcome.verdict(min_confidence) for outcome in outcomes)
         return {verdict: counted[verdict] for verdict in VERDICTS}

@@ -14,7 +14,7 @@ def exact_interval(count: int, total: int) -> tuple[float, float]:
 
 
 def _lowest_rate(count: int, total: int) -> float:
-    """The rate under which `count` or more has half the chance that `LEVEL` leaves."""
+    """The rate under which `count` or more has half the probability that `LEVEL` leaves."""
     if count == 0:
         return 0.0
     counts = np.arange(count, total + 1)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 from cytopost.batch.names import file_key
 from cytopost.batch.pool import Pool, in_order
-from cytopost.batch.tasks import Answer, Task
+from cytopost.batch.tasks import Task, TaskResult
 from cytopost.errors import InputError
 
 Done = Counter[tuple[str, int]]
@@ -18,7 +18,7 @@ def read_files(
     done: Done,
     counted: Callable[[int], None],
     note: Callable[[str], None],
-) -> Iterator[Answer]:
+) -> Iterator[TaskResult]:
     """An answer for each page that is not in `done`, which is used up.
 
     `counted` hears how many pages of each file are to be read. Workers do the counting too, so

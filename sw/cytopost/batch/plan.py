@@ -51,7 +51,7 @@ class Range(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
+class SortPlan:
     """Where each piece goes."""
 
     ranges: tuple[Range, ...]
@@ -72,7 +72,7 @@ class Plan:
         return self.other_bin
 
 
-def load_plan(path: str | os.PathLike[str]) -> Plan:
+def load_plan(path: str | os.PathLike[str]) -> SortPlan:
     """The plan in a CSV file; an `InputError` names the line that is wrong."""
     rows = read_table(Path(path), ("from", "bin"), HEADERS, single=["to"])
     named: dict[str, tuple[str, int]] = {}
@@ -96,7 +96,7 @@ def load_plan(path: str | os.PathLike[str]) -> Plan:
         raise InputError(f"{path}: no range is listed")
     reject = named.get("reject", (REJECT_BIN,))[0]
     other = named.get("other", (reject,))[0]
-    return Plan(tuple(ranges), reject, other, tuple(f"{path}, {note}" for note in notes))
+    return SortPlan(tuple(ranges), reject, other, tuple(f"{path}, {note}" for note in notes))
 
 
 def _role(line: int, row: dict[str, str]) -> str | None:

@@ -4,9 +4,9 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from typing import Protocol
 
-from cytopost.batch.tasks import Answer, Clerk, Settings, Task
+from cytopost.batch.tasks import JobSettings, Task, TaskResult, Worker
 
-Promise = Callable[[], Answer]
+Promise = Callable[[], TaskResult]
 """Waits for a task's answer; it is called once."""
 
 
@@ -29,19 +29,19 @@ class ThisProcess:
 
     ahead = 1
 
-    def __init__(self, settings: Settings) -> None:
-        self._clerk = Clerk(settings)
+    def __init__(self, settings: JobSettings) -> None:
+        self._worker = Worker(settings)
 
     def submit(self, task: Task) -> Promise:
         """See `Pool`."""
-        return lambda: self._clerk.do(task)
+        return lambda: self._worker.do(task)
 
     def close(self) -> None:
         """See `Pool`."""
-        self._clerk.shelf.close()
+        self._worker.file_cache.close()
 
 
-def in_order(pool: Pool, tasks: Iterable[Task]) -> Iterator[tuple[Task, Answer]]:
+def in_order(pool: Pool, tasks: Iterable[Task]) -> Iterator[tuple[Task, TaskResult]]:
     """Each task with its answer, taking no more of `tasks` than the pool needs."""
     promised: deque[tuple[Task, Promise]] = deque()
     for task in tasks:

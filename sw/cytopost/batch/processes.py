@@ -20,7 +20,7 @@ from pathlib import Path
 import cv2
 
 from cytopost.batch.pool import Promise
-from cytopost.batch.tasks import Answer, Clerk, Settings, Task
+from cytopost.batch.tasks import JobSettings, Task, TaskResult, Worker
 from cytopost.errors import CytopostError, DeviceError
 
 AHEAD_A_WORKER = 16
@@ -41,13 +41,13 @@ def can_fork(device: str) -> bool:
 @dataclass(eq=False)
 class _Ticket:
     task: Task
-    answer: Answer | CytopostError | None = None
+    answer: TaskResult | CytopostError | None = None
     tries: int = 0
     death: str | None = None
 
 
 @dataclass(eq=False)
-class _Worker:
+class _Child:
     process: BaseProcess
     started: bool = False
     ticket: _Ticket | None = None
@@ -56,10 +56,10 @@ class _Worker:
 class Processes:
     """Up to `most` workers; another starts while more than `backlog` tasks wait for each."""
 
-    def __init__(self, settings: Settings, most: int, backlog: int = 0) -> None:
+    def __init__(self, settings: JobSettings, most: int, backlog: int = 0) -> None:
         self.ahead = AHEAD_A_WORKER * most
         self._settings, self._most, self._backlog = settings, most, backlog
-        self._workers: dict[Connection, _Worker] = {}
+        self._workers: dict[Connection, _Child] = {}
         self._waiting: deque[_Ticket] = deque()
         self._false_starts = 0
 
@@ -71,12 +71,12 @@ class Processes:
 
     def close(self) -> None:
         """See `Pool`. Workers write nothing, so they can simply be killed."""
-        for worker in self._workers.values():
-            worker.process.kill()
+        for child in self._workers.values():
+            child.process.kill()
         for pipe in list(self._workers):
             self._bury(pipe)
 
-    def _await(self, ticket: _Ticket) -> Answer:
+    def _await(self, ticket: _Ticket) -> TaskResult:
         self._collect(0)
         self._hand_out()
         while ticket.answer is None:
@@ -89,11 +89,11 @@ class Processes:
         return ticket.answer
 
     def _hand_out(self) -> None:
-        for pipe, worker in self._workers.items():
-            if self._waiting and worker.started and not worker.ticket:
-                worker.ticket = self._waiting.popleft()
+        for pipe, child in self._workers.items():
+            if self._waiting and child.started and not child.ticket:
+                child.ticket = self._waiting.popleft()
                 with contextlib.suppress(OSError):  # its death shows when the pipe is read
-                    pipe.send(worker.ticket.task)
+                    pipe.send(child.ticket.task)
         while len(self._workers) < self._most:
             unclaimed = len(self._waiting) - sum(not w.started for w in self._workers.values())
             if unclaimed <= self._backlog * len(self._workers):
@@ -103,23 +103,23 @@ class Processes:
     def _collect(self, timeout: float | None) -> None:
         ready = wait(list(self._workers), timeout)
         for pipe in [pipe for pipe in self._workers if pipe in ready]:
-            worker = self._workers[pipe]
+            child = self._workers[pipe]
             try:
                 answer = pipe.recv()
             except (EOFError, OSError):
-                self._mourn(worker, self._bury(pipe))
+                self._mourn(child, self._bury(pipe))
                 continue
-            if worker.ticket:
-                worker.ticket.answer, worker.ticket = answer, None
+            if child.ticket:
+                child.ticket.answer, child.ticket = answer, None
             else:
-                worker.started, self._false_starts = True, 0
+                child.started, self._false_starts = True, 0
 
-    def _mourn(self, worker: _Worker, end: str) -> None:
-        if not worker.started:
+    def _mourn(self, child: _Child, end: str) -> None:
+        if not child.started:
             self._false_starts += 1
             if self._false_starts >= MAX_FALSE_STARTS * self._most:
                 raise DeviceError(f"workers die as they start ({end})")
-        if ticket := worker.ticket:
+        if ticket := child.ticket:
             ticket.tries += 1
             ticket.death = f"a worker died while reading it ({end})"
             if ticket.tries < TRIES:
@@ -145,7 +145,7 @@ class Processes:
         process = context.Process(target=_serve, args=(theirs, self._settings), daemon=True)
         with theirs, _inheritance():
             process.start()
-            self._workers[ours] = _Worker(process)
+            self._workers[ours] = _Child(process)
 
 
 def _spawning() -> multiprocessing.context.SpawnContext:
@@ -170,19 +170,19 @@ def _inheritance() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
-def _serve(pipe: Connection, settings: Settings) -> None:
+def _serve(pipe: Connection, settings: JobSettings) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's business
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOPPING)
     threading.Thread(target=_leave_with_parent, daemon=True).start()
     cv2.setNumThreads(1)
-    clerk = None
+    worker = None
     with contextlib.suppress(EOFError, ConnectionError):
         pipe.send(None)
         while task := pipe.recv():
             try:
-                clerk = clerk or Clerk(settings)
-                pipe.send(clerk.do(task))
+                worker = worker or Worker(settings)
+                pipe.send(worker.do(task))
             except CytopostError as error:
                 pipe.send(error)
 

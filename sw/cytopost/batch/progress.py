@@ -29,7 +29,7 @@ def describe(reading: Reading) -> str:
     return printable(f"{place}: {result}")
 
 
-class Progress:
+class JobProgress:
     """Counts results. A file stands for one page until it has been `counted`."""
 
     def __init__(self, files: int) -> None:

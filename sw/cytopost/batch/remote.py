@@ -11,10 +11,10 @@ from typing import Any
 
 import cv2
 
-from cytopost.batch.tasks import Clerk, Settings
+from cytopost.batch.tasks import JobSettings, Worker
 from cytopost.errors import CytopostError
 
-_TURN = threading.Lock()  # a worker may have several threads, and a clerk serves one
+_TURN = threading.Lock()  # Dask may run several threads, and a `Worker` serves one
 
 
 def pack(value: Any) -> bytes:
@@ -27,7 +27,7 @@ def unpack(packed: bytes) -> Any:
     return pickle.loads(zlib.decompress(packed))
 
 
-def pack_settings(settings: Settings) -> bytes:
+def pack_settings(settings: JobSettings) -> bytes:
     """With the content of the ZIP directory that they name."""
     directory = settings.options.get("directory")
     return pack((settings, None if directory is None else Path(directory).read_bytes()))
@@ -37,21 +37,21 @@ def serve(settings: bytes, task: bytes) -> bytes:
     """The packed answer, or the error that ends the job."""
     with _TURN:
         try:
-            clerk = _clerk(settings)
-            answer = clerk.do(unpack(task))
+            worker = _worker(settings)
+            answer = worker.do(unpack(task))
         except CytopostError as error:
             return pack(error)
-        clerk.shelf.close()
+        worker.file_cache.close()
         return pack(answer)
 
 
 @functools.lru_cache(maxsize=2)
-def _clerk(packed: bytes) -> Clerk:
+def _worker(packed: bytes) -> Worker:
     cv2.setNumThreads(1)
     settings, directory = unpack(packed)
     if directory is None:
-        return Clerk(settings)
+        return Worker(settings)
     with tempfile.TemporaryDirectory(prefix="cytopost-") as folder:
         path = Path(folder, "directory.csv")
         path.write_bytes(directory)
-        return Clerk(replace(settings, options={**settings.options, "directory": path}))
+        return Worker(replace(settings, options={**settings.options, "directory": path}))

@@ -30,7 +30,7 @@ def _is_digits(value: Any, count: str) -> bool:
     return isinstance(value, str) and bool(re.fullmatch(f"[0-9]{count}", value))
 
 
-def _is_chance(value: Any) -> bool:
+def _is_probability(value: Any) -> bool:
     return type(value) in (int, float) and 0 <= value <= 1
 
 
@@ -42,7 +42,7 @@ def _is_candidate(value: Any) -> bool:
     return (
         isinstance(value, dict)
         and isinstance(value.get("zip"), str)
-        and _is_chance(value.get("confidence"))
+        and _is_probability(value.get("confidence"))
     )
 
 
@@ -50,7 +50,7 @@ def _is_address(value: Any) -> bool:
     return (
         isinstance(value, dict)
         and isinstance(value.get("role"), str)
-        and _is_chance(value.get("probability"))
+        and _is_probability(value.get("probability"))
         and value.get("rotation") in (0, 90, 180, 270)
         and _is_box(value.get("box"))
         and _is_text(value.get("zip", 0))
@@ -66,7 +66,7 @@ _CHECKS: dict[str, Callable[[Any], bool]] = {
     "city": _is_text,
     "state": _is_text,
     "digits": _is_text,
-    "confidence": _is_chance,
+    "confidence": _is_probability,
     "box": lambda value: value is None or _is_box(value),
     "candidates": lambda value: isinstance(value, list) and all(map(_is_candidate, value)),
     "bin": _is_text,
@@ -227,7 +227,7 @@ def _csv_parser(header: str) -> Callable[[str], Result] | None:
 def _from_cell(key: str, cell: str) -> Any:
     if key == "candidates":
         pairs = [pair.partition("=") for pair in cell.split()]
-        return [{"zip": code, "confidence": _number(chance)} for code, _, chance in pairs]
+        return [{"zip": code, "confidence": _number(probability)} for code, _, probability in pairs]
     if key == "addresses":
         return [_address_from(part) for part in cell.split("|") if part.strip()]
     if not cell:

@@ -5,25 +5,29 @@ from collections.abc import Iterable, Sequence
 
 from cytopost.batch.job import Done
 from cytopost.batch.names import file_key
-from cytopost.batch.plan import Plan
-from cytopost.batch.progress import Progress
+from cytopost.batch.plan import SortPlan
+from cytopost.batch.progress import JobProgress
 from cytopost.batch.results import Result
 from cytopost.errors import InputError
 
 
 def take_up(
-    name: str, earlier: Iterable[Result], files: Sequence[str], plan: Plan | None, tally: Progress
+    name: str,
+    earlier: Iterable[Result],
+    files: Sequence[str],
+    plan: SortPlan | None,
+    progress: JobProgress,
 ) -> Done:
-    """The pages that have results in the file `name`; `tally` counts them."""
+    """The pages that have results in the file `name`; `progress` counts them."""
     done: Done = Counter()
     for result in earlier:
         if result.get("bin") != (plan.bin_of(result["zip"]) if plan else None):
             made = "another" if plan and "bin" in result else "no" if plan else "a"
             raise InputError(f"{name} cannot be resumed: it was begun with {made} --plan")
         done[file_key(result["file"]), result["page"]] += 1
-        tally.carry(result["status"])
+        progress.carry(result["status"])
     if strangers := {key for key, _ in done} - set(map(file_key, files)):
-        tally.note(
+        progress.note(
             f"{name} also keeps results of files that are not in this job:"
             f" {len(strangers):,}, such as {min(strangers)}"
         )

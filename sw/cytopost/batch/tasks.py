@@ -17,7 +17,7 @@ MAX_CAUSE = 300
 
 
 @dataclass(frozen=True)
-class Settings:
+class JobSettings:
     """What every worker of a job needs."""
 
     options: Mapping[str, Any]
@@ -34,14 +34,14 @@ class Task:
     """A path or a file's content, the page itself, or why there is none."""
     page: int | None = None
 
-    def failed(self, cause: str) -> "Answer":
+    def failed(self, cause: str) -> "TaskResult":
         """The answer that says why this could not be done."""
         reading = Reading(status="error", reason_code="error", reason=cause)
-        return Answer(replace(reading, file=self.name, page=self.page or 1))
+        return TaskResult(replace(reading, file=self.name, page=self.page or 1))
 
 
 @dataclass(frozen=True)
-class Answer:
+class TaskResult:
     """A page's reading, or a file's count of pages."""
 
     reading: Reading | None = None
@@ -60,18 +60,18 @@ def cause_of(error: Exception) -> str:
     return f"an internal error ({error!r:.{MAX_CAUSE}})"
 
 
-def count_pages(task: Task) -> Answer:
+def count_pages(task: Task) -> TaskResult:
     """Do a task that has no page."""
     if isinstance(task.source, InputError):
         return task.failed(cause_of(task.source))
     try:
         with open_document(task.source) as document:
-            return Answer(pages=document.pages)
+            return TaskResult(pages=document.pages)
     except Exception as error:
         return task.failed(cause_of(error))
 
 
-class Shelf:
+class FileCache:
     """Keeps the last file open, since its next page is then quick to reach."""
 
     def __init__(self) -> None:
@@ -102,19 +102,19 @@ class Shelf:
         self._stack.close()
 
 
-class Clerk:
+class Worker:
     """Does tasks. Trouble with one page is an answer; what would spoil them all is raised."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: JobSettings) -> None:
         self._reader, self._explain = Reader(**settings.options), settings.explain
-        self.shelf = Shelf()
+        self.file_cache = FileCache()
 
-    def do(self, task: Task) -> Answer:
+    def do(self, task: Task) -> TaskResult:
         """Raises only a `CytopostError`, as for a failed device or a damaged model."""
         if task.page is None:
             return count_pages(task)
         try:
-            page = self.shelf.page(task)
+            page = self.file_cache.page(task)
         except Exception as error:
             return task.failed(cause_of(error))
         try:
@@ -128,5 +128,5 @@ class Clerk:
             text = self._explain(trace, reading) if self._explain else None
         except Exception as error:
             place = f"{task.name}, page {task.page}"
-            return Answer(reading, note=f"{place}: not explained: {cause_of(error)}")
-        return Answer(reading, explanation=text)
+            return TaskResult(reading, note=f"{place}: not explained: {cause_of(error)}")
+        return TaskResult(reading, explanation=text)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from cytopost.batch.pool import Pool, ThisProcess
 from cytopost.batch.processes import HOST_DEVICES, Processes, can_fork
-from cytopost.batch.tasks import Settings
+from cytopost.batch.tasks import JobSettings
 from cytopost.errors import UsageError
 from cytopost.pipeline import Reader
 
@@ -28,7 +28,9 @@ def usable_cores() -> int:
     return min(cores or 1, math.ceil(quota / period))
 
 
-def open_pool(settings: Settings, files: int, jobs: int | None, cluster: str | None = None) -> Pool:
+def open_pool(
+    settings: JobSettings, files: int, jobs: int | None, cluster: str | None = None
+) -> Pool:
     """With neither `jobs` nor `cluster`, as many workers as gain. Bad settings are refused."""
     device = settings.options.get("device", "cpu")
     if jobs is not None and not 1 <= jobs <= MAX_JOBS:
@@ -37,9 +39,9 @@ def open_pool(settings: Settings, files: int, jobs: int | None, cluster: str | N
         raise UsageError("workers cannot share one board; leave out --jobs and --cluster")
     Reader(**settings.options)
     if cluster is not None:
-        from cytopost.batch.cluster import Cluster
+        from cytopost.batch.cluster import DaskPool
 
-        return Cluster(settings, cluster)
+        return DaskPool(settings, cluster)
     if jobs is None and (can_fork(device) or (device in HOST_DEVICES and files >= FILES_TO_SPAWN)):
         return Processes(settings, usable_cores(), PAGES_TO_GAIN)
     # Even one job gets a worker where that is free, so that a crash costs only its page.

@@ -1,3 +1,3 @@
-"""The command line: one module a verb."""
+"""The command line: one module a command."""
 
 __all__: list[str] = []

@@ -12,7 +12,7 @@ LAST_PORT = 65535
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Add the verb's arguments."""
+    """Add the command's arguments."""
     where = parser.add_mutually_exclusive_group()
     where.add_argument(
         "--port", type=int, default=0, metavar="N", help="on loopback (default: any free one)"

@@ -20,7 +20,7 @@ MAX_SEED = (1 << 31) - 1
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Add the verb's arguments."""
+    """Add the command's arguments."""
     which = parser.add_mutually_exclusive_group(required=True)
     which.add_argument("board", nargs="?", metavar="BOARD", help="one that --list shows")
     which.add_argument("--list", action="store_true", help="show each board and its usual core")

@@ -18,7 +18,7 @@ EXAMPLE = "cytopost compile black-tophat --footprint disk:20 --stages 16 --lanes
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Add the verb's arguments."""
+    """Add the command's arguments."""
     add_program(parser)
     add = parser.add_argument
     add("--stages", type=int, default=Geometry.stages, metavar="N", help="default: %(default)s")

@@ -30,7 +30,7 @@ def run(arguments: argparse.Namespace) -> int:
     from cytopost.batch.evaluation import by_kind, evaluate, summarise, trade_off
     from cytopost.batch.labels import load_labels
     from cytopost.batch.plot import check_plot, save_plot
-    from cytopost.batch.progress import Progress, describe
+    from cytopost.batch.progress import JobProgress, describe
     from cytopost.batch.report import chosen_point, report_lines
     from cytopost.methods.registry import load_method
 
@@ -40,7 +40,7 @@ def run(arguments: argparse.Namespace) -> int:
         arguments.min_confidence = load_method(arguments.method).default_confidence(arguments.field)
     labels = load_labels(arguments.folder, field=arguments.field)
     outcomes = []
-    with closing(Progress(len(labels))) as progress:
+    with closing(JobProgress(len(labels))) as progress:
         for outcome in evaluate(labels, jobs=arguments.jobs, **reading_options(arguments)):
             outcomes.append(outcome)
             if outcome.reading.status == "error":
@@ -61,6 +61,6 @@ def run(arguments: argparse.Namespace) -> int:
         groups = [(kind, some, report["kinds"][kind]) for kind, some in by_kind(outcomes).items()]
         if len(groups) != 1 or len(groups[0][1]) < len(outcomes):
             groups.append(("all", outcomes, report))
-        curves = {name: (trade_off(some), chosen_point(tally)) for name, some, tally in groups}
+        curves = {name: (trade_off(some), chosen_point(counts)) for name, some, counts in groups}
         save_plot(arguments.plot, curves)
     return InputError.exit_status if report["errors"] else 0

@@ -19,7 +19,7 @@ QUICK_STAGE_LANES = 16
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Add the verb's arguments."""
+    """Add the command's arguments."""
     add = parser.add_argument
     add("--stages", type=int, default=Geometry.stages, metavar="N", help="default: %(default)s")
     add("--lanes", type=int, default=1, choices=LANE_COUNTS, help="pixels a clock (default: 1)")

@@ -11,7 +11,7 @@ from importlib.metadata import version
 
 from cytopost.errors import CytopostError, InputError
 
-VERBS = (
+COMMANDS = (
     *("read", "review", "evaluate", "morph", "compile"),
     *("verify", "board", "export", "build", "train"),
 )
@@ -24,25 +24,25 @@ def _parser() -> argparse.ArgumentParser:
         prog="cytopost", description="Read handwritten ZIP codes with a morphology array."
     )
     parser.add_argument("--version", action="version", version=version("cytopost"))
-    verbs = parser.add_subparsers(title="verbs", metavar="VERB", required=True)
-    for name in VERBS:
-        verb = importlib.import_module(f"cytopost.cli.{name}")
-        subparser = verbs.add_parser(
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name in COMMANDS:
+        command = importlib.import_module(f"cytopost.cli.{name}")
+        subparser = commands.add_parser(
             name,
-            help=verb.SUMMARY,
-            description=verb.SUMMARY,
-            epilog=f"example:\n  {verb.EXAMPLE}",
+            help=command.SUMMARY,
+            description=command.SUMMARY,
+            epilog=f"example:\n  {command.EXAMPLE}",
             formatter_class=argparse.RawDescriptionHelpFormatter,
             # An abbreviation would stop working once a later flag shared its prefix.
             allow_abbrev=False,
         )
-        verb.configure(subparser)
-        subparser.set_defaults(run=verb.run)
+        command.configure(subparser)
+        subparser.set_defaults(run=command.run)
     return parser
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run one verb and return the exit status."""
+    """Run one command and return the exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name that the terminal cannot show
     argv = sys.argv[1:] if argv is None else argv

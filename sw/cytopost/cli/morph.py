@@ -28,7 +28,7 @@ PALETTE = bytes.fromhex("000000 808080 ffffff 00c853 ff1744 2979ff ffd600 d500f9
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Add the verb's arguments."""
+    """Add the command's arguments."""
     add_program(parser)
     parser.add_argument("input", metavar="IN", help="an image file, read as 8-bit grey")
     parser.add_argument("output", metavar="OUT", type=Path, help=", ".join(FORMATS))

@@ -44,7 +44,7 @@ def add_reading_options(parser: argparse.ArgumentParser, *, cluster: bool = Fals
         "--min-confidence",
         type=float,
         metavar="P",
-        help="reject a reading whose chance of being right is below this (default: by method)",
+        help="reject a reading whose probability of being right is below this (default: by method)",
     )
     workers = parser.add_mutually_exclusive_group()
     workers.add_argument(

@@ -15,13 +15,13 @@ from typing import Any
 from cytopost.batch.inputs import Inputs
 from cytopost.batch.job import Done, read_files
 from cytopost.batch.names import file_key, page_name
-from cytopost.batch.plan import Plan, load_plan
+from cytopost.batch.plan import SortPlan, load_plan
 from cytopost.batch.pool import ThisProcess
-from cytopost.batch.progress import Progress, describe, printable
+from cytopost.batch.progress import JobProgress, describe, printable
 from cytopost.batch.results import csv_header, csv_line, json_line, keys
 from cytopost.batch.results_file import ResultsFile
 from cytopost.batch.resume import take_up
-from cytopost.batch.tasks import Answer, Explain, Settings
+from cytopost.batch.tasks import Explain, JobSettings, TaskResult
 from cytopost.batch.workers import open_pool
 from cytopost.cli.options import report_traffic
 from cytopost.cli.output import save
@@ -40,12 +40,12 @@ def run_job(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
     with ExitStack() as stack:
         stack.enter_context(_orderly_termination())
         inputs = stack.enter_context(closing(Inputs(arguments.paths, out)))
-        settings, files = Settings(options, explain), len(inputs.names)
+        settings, files = JobSettings(options, explain), len(inputs.names)
         pool = open_pool(settings, files, arguments.jobs, arguments.cluster)
         stack.callback(pool.close)
         if explain:
             _make_folder(arguments.explain)
-        progress = stack.enter_context(closing(Progress(files)))
+        progress = stack.enter_context(closing(JobProgress(files)))
         for note in plan.notes if plan else ():
             progress.note(note)
 
@@ -119,7 +119,7 @@ def _make_folder(folder: Path) -> None:
         raise InputError(f"{folder}: cannot be written: permission denied")
 
 
-def _save_explanation(folder: Path, answer: Answer, explain: Explain) -> None:
+def _save_explanation(folder: Path, answer: TaskResult, explain: Explain) -> None:
     reading = answer.reading
     assert reading and reading.file is not None
     if text := explain(None, reading) if reading.status == "error" else answer.explanation:
@@ -127,7 +127,11 @@ def _save_explanation(folder: Path, answer: Answer, explain: Explain) -> None:
 
 
 def _deliver(
-    answer: Answer, form: str, plan: Plan | None, file: ResultsFile | None, progress: Progress
+    answer: TaskResult,
+    form: str,
+    plan: SortPlan | None,
+    file: ResultsFile | None,
+    progress: JobProgress,
 ) -> None:
     reading = answer.reading
     assert reading
@@ -141,7 +145,9 @@ def _deliver(
         progress.note(_line(reading, "text", plan).rstrip("\n"))
 
 
-def _line(reading: Reading, form: str, plan: Plan | None, columns: list[str] | None = None) -> str:
+def _line(
+    reading: Reading, form: str, plan: SortPlan | None, columns: list[str] | None = None
+) -> str:
     if form == "text":
         where = f" -> bin {printable(plan.bin_of(reading.zip))}" if plan else ""
         return f"{describe(reading)}{where}\n"

@@ -59,21 +59,21 @@ def run(arguments: argparse.Namespace) -> int:
 def _open(arguments: argparse.Namespace) -> "Exporter":
     from cytopost.batch.plan import load_plan
     from cytopost.review.desk.export import Exporter
-    from cytopost.review.desk.ledger import Ledger
+    from cytopost.review.desk.review_state import ReviewState
 
     plan = load_plan(arguments.plan) if arguments.plan else None
-    ledger = Ledger(
+    review = ReviewState(
         arguments.results,
         images=arguments.images,
         directory=arguments.directory,
         field=arguments.field,
     )
-    if ledger.field and (plan or arguments.directory):
+    if review.field and (plan or arguments.directory):
         raise UsageError("these results are cropped numbers, which have no directory and no plan")
     _say(*(plan.notes if plan else ()))
-    if stale := len(ledger.journal.standing) - len(ledger.decided()):
+    if stale := len(review.journal.standing) - len(review.decided()):
         _say(f"decisions that are set aside, as their pieces are not among these rejects: {stale}")
-    return Exporter(ledger, plan, save)
+    return Exporter(review, plan, save)
 
 
 def _export(arguments: argparse.Namespace) -> None:
@@ -98,13 +98,13 @@ def _serve(arguments: argparse.Namespace) -> None:
         if large:
             print(url_of(listener), flush=True)
         exporter = _open(arguments)
-        ledger = exporter.ledger
-        reader = Reader(field=ledger.field, directory=arguments.directory)
+        review = exporter.review
+        reader = Reader(field=review.field, directory=arguments.directory)
         if not large:
             print(url_of(listener), flush=True)
-        counts = f"{len(ledger.decided())} of {len(ledger.batch.rejects)} rejects are decided"
-        _say(f"{counts}; decisions go to {ledger.journal.path}; Ctrl-C closes the desk")
-        serve(listener, ledger, exporter, reader)
+        counts = f"{len(review.decided())} of {len(review.batch.rejects)} rejects are decided"
+        _say(f"{counts}; decisions go to {review.journal.path}; Ctrl-C closes the desk")
+        serve(listener, review, exporter, reader)
     raise KeyboardInterrupt  # the server took it, and nothing else ends it
 
 

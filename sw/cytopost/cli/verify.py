@@ -14,7 +14,7 @@ EXAMPLE = "cytopost verify --device sim --count 1000 --seed 7"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    """Add the verb's arguments."""
+    """Add the command's arguments."""
     add_device(parser, default="sim")
     add = parser.add_argument
     add("--count", type=int, default=200, metavar="N", help="programs (default: %(default)s)")

@@ -32,7 +32,7 @@ _DEEPEST = 65535
 
 
 @dataclass(frozen=True)
-class _Picture:
+class _PnmHeader:
     start: int
     kind: int
     width: int
@@ -78,19 +78,19 @@ def pages(stream: BinaryIO) -> Pages:
     return Pages(len(starts), lambda index: _decode(stream, _header(stream, starts[index])))
 
 
-def _header(stream: BinaryIO, at: int) -> _Picture:
+def _header(stream: BinaryIO, at: int) -> _PnmHeader:
     for count in _HEADER_BYTES:
         stream.seek(at)
         head = stream.read(count)
         if found := _HEADERS[0].match(head) or _HEADERS[1].match(head):
-            picture = _Picture(at + found.end(), *map(int, found.groups()))
+            picture = _PnmHeader(at + found.end(), *map(int, found.groups()))
             if not 1 <= picture.maxval <= _DEEPEST:
                 raise damaged(f"its maxval is {picture.maxval}")
             return picture
     raise damaged("its header cannot be read")
 
 
-def _decode(stream: BinaryIO, picture: _Picture) -> Grey:
+def _decode(stream: BinaryIO, picture: _PnmHeader) -> Grey:
     check_size(picture.width, picture.height)
     samples = (_plain if picture.is_plain else _raw)(stream, picture).reshape(picture.shape)
     if picture.is_bitmap:
@@ -101,14 +101,14 @@ def _decode(stream: BinaryIO, picture: _Picture) -> Grey:
     return np.require(grey, requirements="W")
 
 
-def _raw(stream: BinaryIO, picture: _Picture) -> NDArray[Any]:
+def _raw(stream: BinaryIO, picture: _PnmHeader) -> NDArray[Any]:
     samples = np.frombuffer(read_at(stream, picture.start, picture.raw_bytes), picture.dtype)
     if picture.is_bitmap:
         return np.unpackbits(samples.reshape(picture.height, -1), axis=1, count=picture.width)
     return samples
 
 
-def _plain(stream: BinaryIO, picture: _Picture) -> NDArray[Any]:
+def _plain(stream: BinaryIO, picture: _PnmHeader) -> NDArray[Any]:
     samples = np.empty(picture.shape, picture.dtype).ravel()
     filled = 0
     stream.seek(picture.start)
@@ -123,7 +123,7 @@ def _plain(stream: BinaryIO, picture: _Picture) -> NDArray[Any]:
     return samples
 
 
-def _numbers(text: bytes, picture: _Picture) -> NDArray[Any]:
+def _numbers(text: bytes, picture: _PnmHeader) -> NDArray[Any]:
     digits = text.translate(None, b" \t\n\v\f\r")
     if not digits:
         return np.empty(0, np.uint8)

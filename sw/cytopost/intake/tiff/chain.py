@@ -21,7 +21,7 @@ _REDUCED_OR_MASK = 0b101
 _OLD_REDUCED = 2
 
 
-class Chain:
+class DirectoryChain:
     def __init__(self, stream: BinaryIO) -> None:
         self._stream = stream
         head = read_at(stream, 0, 4)

@@ -11,14 +11,14 @@ from typing import BinaryIO, cast
 
 from cytopost.errors import InputError
 from cytopost.intake.pages import Pages
-from cytopost.intake.tiff.chain import Chain
+from cytopost.intake.tiff.chain import DirectoryChain
 from cytopost.intake.tiff.directory import TiffDirectory
 from cytopost.intake.tiff.tones import grey_page
 from cytopost.types import Grey
 
 
 def pages(stream: BinaryIO) -> Pages:
-    chain = Chain(stream)
+    chain = DirectoryChain(stream)
     offsets, fault = chain.page_offsets()
 
     @contextmanager

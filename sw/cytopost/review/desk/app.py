@@ -12,10 +12,10 @@ from cytopost.errors import CytopostError, InputError, UsageError
 from cytopost.intake import STANDARD_INPUT
 from cytopost.review.desk.export import Exporter
 from cytopost.review.desk.guard import guard
-from cytopost.review.desk.ledger import Conflict, Ledger, Unlisted
+from cytopost.review.desk.payloads import describe, place, shown
 from cytopost.review.desk.pieces import Reject
-from cytopost.review.desk.state import describe, place, shown
-from cytopost.review.desk.views import AHEAD, View, Views
+from cytopost.review.desk.review_state import Conflict, ReviewState, Unlisted
+from cytopost.review.desk.views import AHEAD, PageView, Views
 
 MAX_REQUEST_BYTES = 4096
 PIECE = "/pieces/<int:index>/<key>"
@@ -23,43 +23,43 @@ _STATUS = {Conflict: 409, Unlisted: 422, UsageError: 400}
 
 
 class Routes:
-    """Requests come on several threads; the ledger is theirs in turn."""
+    """Requests come on several threads; the review state is theirs in turn."""
 
-    def __init__(self, ledger: Ledger, views: Views, exporter: Exporter) -> None:
-        self._ledger, self._views, self._exporter = ledger, views, exporter
+    def __init__(self, review: ReviewState, views: Views, exporter: Exporter) -> None:
+        self._review, self._views, self._exporter = review, views, exporter
         self._lock = threading.Lock()
 
     def state(self) -> dict[str, Any]:
         """With the first waiting piece from `start` on; by default, from the last one decided."""
-        ledger, start = self._ledger, request.args.get("start", type=int)
+        review, start = self._review, request.args.get("start", type=int)
         with self._lock:
-            ledger.journal.refresh()
+            review.journal.refresh()
             if start is None:
-                start = next((reject.index for reject, _ in reversed(ledger.decided())), 0)
-            first = next(ledger.waiting(start), None)
+                start = next((reject.index for reject, _ in reversed(review.decided())), 0)
+            first = next(review.waiting(start), None)
             if not first or first.index < start:  # the end of a round is the time to look for more
-                ledger.reload()
-            coming = list(itertools.islice(ledger.waiting(start), AHEAD))
-            found = [(ledger.finder.find(reject.name.file), reject.name.page) for reject in coming]
+                review.reload()
+            coming = list(itertools.islice(review.waiting(start), AHEAD))
+            found = [(review.finder.find(reject.name.file), reject.name.page) for reject in coming]
             self._views.prepare([(path, page) for path, page in found if path])
-            return describe(ledger, coming[0] if coming else None)
+            return describe(review, coming[0] if coming else None)
 
     def city(self, code: str) -> dict[str, Any]:
-        return {"place": place(self._ledger, code)}
+        return {"place": place(self._review, code)}
 
     def decide(self, index: int, key: str) -> dict[str, Any]:
         body = _body()
         if not isinstance(answer := body.get("answer", False), str | None):
             abort(400, "the answer must be digits or null")
         with self._lock:
-            reject = self._ledger.reject(index, key)
-            self._ledger.decide(reject, answer, confirmed=body.get("confirmed") is True)
+            reject = self._review.reject(index, key)
+            self._review.decide(reject, answer, confirmed=body.get("confirmed") is True)
         return {}
 
     def undo(self, index: int, key: str) -> dict[str, Any]:
         _body()
         with self._lock:
-            self._ledger.undo(self._ledger.reject(index, key))
+            self._review.undo(self._review.reject(index, key))
         return {}
 
     def export(self) -> dict[str, Any]:
@@ -83,13 +83,13 @@ class Routes:
 
     def _reject(self, index: int, key: str) -> Reject:
         with self._lock:
-            return self._ledger.reject(index, key)
+            return self._review.reject(index, key)
 
-    def _view(self, reject: Reject) -> View:
+    def _view(self, reject: Reject) -> PageView:
         file, page, _ = reject.name
         if file == STANDARD_INPUT:
             raise InputError("This piece came from standard input, so no image of it was kept.")
-        if not (path := self._ledger.finder.find(file)):
+        if not (path := self._review.finder.find(file)):
             raise InputError(
                 "The image was not found. If the scans are elsewhere, start the desk with"
                 " --images DIR."
@@ -107,12 +107,12 @@ def _body() -> dict[str, Any]:
     return body
 
 
-def create_app(ledger: Ledger, views: Views, exporter: Exporter, port: int) -> Flask:
+def create_app(review: ReviewState, views: Views, exporter: Exporter, port: int) -> Flask:
     """The desk, for a server on that loopback port."""
     app = Flask(__name__)
     app.config["MAX_CONTENT_LENGTH"] = MAX_REQUEST_BYTES
     guard(app, port)
-    routes = Routes(ledger, views, exporter)
+    routes = Routes(review, views, exporter)
     app.add_url_rule("/", "page", lambda: app.send_static_file("index.html"))
     app.get("/state")(routes.state)
     app.get("/cities/<code>")(routes.city)

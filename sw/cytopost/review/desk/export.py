@@ -7,11 +7,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from cytopost.batch.plan import Plan
+from cytopost.batch.plan import SortPlan
 from cytopost.batch.results import Result, as_text, csv_header, csv_line, json_line
 from cytopost.errors import UsageError
 from cytopost.review.desk.journal import Decision
-from cytopost.review.desk.ledger import Ledger
+from cytopost.review.desk.review_state import ReviewState
 
 UNREADABLE = "the operator marked it unreadable"
 FOLDER_SUFFIX = ".reviewed"
@@ -22,16 +22,16 @@ _FIELD_COLUMNS = "file,page,digits\n"
 
 @dataclass(frozen=True)
 class Exporter:
-    """Writes what the ledger holds at the time."""
+    """Writes what the review state holds at the time."""
 
-    ledger: Ledger
-    plan: Plan | None
+    review: ReviewState
+    plan: SortPlan | None
     save: Callable[[Path, str], None]
 
     @property
     def folder(self) -> Path:
         """Where the page's export goes."""
-        results = self.ledger.path.absolute()
+        results = self.review.path.absolute()
         return results.with_name(results.name + FOLDER_SUFFIX)
 
     def write_folder(self, folder: Path) -> list[str]:
@@ -40,7 +40,7 @@ class Exporter:
 
     def write(self, merged: Sequence[Path], labels: Path | None) -> list[str]:
         """Write these files; returns what the operator should know about them."""
-        self.ledger.reload()
+        self.review.reload()
         for path in filter(None, (*merged, labels)):
             self._refuse_own_input(path)
         if labels:
@@ -53,13 +53,13 @@ class Exporter:
         return notes
 
     def _refuse_own_input(self, path: Path) -> None:
-        for own in self.ledger.path, self.ledger.journal.path:
+        for own in self.review.path, self.review.journal.path:
             linked = path.exists() and own.exists() and path.samefile(own)
             if linked or path.resolve() == own.resolve():
                 raise UsageError(f"{path}: an export must not replace the results or the decisions")
 
     def _write_merged(self, paths: Sequence[Path]) -> list[str]:
-        batch, decided = self.ledger.batch, self.ledger.decided()
+        batch, decided = self.review.batch, self.review.decided()
         results = list(batch.results)
         for reject, decision in decided:
             results[reject.row] = _corrected(reject.result, decision)
@@ -84,18 +84,18 @@ class Exporter:
         return {**result, "bin": place}
 
     def _write_labels(self, path: Path) -> list[str]:
-        ledger, text = self.ledger, io.StringIO()
-        text.write(_FIELD_COLUMNS if ledger.field else _ZIP_COLUMNS)
+        review, text = self.review, io.StringIO()
+        text.write(_FIELD_COLUMNS if review.field else _ZIP_COLUMNS)
         writer = csv.writer(text, lineterminator="\n")
         folder = path.parent.resolve()
-        decided = sorted(ledger.decided(), key=lambda pair: pair[0].index)
+        decided = sorted(review.decided(), key=lambda pair: pair[0].index)
         lost = 0
         for reject, decision in decided:
-            image = ledger.finder.find(reject.name.file)
+            image = review.finder.find(reject.name.file)
             lost += not image
             if image:
                 name = os.path.relpath(image.parent.resolve() / image.name, folder)
-                answer = [decision.answer] if ledger.field else [decision.zip, decision.plus4]
+                answer = [decision.answer] if review.field else [decision.zip, decision.plus4]
                 writer.writerow([as_text(name), reject.name.page, *answer])
         self.save(path, text.getvalue())
         if lost:

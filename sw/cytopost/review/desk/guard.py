@@ -19,7 +19,7 @@ HEADERS = {
 
 
 def guard(app: Flask, port: int) -> None:
-    """Answer only the desk's own page, and only under a loopback name."""
+    """TaskResult only the desk's own page, and only under a loopback name."""
     names = LOOPBACK, "localhost"
     hosts = {f"{name}:{port}" for name in names} | set(names if port == HTTP_PORT else ())
 

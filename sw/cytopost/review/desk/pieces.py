@@ -48,7 +48,7 @@ class Reject:
 
 
 def digest(data: bytes) -> str:
-    """Short enough to read, and long enough never to repeat by chance."""
+    """Short enough to read, and long enough never to repeat by probability."""
     return hashlib.sha256(data).hexdigest()[:16]
 
 
@@ -61,7 +61,7 @@ def stamp(path: Path) -> tuple[int, ...] | None:
     return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
 
-class Batch:
+class LoadedResults:
     """A results file as it stood when it was read."""
 
     def __init__(self, path: Path) -> None:

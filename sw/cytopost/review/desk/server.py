@@ -12,7 +12,7 @@ from cytopost.pipeline import Reader
 from cytopost.review.desk.app import MAX_REQUEST_BYTES, create_app
 from cytopost.review.desk.export import Exporter
 from cytopost.review.desk.guard import LOOPBACK
-from cytopost.review.desk.ledger import Ledger
+from cytopost.review.desk.review_state import ReviewState
 from cytopost.review.desk.views import Views
 
 THREADS = 8
@@ -35,13 +35,13 @@ def url_of(listener: socket.socket) -> str:
     return f"http://{LOOPBACK}:{listener.getsockname()[1]}/"
 
 
-def serve(listener: socket.socket, ledger: Ledger, exporter: Exporter, reader: Reader) -> None:
+def serve(listener: socket.socket, review: ReviewState, exporter: Exporter, reader: Reader) -> None:
     """Serve until interrupted."""
     port = listener.getsockname()[1]
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     with closing(Views(reader)) as views:
         server = create_server(
-            create_app(ledger, views, exporter, port),
+            create_app(review, views, exporter, port),
             sockets=[listener],
             threads=THREADS,
             max_request_body_size=MAX_REQUEST_BYTES,

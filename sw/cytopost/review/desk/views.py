@@ -31,7 +31,7 @@ Page = tuple[Path, int]
 
 
 @dataclass(frozen=True)
-class View:
+class PageView:
     """One page. Sizes and places are those of the input, though the picture may be smaller."""
 
     png: bytes
@@ -50,8 +50,8 @@ class Views:
         self._reader = reader
         self._worker = ThreadPoolExecutor(1, "desk-views")
         self._lock = threading.Lock()
-        self._cache: OrderedDict[tuple[Page, object], Future[View]] = OrderedDict()
-        self._foreseen: set[Future[View]] = set()
+        self._cache: OrderedDict[tuple[Page, object], Future[PageView]] = OrderedDict()
+        self._foreseen: set[Future[PageView]] = set()
 
     def prepare(self, pages: Sequence[Page]) -> None:
         """Start on these, in this order, in place of those foreseen before."""
@@ -60,7 +60,7 @@ class Views:
                 future.cancel()
             self._foreseen = {self._future(page) for page in pages[:AHEAD]}
 
-    def view(self, page: Page) -> View:
+    def view(self, page: Page) -> PageView:
         """Wait for it. Raises `InputError` with the cause if it cannot be decoded."""
         while True:
             with self._lock:
@@ -71,7 +71,7 @@ class Views:
     def close(self) -> None:
         self._worker.shutdown(wait=False, cancel_futures=True)
 
-    def _future(self, page: Page) -> Future[View]:
+    def _future(self, page: Page) -> Future[PageView]:
         key = page, stamp(page[0])
         if key not in self._cache or self._cache[key].cancelled():
             self._cache[key] = self._worker.submit(self._make, *page)
@@ -80,7 +80,7 @@ class Views:
             self._cache.popitem(last=False)
         return self._cache[key]
 
-    def _make(self, path: Path, number: int) -> View:
+    def _make(self, path: Path, number: int) -> PageView:
         with open_document(path) as document:
             if number > document.pages:
                 raise InputError(f"it has no page {number}")
@@ -95,11 +95,11 @@ class Views:
         return _view(trace.page, int(area.rotation), tuple(bounds.tolist()))
 
 
-def _view(page: Grey, rotation: int, address: tuple[float, ...] | None) -> View:
+def _view(page: Grey, rotation: int, address: tuple[float, ...] | None) -> PageView:
     picture, stream = Image.fromarray(page), io.BytesIO()
     picture.thumbnail((MAX_SIDE, MAX_SIDE))
     paper = float(np.percentile(np.asarray(picture), PAPER_PERCENTILE))
     gain = min(255 / max(paper, 1), MAX_GAIN)
     picture = picture.point([min(round(grey * gain), 255) for grey in range(256)])
     picture.save(stream, "PNG", compress_level=1)
-    return View(stream.getvalue(), page.shape[1], page.shape[0], rotation, address)
+    return PageView(stream.getvalue(), page.shape[1], page.shape[0], rotation, address)

@@ -3,8 +3,8 @@
 from typing import Any
 
 from cytopost.review.desk.journal import MAX_DIGITS, Decision
-from cytopost.review.desk.ledger import Ledger
 from cytopost.review.desk.pieces import Reject
+from cytopost.review.desk.review_state import ReviewState
 
 RECENT = 5
 CANDIDATES = 5
@@ -22,18 +22,18 @@ def _escape(character: str) -> str:
     return ascii(character)[1:-1]
 
 
-def place(ledger: Ledger, code: str) -> str | None:
+def place(review: ReviewState, code: str) -> str | None:
     """The city and state of a ZIP."""
-    entry = None if ledger.field else ledger.directory.find(code)
+    entry = None if review.field else review.directory.find(code)
     return f"{entry.city}, {entry.state}" if entry else None
 
 
-def describe(ledger: Ledger, current: Reject | None) -> dict[str, Any]:
+def describe(review: ReviewState, current: Reject | None) -> dict[str, Any]:
     """The counts, the latest decisions, and the piece to show."""
-    batch, decided = ledger.batch, ledger.decided()
+    batch, decided = review.batch, review.decided()
     return {
-        "results": shown(ledger.path.name),
-        "field": ledger.field,
+        "results": shown(review.path.name),
+        "field": review.field,
         "max_digits": MAX_DIGITS,
         "pages": len(batch.results),
         "rejects": len(batch.rejects),
@@ -41,7 +41,7 @@ def describe(ledger: Ledger, current: Reject | None) -> dict[str, Any]:
         "decided": len(decided),
         "unreadable": sum(not decision.answer for _, decision in decided),
         "recent": [_decided(*pair) for pair in reversed(decided[-RECENT:])],
-        "piece": _piece(ledger, current) if current else None,
+        "piece": _piece(review, current) if current else None,
     }
 
 
@@ -56,7 +56,7 @@ def _decided(reject: Reject, decision: Decision) -> dict[str, Any]:
     return {**_named(reject), "answer": decision.answer, "place": city}
 
 
-def _piece(ledger: Ledger, reject: Reject) -> dict[str, Any]:
+def _piece(review: ReviewState, reject: Reject) -> dict[str, Any]:
     result = reject.result
     return {
         **_named(reject),
@@ -64,7 +64,7 @@ def _piece(ledger: Ledger, reject: Reject) -> dict[str, Any]:
         "digits": shown(result["digits"] or ""),
         "box": result["box"],
         "candidates": [
-            {"zip": c["zip"], "confidence": c["confidence"], "place": place(ledger, c["zip"])}
+            {"zip": c["zip"], "confidence": c["confidence"], "place": place(review, c["zip"])}
             for c in result["candidates"][:CANDIDATES]
         ],
     }

@@ -13,7 +13,7 @@ SAMPLES = 16
 SAMPLE_BYTES = 4096
 
 
-class Finder:
+class ImageFinder:
     """Results hold paths as they were given, from a working folder that they do not name."""
 
     def __init__(self, results: Path, names: Iterable[str], images: Path | None = None) -> None:

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from cytopost.decision import open_directory
 from cytopost.errors import UsageError
-from cytopost.review.desk.finder import Finder
+from cytopost.review.desk.image_finder import ImageFinder
 from cytopost.review.desk.journal import MAX_DIGITS, Decision, Journal
-from cytopost.review.desk.pieces import Batch, Name, Reject, stamp
+from cytopost.review.desk.pieces import LoadedResults, Name, Reject, stamp
 from cytopost.types import ZIP_LENGTH
 
 
@@ -22,7 +22,7 @@ class Unlisted(UsageError):
     """The directory lacks the ZIP, and the operator has not confirmed it."""
 
 
-class Ledger:
+class ReviewState:
     """A results file with its decisions. One thread at a time may use it."""
 
     def __init__(
@@ -43,9 +43,9 @@ class Ledger:
         self.directory = open_directory(directory)
 
     def _load(self) -> None:
-        self.batch = Batch(self.path)
+        self.batch = LoadedResults(self.path)
         names = (result["file"] for result in self.batch.results)
-        self.finder = Finder(self.path, names, self._images)
+        self.finder = ImageFinder(self.path, names, self._images)
         self._fingerprints: dict[str, str | None] = {}
 
     def reload(self) -> None:
