@@ -40,12 +40,13 @@ def drawn(text):
 def by_definition(image, cells, dilate):
     """Minkowski addition or its adjoint, one offset at a time."""
     height, width = image.shape
-    top = True if image.dtype == bool else 255
-    out = np.full_like(image, 0 if dilate else top)
+    bottom, top = (-np.inf, np.inf) if image.dtype.kind == "f" else (0, ~image.dtype.type(0))
+    out = np.full_like(image, bottom if dilate else top)
     for dy, dx in (np.argwhere(cells) - np.array(cells.shape) // 2) * (-1 if dilate else 1):
-        ys = np.arange(max(0, -dy), min(height, height - dy))[:, None]
-        xs = np.arange(max(0, -dx), min(width, width - dx))
-        out[ys, xs] = (np.maximum if dilate else np.minimum)(out[ys, xs], image[ys + dy, xs + dx])
+        if abs(dy) < height and abs(dx) < width:
+            here = out[max(0, -dy) : height - dy, max(0, -dx) : width - dx]
+            there = image[max(0, dy) : height + dy, max(0, dx) : width + dx]
+            (np.maximum if dilate else np.minimum)(here, there, out=here)
     return out
 
 

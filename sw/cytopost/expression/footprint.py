@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from cytopost.errors import UsageError
 
 MAX_SIDE = 4097
+_REMEMBERED_BYTES = 1 << 17
 _NOT_A_FOOTPRINT = "a footprint must be a 2-D array of 0s and 1s"
 
 
@@ -32,6 +34,12 @@ class Footprint:
     def of(cls, pattern: ArrayLike) -> Footprint:
         """The set cells of a 2-D array, whose origin is at ``shape // 2``."""
         cells = as_cells(pattern)
+        if cells.nbytes <= _REMEMBERED_BYTES:
+            return _remembered(cells.tobytes(), cells.dtype, cells.shape)
+        return cls._read(cells)
+
+    @classmethod
+    def _read(cls, cells: NDArray[Any]) -> Footprint:
         if cells.ndim != 2:
             raise UsageError(_NOT_A_FOOTPRINT)
         check_side(*cells.shape)
@@ -45,13 +53,44 @@ class Footprint:
         lengths = edges[1::2] - edges[::2]
         return cls(tuple(map(Chord, dys.tolist(), dxs.tolist(), lengths.tolist())))
 
+    def __hash__(self) -> int:
+        return self._hash
+
+    @functools.cached_property
+    def _hash(self) -> int:
+        return hash(self.chords)
+
+    @functools.cached_property
+    def _mirrored(self) -> Footprint:
+        return Footprint(tuple(Chord(-dy, 1 - dx - n, n) for dy, dx, n in reversed(self.chords)))
+
     def mirrored(self) -> Footprint:
         """Every offset negated."""
-        return Footprint(tuple(Chord(-dy, 1 - dx - n, n) for dy, dx, n in reversed(self.chords)))
+        return self._mirrored
+
+    @functools.cached_property
+    def reach(self) -> tuple[int, int]:
+        """The most rows, and the most columns, between the origin and an offset."""
+        rows = max(abs(chord.dy) for chord in self.chords)
+        return rows, max(max(-dx, dx + length - 1) for _, dx, length in self.chords)
+
+    def cells(self) -> NDArray[np.bool_]:
+        """The smallest array that holds it with the origin at the centre."""
+        rows, columns = self.reach
+        cells = np.zeros((2 * rows + 1, 2 * columns + 1), bool)
+        for dy, dx, length in self.chords:
+            cells[rows + dy, columns + dx : columns + dx + length] = True
+        return cells
 
     def offsets(self) -> frozenset[tuple[int, int]]:
         """Each (dy, dx)."""
         return frozenset((dy, dx + i) for dy, dx, length in self.chords for i in range(length))
+
+
+@functools.lru_cache(maxsize=256)
+def _remembered(data: bytes, dtype: np.dtype[Any], shape: tuple[int, ...]) -> Footprint:
+    """Reading a footprint costs more than eroding a small image by it."""
+    return Footprint._read(np.frombuffer(data, dtype).reshape(shape))
 
 
 def as_cells(pattern: object) -> NDArray[Any]:

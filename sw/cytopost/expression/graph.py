@@ -1,6 +1,7 @@
 """A whole program as a device receives it, and the guard on its loops."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,8 +23,13 @@ class Graph:
 
     def __post_init__(self) -> None:
         known = set(self.inputs)
-        if any(isinstance(n, Variable) and n not in known for n in walk(self.roots)):
+        if any(isinstance(n, Variable) and n not in known for n in self.order):
             raise UsageError("the program uses an image expression from another program")
+
+    @cached_property
+    def order(self) -> list[Image]:
+        """Every node outside the bodies of loops once, operands first."""
+        return walk(self.roots)
 
     @property
     def roots(self) -> list[Image]:

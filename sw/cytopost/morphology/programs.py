@@ -2,18 +2,29 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from numbers import Integral
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import numpy as np
 
 from cytopost.devices import open_device
-from cytopost.errors import UsageError
+from cytopost.errors import DeviceError, UsageError
 from cytopost.expression import nodes
 from cytopost.expression.graph import Graph, Pixels
 from cytopost.expression.nodes import Count, Image
 
+if TYPE_CHECKING:
+    from cytopost.devices.cpu import CpuDevice
+
 Picture = TypeVar("Picture", Image, Pixels)
 """An array or an expression; an operator returns whichever it was given."""
+
+_TYPES = frozenset(map(np.dtype, (np.bool_, np.uint8, np.uint16, np.float32)))
+_FLOAT_BYTES = 4
+_DEEP_OPERATORS = "erosion, dilation, opening, closing, the top-hats and the gradient"
+
+
+class _DepthError(DeviceError, UsageError):
+    """A device's limit, which programs have always been able to catch as a `UsageError`."""
 
 
 def run(program: Callable[..., Any], *images: Image | Pixels, device: str = "cpu") -> Any:
@@ -46,11 +57,9 @@ def run(program: Callable[..., Any], *images: Image | Pixels, device: str = "cpu
         return program(*images)
     arrays = _checked(images)
     graph, returned = trace(program, [array.dtype == bool for array in arrays])
-    opened = open_device(device)
-    if arrays[0].size:
-        results = opened.run(graph, arrays)
-    else:
-        results = [_empty(output, arrays[0].shape) for output in graph.outputs]
+    if any(array.itemsize > 1 for array in arrays):
+        _check_deep_program(graph, arrays)
+    results = compute(graph, arrays, device)
     if isinstance(returned, Mapping):
         return dict(zip(returned, results, strict=True))
     if isinstance(returned, tuple | list):
@@ -142,22 +151,70 @@ def checked_count(name: str, count: object, most: int) -> int:
     return int(count)
 
 
+def checked_array(image: object) -> Pixels:
+    """An image as an array, or an error that says why no device takes it."""
+    array = np.asarray(image)
+    if array.dtype not in _TYPES or array.ndim != 2:
+        native = array.dtype.newbyteorder("=")
+        if native not in _TYPES or array.ndim != 2:
+            raise UsageError(
+                f"an image must be a 2-D uint8 or bool array, not {array.ndim}-D {array.dtype}; "
+                f"{_DEEP_OPERATORS} also take uint16 and float32"
+            )
+        array = array.astype(native)
+    if array.itemsize == _FLOAT_BYTES and array.size and np.isnan(array.max()):
+        raise UsageError("the image holds NaN, which has no order; replace it with np.nan_to_num")
+    return array
+
+
+def compute(
+    graph: Graph, arrays: Sequence[Pixels], device: str, out: Pixels | None = None
+) -> list[Pixels | int]:
+    """A graph's outputs for checked arrays. `cpu` may use `out`, which overlaps none of them."""
+    opened = open_device(device)
+    if device != "cpu":
+        for array in arrays:
+            if array.itemsize > 1:
+                raise _DepthError(
+                    f"the array's pixels have at most 8 bits, so device {device} cannot take a "
+                    f"{array.dtype} image; use device cpu, or convert the image to uint8"
+                )
+    if not arrays[0].size:
+        grey_type = max((array.dtype for array in arrays), key=lambda dtype: dtype.itemsize)
+        return [_empty(output, arrays[0].shape, grey_type) for output in graph.outputs]
+    if device == "cpu":
+        return cast("CpuDevice", opened).run(graph, arrays, out)
+    # Pillow's 1-bit images give bool arrays whose true bytes are 255, not 1.
+    return opened.run(graph, [a.view(np.uint8) != 0 if a.dtype == bool else a for a in arrays])
+
+
 def _checked(images: Sequence[Image | Pixels]) -> list[Pixels]:
     if not images:
         raise UsageError("a program needs at least one image")
     if any(isinstance(image, Image) for image in images):
         raise UsageError("arrays and expressions do not mix; pass every array to run()")
-    arrays = [np.asarray(image) for image in images]
+    arrays = [checked_array(image) for image in images]
     for array in arrays:
-        if array.ndim != 2 or array.dtype not in (np.uint8, np.bool_):
-            raise UsageError(
-                f"an image must be a 2-D uint8 or bool array, not {array.ndim}-D {array.dtype}"
-            )
         if array.shape != arrays[0].shape:
             raise UsageError(f"images differ in shape: {arrays[0].shape} and {array.shape}")
-    # Pillow's 1-bit images give bool arrays whose true bytes are 255, not 1.
-    return [array.view(np.uint8) != 0 if array.dtype == bool else array for array in arrays]
+    return arrays
 
 
-def _empty(output: Image | Count, shape: tuple[int, ...]) -> Pixels | int:
-    return 0 if isinstance(output, Count) else np.zeros(shape, bool if output.binary else np.uint8)
+def _check_deep_program(graph: Graph, arrays: Sequence[Pixels]) -> None:
+    """Levels, sums and thresholds are defined for 8 bits only."""
+    types = sorted({array.dtype.name for array in arrays})
+    if len(types) > 1:
+        raise UsageError(f"the images differ in type: {' and '.join(types)}")
+    for node in graph.order:
+        ordering = isinstance(node, nodes.Arithmetic) and node.operation is not nodes.Operation.ADD
+        if not ordering and not isinstance(node, nodes.Variable | nodes.Extremum):
+            raise UsageError(
+                f"this operator needs a 2-D uint8 or bool array, not 2-D {types[0]}; "
+                f"only {_DEEP_OPERATORS} take {types[0]}"
+            )
+
+
+def _empty(output: Image | Count, shape: tuple[int, ...], deepest: np.dtype[Any]) -> Pixels | int:
+    if isinstance(output, Count):
+        return 0
+    return np.zeros(shape, bool if output.binary else np.promote_types(deepest, np.uint8))

@@ -50,8 +50,7 @@ _FACTORS = [_SQUARES[0], _CROSS, *_SQUARES[1:], *_DIAGONALS, *_BARS]
 @functools.lru_cache(maxsize=128)
 def decompose(footprint: Footprint) -> Recipe:
     """The shortest recipe among: whole or with factors peeled off, by rows or by columns."""
-    reach_y = max(abs(chord.dy) for chord in footprint.chords)
-    reach_x = max(max(-dx, dx + length - 1) for _, dx, length in footprint.chords)
+    reach_y, reach_x = footprint.reach
     if (2 * reach_y + 1) * (2 * reach_x + 1) > MAX_AREA:
         raise DeviceError(f"a footprint's box may hold at most {MAX_AREA} cells on the array")
     offsets = footprint.offsets()

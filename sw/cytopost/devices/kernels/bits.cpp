@@ -1,242 +1,153 @@
-// Kernels on binary images, 64 pixels to a word with the leftmost in the lowest bit.
-// Bits past the end of a row are zero, in arguments and in results.
-#include "common.h"
-
-using Word = std::uint64_t;
-
-// One step of a decision diagram. Values 0 and 1 are the constants; step i makes value i + 2.
-struct Decision {
-    Size cell, if_clear, if_set;
-};
+// Packing, pointwise steps, erosion and dilation of binary images.
+#include "kernels.h"
 
 namespace {
 
-inline Size words_in(Size width) { return (width + 63) / 64; }
-inline Word tail_mask(Size width) { return ~Word(0) >> (-width & 63); }
+constexpr Size BAND_WORDS = 1024;  // a few bands fit the first-level cache
+constexpr Size BAND_REACHES = 8;   // bands overlap by the footprint's height, so are this much taller
 
-// out = a | (b moved towards bit 0 by `shift`); reads one word past the moved range.
-inline void or_shifted(Word* out, const Word* a, const Word* __restrict b, Size shift, Size n) {
-    b += shift / 64;
-    const int bits = shift % 64;
-    for (Size i = 0; i < n; i++) out[i] = a[i] | b[i] >> bits | b[i + 1] << 1 << (63 - bits);
-}
+// The last pixels of a row, padded to a word's worth.
+struct Tail {
+    Byte pixels[64] = {};
 
-inline Word any(const Word* row, Size n) {
-    Word seen = 0;
-    for (Size i = 0; i < n; i++) seen |= row[i];
-    return seen;
-}
-
-// Seeds, which lie inside `open`, carried towards the high or the low bits by doubling.
-template <bool East>
-inline Word spread(Word seeds, Word open) {
-    for (int step = 1; step < 64; step *= 2) {
-        seeds |= open & (East ? seeds << step : seeds >> step);
-        open &= East ? open << step : open >> step;
-    }
-    return seeds;
-}
-
-template <bool East>
-inline void span_row(Word* row, const Word* open, Size words) {
-    Word carry = 0;
-    for (Size k = 0; k < words; k++) {
-        const Size i = East ? k : words - 1 - k;
-        const Word seeds = (row[i] | carry) & open[i];
-        row[i] = seeds ? spread<East>(seeds, open[i]) : 0;
-        carry = East ? row[i] >> 63 : row[i] << 63;
-    }
-}
-
-// A diagram's answer for a window with no set pixel.
-inline bool on_paper(const Decision* steps, Size count) {
-    Size value = count + 1;
-    while (value > 1) value = steps[value - 2].if_clear;
-    return value;
-}
-
-// A binary image with a margin, so that a 3x3 rule sees it as one long string of words.
-class Framed {
-   public:
-    static constexpr Size BLOCK = 16;  // words that a rule evaluates together
-
-    Framed(const Word* in, Size height, Size width, bool outside)
-        : words(words_in(width)), stride(words + 1), blocks((height * stride + BLOCK - 1) / BLOCK),
-          height(height), tail(tail_mask(width)),
-          store(blocks * BLOCK + 2 * (stride + 1), outside ? ~Word(0) : 0) {
-        for (Size y = 0; y < height; y++) {
-            std::copy_n(in + y * words, words, origin() + y * stride);
-            if (outside) origin()[y * stride + words - 1] |= ~tail;
-        }
-    }
-
-    Word* origin() { return store.data() + stride + 1; }
-
-    void unframe(const Word* framed, Word* out) const {
-        for (Size y = 0; y < height; y++) {
-            std::copy_n(framed + y * stride, words, out + y * words);
-            out[y * words + words - 1] &= tail;
-        }
-    }
-
-    // Whether no window of the block holds a set pixel.
-    bool is_paper(Size block) {
-        const Word* at = origin() + block * BLOCK - 1;
-        return !any(at, BLOCK + 2) && !any(at - stride, BLOCK + 2) && !any(at + stride, BLOCK + 2);
-    }
-
-    // The diagram's last value on one block; `values` is scratch space.
-    const Word* decide(Size block, const Decision* steps, Size count, Word* values) {
-        Word cells[9][BLOCK];
-        for (int row = 0; row < 3; row++) {
-            const Word* at = origin() + block * BLOCK + (row - 1) * stride;
-            for (Size i = 0; i < BLOCK; i++) {
-                cells[3 * row][i] = at[i] << 1 | at[i - 1] >> 63;
-                cells[3 * row + 1][i] = at[i];
-                cells[3 * row + 2][i] = at[i] >> 1 | at[i + 1] << 63;
-            }
-        }
-        for (Size k = 0; k < count; k++) {
-            const Word* cell = cells[steps[k].cell];
-            const Word* clear = values + steps[k].if_clear * BLOCK;
-            const Word* set = values + steps[k].if_set * BLOCK;
-            Word chosen[BLOCK];
-            for (Size i = 0; i < BLOCK; i++) chosen[i] = (cell[i] & set[i]) | (~cell[i] & clear[i]);
-            std::memcpy(values + (k + 2) * BLOCK, chosen, sizeof chosen);
-        }
-        return values + (count + 1) * BLOCK;
-    }
-
-    static std::vector<Word> scratch(Size count) {
-        std::vector<Word> values((count + 2) * BLOCK, 0);
-        std::fill_n(&values[BLOCK], BLOCK, ~Word(0));
-        return values;
-    }
-
-    const Size words, stride, blocks;
-
-   private:
-    const Size height;
-    const Word tail;
-    std::vector<Word> store;
+    Tail(const Byte* row, Size width) { std::memcpy(pixels, row + width / 64 * 64, width % 64); }
 };
 
-constexpr Size BLOCK = Framed::BLOCK;
+void read_row(Job job, Word* out, const Plane& in, Size y, Word flip) {
+    const Size whole = job.width / 64, words = job.words();
+    if (in.packed()) {
+        const Word* row = in.words(y);
+        for (Size i = 0; i < words; i++) out[i] = row[i] ^ flip;
+    } else {
+        job.path.pack(out, in.row(y), whole, flip);
+        if (whole < words) job.path.pack(out + whole, Tail(in.row(y), job.width).pixels, 1, flip);
+    }
+    out[words - 1] &= job.tail();
+}
+
+void write_row(Job job, const Plane& out, Size y, const Word* in, Word flip, Byte level) {
+    const Size whole = job.width / 64, words = job.words();
+    if (out.packed()) {
+        Word* row = out.words(y);
+        for (Size i = 0; i < words; i++) row[i] = in[i] ^ flip;
+        row[words - 1] &= job.tail();
+        return;
+    }
+    job.path.unpack(out.row(y), in, whole, flip, level);
+    if (whole < words) {
+        Byte tail[64];
+        job.path.unpack(tail, in + whole, 1, flip, level);
+        std::memcpy(out.row(y) + 64 * whole, tail, job.width % 64);
+    }
+}
+
+Size floor_divide(Size a, Size b) { return a / b - (a % b < 0); }
+
+// How far the words that are read of a stage go before the band's first word and past its last.
+struct Extent {
+    Size first, last;
+    Size last_reader = 0, slot = 0;
+};
 
 }  // namespace
 
-extern "C" {
-
-// out[p] = OR of in[p + offset], by chord tables; each row with ink is scattered into the result.
-WIDE void bits_any(const Word* in, Word* out, Size height, Size width, const Chord* chords,
-                   Size count) {
-    const ChordPlan plan(chords, count, height, width);
-    const Size words = words_in(width), left = words_in(plan.left);
-    const Size filled = left + words;
-    const Size padded = filled + words_in(plan.right) + words_in(plan.lengths.back()) + 1;
-    std::vector<Word> tables(plan.lengths.size() * padded, 0);
-    std::fill_n(out, height * words, 0);
-    for (Size y = 0; y < height; y++) {
-        if (!any(in + y * words, words)) continue;
-        std::copy_n(in + y * words, words, &tables[left]);
-        for (size_t i = 1; i < plan.lengths.size(); i++) {
-            const Word* shorter = &tables[(i - 1) * padded];
-            or_shifted(&tables[i * padded], shorter, shorter,
-                       plan.lengths[i] - plan.lengths[i - 1], filled);
-        }
-        for (size_t i = 0; i < plan.chords.size(); i++) {
-            const Chord& chord = plan.chords[i];
-            if (y < chord.dy || y - chord.dy >= height) continue;
-            Word* row = out + (y - chord.dy) * words;
-            or_shifted(row, row, &tables[plan.table_of_chord[i] * padded], 64 * left + chord.dx,
-                       words);
-        }
-    }
-    for (Size y = 1; y <= height; y++) out[y * words - 1] &= tail_mask(width);
-}
-
-WIDE void bits_rule(const Word* in, Word* out, Size height, Size width, const Decision* steps,
-                    Size count, Size outside) {
-    Framed image(in, height, width, outside);
-    std::vector<Word> values = Framed::scratch(count), result(image.blocks * BLOCK);
-    const bool keeps_paper = !on_paper(steps, count);
-    for (Size block = 0; block < image.blocks; block++) {
-        if (keeps_paper && image.is_paper(block)) continue;
-        std::copy_n(image.decide(block, steps, count, values.data()), BLOCK, &result[block * BLOCK]);
-    }
-    image.unframe(result.data(), out);
-}
-
-// Applies rules that only ever clear pixels, in turn, until none changes anything. A block is
-// looked at again only while something near it has changed within the last round of rules.
-WIDE void bits_wear(const Word* in, Word* out, Size height, Size width, const Decision* steps,
-                    const Size* starts, Size rules) {
-    Framed image(in, height, width, false);
-    std::vector<Word> values = Framed::scratch(starts[rules]), results(image.blocks * BLOCK);
-    std::vector<Size> awake_until(image.blocks, rules), changed;
-    for (Size turn = 0, quiet = 0; quiet < rules; turn++) {
-        const Size first = starts[turn % rules], count = starts[turn % rules + 1] - first;
-        changed.clear();
-        for (Size block = 0; block < image.blocks; block++) {
-            const Word* old = image.origin() + block * BLOCK;
-            if (awake_until[block] <= turn || !any(old, BLOCK)) continue;
-            const Word* next = image.decide(block, steps + first, count, values.data());
-            if (std::equal(old, old + BLOCK, next)) continue;
-            std::copy_n(next, BLOCK, &results[block * BLOCK]);
-            changed.push_back(block);
-        }
-        for (Size block : changed) {
-            std::copy_n(&results[block * BLOCK], BLOCK, image.origin() + block * BLOCK);
-            for (Size row = -1; row <= 1; row++) {
-                const Size at = block * BLOCK + row * image.stride;
-                const Size last = std::min(image.blocks - 1, (at + BLOCK) / BLOCK);
-                for (Size near = std::max<Size>(at - 1, 0) / BLOCK; near <= last; near++) {
-                    awake_until[near] = turn + 1 + rules;
-                }
-            }
-        }
-        quiet = changed.empty() ? quiet + 1 : 0;
-    }
-    image.unframe(image.origin(), out);
-}
-
-// In place on `seeds`, which lie inside `open`.
-void bits_span(Word* seeds, const Word* open, Size height, Size width, Size dy, Size dx) {
-    const Size words = words_in(width);
-    for (Size k = 0; k < height; k++) {
-        const Size at = (dy < 0 ? height - 1 - k : k) * words;
-        if (dx > 0) span_row<true>(seeds + at, open + at, words);
-        if (dx < 0) span_row<false>(seeds + at, open + at, words);
-        if (dy == 0 || k == 0) continue;
-        for (Size i = at; i < at + words; i++) seeds[i] |= seeds[i - dy * words] & open[i];
-    }
-}
-
-// In place on `seeds`, which lie inside `open`: a flood whose work list holds whole words.
-void bits_reconstruct(Word* seeds, const Word* open, Size height, Size width, Size diagonal) {
-    const Size words = words_in(width);
-    std::vector<Size> work;
-    for (Size i = height * words - 1; i >= 0; i--) {
-        if (seeds[i]) work.push_back(i);
-    }
-    auto offer = [&](Size i, Word reached) {
-        if (const Word gained = reached & open[i] & ~seeds[i]) {
-            seeds[i] |= gained;
-            work.push_back(i);
-        }
-    };
-    while (!work.empty()) {
-        const Size i = work.back(), y = i / words, x = i % words;
-        work.pop_back();
-        const Word now = seeds[i] = spread<false>(spread<true>(seeds[i], open[i]), open[i]);
-        for (Size dy = -1; dy <= 1; dy++) {
-            if (y + dy < 0 || y + dy >= height) continue;
-            const Size at = i + dy * words;
-            if (dy) offer(at, diagonal ? now | now << 1 | now >> 1 : now);
-            if (dy && !diagonal) continue;
-            if (x > 0) offer(at - 1, now << 63);
-            if (x + 1 < words) offer(at + 1, now >> 63);
+// Packs bytes, or unpacks words to bytes of 0 and `level`.
+void convert(Job job, Plane out, Plane in, Size level) {
+    for (Size y = 0; y < job.height; y++) {
+        if (out.packed()) {
+            read_row(job, out.words(y), in, y, 0);
+        } else {
+            write_row(job, out, y, in.words(y), 0, level);
         }
     }
 }
+
+void greater(Job job, Plane out, Plane a, Plane b) {
+    const Size whole = job.width / 64;
+    for (Size y = 0; y < job.height; y++) {
+        job.path.pack_greater(out.words(y), a.row(y), b.row(y), whole);
+        if (whole == job.words()) continue;
+        job.path.pack_greater(out.words(y) + whole, Tail(a.row(y), job.width).pixels,
+                              Tail(b.row(y), job.width).pixels, 1);
+    }
+}
+
+// Bit `a + 2 * b` of the table is the answer.
+void logic(Job job, Plane out, Plane a, Plane b, Size table) {
+    const auto answer = [&](int index) { return -Word(table >> index & 1); };
+    const Word neither = answer(0), by_a = neither ^ answer(1), by_b = neither ^ answer(2);
+    const Word by_both = by_a ^ answer(2) ^ answer(3);
+    const Size words = job.words();
+    for (Size y = 0; y < job.height; y++) {
+        const Word *first = a.words(y), *second = b.words(y);
+        Word* __restrict row = out.words(y);
+        for (Size i = 0; i < words; i++) {
+            row[i] = neither ^ (first[i] & by_a) ^ (second[i] & (by_b ^ (first[i] & by_both)));
+        }
+        row[words - 1] &= job.tail();
+    }
+}
+
+// A band of rows, with `reach` clear pixels or more between them, is one long string of bits, and
+// each tap is one shift of it. Stage 0 is the input, and the rest are gathers. An erosion is the
+// dilation of the complement.
+void extremum(Job job, Plane out, Plane in, Table<Stage> stages, Table<Tap> taps, Size reach,
+              Size largest) {
+    const Size words = job.words(), stride = (job.width + reach + 63) / 64;
+    const Word flip = largest ? 0 : ~Word(0);
+    const auto word_of = [&](const Tap& tap) { return tap.dy * stride + (tap.dx >> 6); };
+
+    std::vector<Extent> extents(stages.count, {FAR, -FAR});
+    extents.back() = {0, 0, stages.count};
+    for (Size i = stages.count - 1; i > 0; i--) {
+        for (const Tap& tap : stages[i].taps(taps)) {
+            Extent& source = extents[tap.stage];
+            source.first = std::min(source.first, extents[i].first + word_of(tap));
+            source.last = std::max(source.last, extents[i].last + word_of(tap) + (tap.dx % 64 != 0));
+            source.last_reader = std::max(source.last_reader, i);
+        }
+    }
+    const Size above = floor_divide(extents[0].first, stride);
+    const Size below = -floor_divide(-extents[0].last, stride);
+    extents[0].first = above * stride;
+    const Size band = std::min(job.height, std::max(BAND_WORDS / stride + 1, BAND_REACHES * (below - above)));
+
+    // A stage takes over the memory of one that nothing will read again.
+    std::vector<Size> holder;
+    for (Size i = 0; i < stages.count; i++) {
+        const auto free = std::find_if(holder.begin(), holder.end(), [&](Size held) { return extents[held].last_reader < i; });
+        extents[i].slot = free - holder.begin();
+        (free == holder.end() ? holder.emplace_back() : *free) = i;
+    }
+    const Size slot_words = round_up((band + below - above) * stride + CHUNK_WORDS + 1, CHUNK_WORDS) + BLOCK_WORDS;
+    const Scratch<Word> memory(holder.size() * slot_words);
+    const auto start = [&](Size i) { return memory.data() + extents[i].slot * slot_words; };
+
+    std::vector<const Word*> sources(taps.count);
+    std::vector<int> shifts(taps.count);
+    for (Size i = 1; i < stages.count; i++) {
+        for (Size k = stages[i].first_tap; k < stages[i].first_tap + stages[i].tap_count; k++) {
+            const Tap& tap = taps[k];
+            sources[k] = start(tap.stage) + (extents[i].first + word_of(tap) - extents[tap.stage].first);
+            shifts[k] = tap.dx & 63;
+        }
+    }
+
+    for (Size top = 0; top < job.height; top += band) {
+        const Size rows = std::min(band, job.height - top);
+        Word* row = start(0);
+        for (Size y = top + above; y < top + rows + below; y++, row += stride) {
+            const bool inside = y >= 0 && y < job.height;
+            if (inside) read_row(job, row, in, y, flip);
+            for (Size i = inside ? words : 0; i < stride; i++) row[i] = 0;
+        }
+        for (Size i = 1; i < stages.count; i++) {
+            const Size first = stages[i].first_tap;
+            job.path.gather_bits(start(i), &sources[first], &shifts[first], stages[i].tap_count,
+                                 rows * stride + extents[i].last - extents[i].first);
+        }
+        for (Size y = 0; y < rows; y++) {
+            write_row(job, out, top + y, start(stages.count - 1) + y * stride, flip, 1);
+        }
+    }
 }
