@@ -37,7 +37,9 @@ class Trial:
         labels = load_labels(folder, field=field)
         self._labels = [label for label in labels if label.kind != "printed"][::every]
         pages = (to_working(next(grey_pages(each.path)), cropped=field) for each in self._labels)
-        self._prepared = [(working, preprocess(working)) if working else None for working in pages]
+        self._prepared = [
+            (normalised, preprocess(normalised)) if normalised else None for normalised in pages
+        ]
 
     def __len__(self) -> int:
         return len(self._labels)
@@ -50,8 +52,8 @@ class Trial:
         for label, prepared in zip(self._labels, self._prepared, strict=True):
             if prepared is None:
                 continue
-            working, images = prepared
-            reading = interpret(working, images, method, directory, threshold).reading
+            normalised, images = prepared
+            reading = interpret(normalised, images, method, directory, threshold).reading
             correct = bool(reading.candidates) and reading.candidates[0].zip == label.answer
             forced += correct
             right += reading.status == "accepted" and correct

@@ -1,4 +1,4 @@
-"""What region growing gains on composed blocks with broken strokes, and costs on clean ones.
+"""What region growing gains on synthetic blocks with broken strokes, and costs on clean ones.
 
 python benchmarks/broken.py DATA --method erim
 """
@@ -32,12 +32,12 @@ def compare(data: Path, methods: dict[str, Method], count: int) -> dict[str, flo
     for kind in "broken", "clean":
         counts = {(name, verdict): 0 for verdict in ("right", "wrong") for name in methods}
         for page, code in blocks(data, count, SEED, broken=kind == "broken"):
-            if (working := to_working(page)) is None:
+            if (normalised := to_working(page)) is None:
                 continue
-            images = preprocess(working)
+            images = preprocess(normalised)
             for name, method in methods.items():
                 reading = interpret(
-                    working, images, method, open_directory(None), method.min_confidence
+                    normalised, images, method, open_directory(None), method.min_confidence
                 ).reading
                 if reading.status == "accepted":
                     counts[name, "right" if reading.zip == code else "wrong"] += 1
@@ -56,7 +56,7 @@ def _with_and_without(name: str) -> dict[str, Method]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description="Measure region growing on composed blocks.")
+    parser = argparse.ArgumentParser(description="Measure region growing on synthetic blocks.")
     parser.add_argument("data", type=Path, help="laid out as in docs/models.md")
     parser.add_argument("--method", choices=METHODS, default="erim")
     parser.add_argument("--count", type=int, default=COUNT, help="blocks of each kind")

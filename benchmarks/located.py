@@ -30,10 +30,10 @@ def measure(blocks: Path) -> float:
     method, located = Erim(), 0
     rows = read_table(blocks / "labels.csv", ("file", "zip_box"))
     for _, row in rows:
-        working = to_working(next(grey_pages(blocks / row["file"])))
-        if working and (location := method.locate(preprocess(working))):
+        normalised = to_working(next(grey_pages(blocks / row["file"])))
+        if normalised and (location := method.locate(preprocess(normalised))):
             labelled = Box(*map(int, row["zip_box"].split()))
-            found = working.page_box([box for box, _ in location.numbers])
+            found = normalised.page_box([box for box, _ in location.numbers])
             located += is_located(found, labelled, 9 if row.get("plus4") else 5)
     return located / len(rows)
 

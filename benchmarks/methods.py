@@ -68,12 +68,12 @@ def classifier_rows(data: Path) -> Iterator[list[str]]:
             glyphs = list(images.pixels)
             classifier.classify(glyphs[:BATCH])
             start = time.process_time()
-            chances = np.vstack(
+            probabilities = np.vstack(
                 [classifier.classify(glyphs[i : i + BATCH]) for i in range(0, len(glyphs), BATCH)]
             )[:, :NOT_A_DIGIT]
             speed = len(glyphs) / (time.process_time() - start)
-            best = (chances.argmax(axis=1) == images.labels) & (chances.max(axis=1) > 0)
-            kept = chances.max(axis=1) >= classifier.min_chance
+            best = (probabilities.argmax(axis=1) == images.labels) & (probabilities.max(axis=1) > 0)
+            kept = probabilities.max(axis=1) >= classifier.min_chance
             shares = [f"{np.mean(x):.2%}" for x in (best & kept, ~best & kept, ~kept, best)]
             paper = PAPERS.get(name, "") if split == "MNIST" else ""
             yield [name, split, *shares, f"{speed:,.0f}", paper]

@@ -1,6 +1,6 @@
-"""Each splitter's share of composed touching pairs with a correct cut among its best three.
+"""Each splitter's share of synthetic touching pairs with a correct cut among its best three.
 
-A cut is correct if it leaves each digit 90% of the ink that is its alone. The pairs are composed
+A cut is correct if it leaves each digit 90% of the ink that is its alone. The pairs are synthetic
 from MNIST's test writers. Underline removal is measured on underlined digits instead, where the
 digits and the underline must each keep 90%.
 """
@@ -14,7 +14,7 @@ from cytopost.methods.erim.splitters.confidence import best_cuts
 from cytopost.methods.erim.splitters.underline import UnderlineSplitter
 from cytopost.methods.splitters import SPLITTERS
 from cytopost.training import datasets
-from cytopost.training.synthetic.pairs import Sample, touching_pairs, underlined_digits
+from cytopost.training.synthetic.pairs import TouchingPair, touching_pairs, underlined_digits
 from cytopost.types import Cut
 
 COUNT = 1000
@@ -31,7 +31,8 @@ def measure(data: Path, count: int = COUNT) -> dict[str, float]:
     right = dict.fromkeys([*splitters, TOGETHER, "underline"], 0)
     for pair in touching_pairs(digits, count):
         cuts = {
-            name: one.cuts(pair.piece, pair.zone, pair.images) for name, one in splitters.items()
+            name: one.cuts(pair.component, pair.zone, pair.images)
+            for name, one in splitters.items()
         }
         pooled = (cut for name in erim.TOUCH_SPLITTERS for cut in cuts[name])
         cuts[TOGETHER] = best_cuts(pooled, pair.zone.metrics.stroke_width)
@@ -39,11 +40,11 @@ def measure(data: Path, count: int = COUNT) -> dict[str, float]:
             right[name] += _among_best(found, pair)
     underline = UnderlineSplitter()
     for one in underlined_digits(digits, count):
-        right["underline"] += _among_best(underline.cuts(one.piece, one.zone, one.images), one)
+        right["underline"] += _among_best(underline.cuts(one.component, one.zone, one.images), one)
     return {name: hits / count for name, hits in right.items()}
 
 
-def _among_best(cuts: Iterable[Cut], sample: Sample) -> bool:
+def _among_best(cuts: Iterable[Cut], sample: TouchingPair) -> bool:
     best = sorted(cuts, key=lambda cut: -cut.score)[:BEST]
     return any(sample.is_correct(cut.right) for cut in best)
 

@@ -6,7 +6,7 @@ import pytest
 from cytopost.decision import decide, open_directory
 from cytopost.methods.erim.method import Erim
 from cytopost.methods.method import SPLIT_ZIPS
-from cytopost.segmentation.fields import find_fields, spot_of
+from cytopost.segmentation.fields import find_fields, zip_candidate_of
 from cytopost.types import (
     NOT_A_DIGIT,
     Box,
@@ -45,10 +45,10 @@ def assembled(text, doubtful=None, min_confidence=Erim.min_confidence):
             known = {int(character) if character.isdigit() else NOT_A_DIGIT: 1}
             row = chances(doubtful if character == "?" else known)
             glyphs.append(Glyph(index, index + 1, piece.box, left, left + 24, 0, row))
-    pieces = tuple(primitive.piece for primitive in primitives)
+    pieces = tuple(primitive.component for primitive in primitives)
     line = Line(pieces, Box.around([piece.box for piece in pieces]), 40, 0, 40)
     lattice = Lattice(Zone(line, pieces, METRICS, 0, 0, 1), tuple(primitives), tuple(glyphs))
-    spots = [spot_of(field) for field in find_fields(lattice)]
+    spots = [zip_candidate_of(field) for field in find_fields(lattice)]
     return decide(spots, WORKING, open_directory(None), min_confidence, SPLIT_ZIPS)
 
 

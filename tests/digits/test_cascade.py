@@ -27,10 +27,10 @@ def test_only_doubtful_glyphs_reach_the_second_classifier(tmp_path):
     first = Table({3: 0.95, 8: 0.05}, {4: 0.6, 9: 0.4}, {10: 0.99, 1: 0.01})
     second = Table({8: 1}, {4: 0.1, 9: 0.9}, {1: 1})
     cascade = CascadeClassifier(tmp_path / "rules.json", first=first, second=second)
-    chances = cascade.classify([np.full((1, 1), number, np.uint8) for number in range(3)])
+    probabilities = cascade.classify([np.full((1, 1), number, np.uint8) for number in range(3)])
     assert second.asked == [1]
-    np.testing.assert_array_equal(chances[[0, 2]], first.answers[[0, 2]])
-    assert chances[1, [4, 9]] == pytest.approx([0.06 / 0.42, 0.36 / 0.42], abs=1e-4)
+    np.testing.assert_array_equal(probabilities[[0, 2]], first.answers[[0, 2]])
+    assert probabilities[1, [4, 9]] == pytest.approx([0.06 / 0.42, 0.36 / 0.42], abs=1e-4)
     assert cascade.min_chance == 0.8
 
 

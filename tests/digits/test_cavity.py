@@ -6,7 +6,7 @@ from skimage.measure import label, regionprops
 
 from cytopost import morphology
 from cytopost.digits.cavity import file as cavity_file
-from cytopost.digits.cavity.bank import Bank
+from cytopost.digits.cavity.bank import ModelBank
 from cytopost.digits.cavity.classifier import SHIPPED_MODELS, CavityClassifier
 from cytopost.digits.cavity.features import CAVITIES, features_of, measure
 from cytopost.digits.normalise import normalise
@@ -91,14 +91,14 @@ def test_the_bank_equals_the_matcher():
     table = measure([*DIGITS, *scribbles(60), np.zeros((5, 5), np.uint8)])
     glyphs = [features_of(table, index) for index in range(table.shape[-1])]
     expected = [[match(model, features) is not None for features in glyphs] for model in models]
-    assert Bank(models).matched(table).tolist() == expected
+    assert ModelBank(models).matched(table).tolist() == expected
 
 
 @pytest.mark.parametrize("slant", [0, 0.6])
 def test_reads_digits(classifier, slant):
-    chances = classifier.classify([printed(str(digit), slant) for digit in range(10)])
-    assert chances.argmax(axis=1).tolist() == list(range(10))
-    assert np.allclose(chances.sum(axis=1), 1, atol=1e-5)
+    probabilities = classifier.classify([printed(str(digit), slant) for digit in range(10)])
+    assert probabilities.argmax(axis=1).tolist() == list(range(10))
+    assert np.allclose(probabilities.sum(axis=1), 1, atol=1e-5)
 
 
 def test_a_recognition_shows_its_models_and_bindings(classifier):
@@ -147,7 +147,7 @@ model 8 weight 6
 def test_a_file_written_by_a_person(tmp_path, encoding):
     (tmp_path / "m.txt").write_text(WRITTEN, encoding, newline="\r\n")
     own = CavityClassifier(tmp_path / "m.txt")
-    assert own.recognise(DIGITS[8]).chance == pytest.approx(np.exp(6) / (np.exp(6) + 10))
+    assert own.recognise(DIGITS[8]).probability == pytest.approx(np.exp(6) / (np.exp(6) + 10))
     assert own.recognise(DIGITS[0]) is None
 
 

@@ -5,10 +5,10 @@ from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
 from cytopost import morphology
-from cytopost.digits.kanungo.boosted_trees import Grove, descend
+from cytopost.digits.kanungo.areas import BANDS, CELL, measure_areas, mosaic, shape_names
+from cytopost.digits.kanungo.boosted_trees import BoostedTrees, descend
 from cytopost.digits.kanungo.classifier import SHIPPED_TREES, KanungoTree
 from cytopost.digits.kanungo.shapes import MARGIN, shapes
-from cytopost.digits.kanungo.survey import BANDS, CELL, mosaic, shape_names, survey
 from cytopost.errors import InputError, UsageError
 from cytopost.types import NOT_A_DIGIT
 
@@ -44,9 +44,9 @@ def noise(count, seed):
 
 def test_grown_trees_name_all_ten_digits():
     tree = KanungoTree()
-    chances = tree.classify([printed(str(digit)) for digit in range(10)])
-    assert chances.argmax(axis=1).tolist() == list(range(10))
-    assert np.median(chances.max(axis=1)) >= tree.min_chance
+    probabilities = tree.classify([printed(str(digit)) for digit in range(10)])
+    assert probabilities.argmax(axis=1).tolist() == list(range(10))
+    assert np.median(probabilities.max(axis=1)) >= tree.min_chance
 
 
 @pytest.mark.parametrize("group", ["469", "235"])
@@ -54,8 +54,8 @@ def test_grown_trees_name_all_ten_digits():
 def test_published_trees_name_their_group(group, slant):
     lean = np.array([[1, -slant, 60 * slant], [0, 1, 0]], float)
     glyphs = [cv2.warpAffine(written(STROKES[int(digit)]), lean, (90, 60)) for digit in group]
-    chances = KanungoTree.published(group).classify(glyphs)
-    assert "".join(map(str, chances.argmax(axis=1))) == group
+    probabilities = KanungoTree.published(group).classify(glyphs)
+    assert "".join(map(str, probabilities.argmax(axis=1))) == group
 
 
 def test_there_are_only_two_published_trees():
@@ -68,23 +68,23 @@ def test_what_is_no_digit_is_rejected(tree):
     blanks = [np.zeros(shape, np.uint8) for shape in [(20, 20), (0, 0)]]
     blots = [np.full(shape, 255, np.uint8) for shape in [(1, 1), (3, 3), (40, 30), (30, 45)]]
     round_blot = morphology.disk(15).astype(np.uint8) * 255
-    chances = tree.classify([*blanks, *blots, round_blot, *map(printed, "AKMWX")])
-    assert (chances.argmax(axis=1) == NOT_A_DIGIT).all()
-    assert chances[:, :NOT_A_DIGIT].max() < tree.min_chance
+    probabilities = tree.classify([*blanks, *blots, round_blot, *map(printed, "AKMWX")])
+    assert (probabilities.argmax(axis=1) == NOT_A_DIGIT).all()
+    assert probabilities[:, :NOT_A_DIGIT].max() < tree.min_chance
 
 
-def test_any_crop_gets_chances_that_do_not_depend_on_its_batch():
+def test_any_crop_gets_probabilities_that_do_not_depend_on_its_batch():
     tree, glyphs = KanungoTree(), noise(140, seed=1) + [written(s) for s in STROKES.values()]
     together = tree.classify(glyphs)
     assert np.allclose(together.sum(axis=1), 1, atol=1e-5)
-    assert np.array_equal(survey(glyphs[::-1]).areas[::-1], survey(glyphs).areas)
+    assert np.array_equal(measure_areas(glyphs[::-1]).areas[::-1], measure_areas(glyphs).areas)
     assert np.allclose(together[-9:], [tree.classify([glyph])[0] for glyph in glyphs[-9:]])
     assert tree.classify([]).shape == (0, 11)
 
 
 @pytest.mark.parametrize(("turns", "side"), list(enumerate(["north", "west", "south", "east"])))
 def test_a_concavity_is_named_for_its_open_side(turns, side):
-    found = survey([np.rot90(written(["2,2 2,36 36,36 36,2"]), turns)])
+    found = measure_areas([np.rot90(written(["2,2 2,36 36,36 36,2"]), turns)])
     for other in "north", "west", "south", "east":
         assert (found.area(f"{other} concavity")[0] > 100) == (other == side)
 
@@ -101,7 +101,7 @@ def test_areas_are_the_pixels_in_each_window():
     masks = morphology.run(shapes, *mosaic([glyph]))
     bands = [slice(MARGIN + CELL * start, MARGIN + CELL * stop) for start, stop in BANDS]
     counts = [masks[name][r, c].sum() for name in shape_names() for r in bands for c in bands]
-    assert survey([glyph]).areas[0].tolist() == np.minimum(counts, 255).tolist()
+    assert measure_areas([glyph]).areas[0].tolist() == np.minimum(counts, 255).tolist()
 
 
 def test_descent_follows_the_questions():
@@ -112,7 +112,7 @@ def test_descent_follows_the_questions():
 
 def test_golden_gives_the_same():
     glyphs = [written(STROKES[4]), written(STROKES[3])]
-    assert np.array_equal(survey(glyphs, "golden").areas, survey(glyphs).areas)
+    assert np.array_equal(measure_areas(glyphs, "golden").areas, measure_areas(glyphs).areas)
     assert np.array_equal(
         KanungoTree(device="golden").classify(glyphs[:1]), KanungoTree().classify(glyphs[:1])
     )
@@ -133,7 +133,7 @@ def test_golden_gives_the_same():
 def test_a_wrong_model_is_refused(tmp_path, change, message):
     path = tmp_path / "trees.npz"
     fork = np.zeros((1, 1), np.uint16), np.zeros((1, 1), np.uint8), np.zeros((1, 2, 11), np.int8)
-    path.write_bytes(Grove(*fork, 0.1, 0.7).to_bytes())
+    path.write_bytes(BoostedTrees(*fork, 0.1, 0.7).to_bytes())
     assert KanungoTree(path).min_chance == 0.7
     with np.load(path) as archive:
         arrays = dict(archive) | change
@@ -145,8 +145,8 @@ def test_a_wrong_model_is_refused(tmp_path, change, message):
 def test_a_missing_or_cut_file_is_refused(tmp_path):
     path, whole = tmp_path / "trees.npz", SHIPPED_TREES.read_bytes()
     with pytest.raises(InputError, match="No such file"):
-        Grove.load(path)
+        BoostedTrees.load(path)
     for content in b"", b"text", whole[: len(whole) // 2], whole[:2000] + whole[2100:]:
         path.write_bytes(content)
         with pytest.raises(InputError, match=r"trees\.npz"):
-            Grove.load(path)
+            BoostedTrees.load(path)

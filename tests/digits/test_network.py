@@ -43,9 +43,9 @@ def test_pairs_letters_and_marks_are_not_digits(classifier, text):
 
 @pytest.mark.parametrize("shape", [(0, 0), (0, 5), (1, 1), (40, 30)])
 def test_a_blank_is_certainly_not_a_digit(classifier, shape):
-    chances = classifier.classify([written("3"), np.zeros(shape, np.uint8)])
-    assert chances[0].argmax() == 3
-    assert chances[1].tolist() == [0] * 10 + [1]
+    probabilities = classifier.classify([written("3"), np.zeros(shape, np.uint8)])
+    assert probabilities[0].argmax() == 3
+    assert probabilities[1].tolist() == [0] * 10 + [1]
 
 
 def test_a_solid_blot_is_not_a_digit(classifier):
@@ -65,10 +65,10 @@ def test_an_answer_does_not_depend_on_the_batch(classifier):
 @settings(derandomize=True, deadline=None, max_examples=150, database=None)
 @given(arrays(np.uint8, array_shapes(min_dims=2, max_dims=2, max_side=200)))
 def test_any_crop_gives_probabilities(classifier, glyph):
-    chances = classifier.classify([glyph, glyph.T, glyph[::-1, ::2]])
-    assert chances.dtype == np.float32
-    assert chances.min() >= 0
-    np.testing.assert_allclose(chances.sum(axis=1), 1, atol=1e-5)
+    probabilities = classifier.classify([glyph, glyph.T, glyph[::-1, ::2]])
+    assert probabilities.dtype == np.float32
+    assert probabilities.min() >= 0
+    np.testing.assert_allclose(probabilities.sum(axis=1), 1, atol=1e-5)
 
 
 def with_metadata(change):

@@ -66,9 +66,9 @@ def test_it_reads_digits(kind, slant, digit, request):
         fault = "known fault: by structure alone, a slanted 1 with a flag is a 7"
         request.applymarker(pytest.mark.xfail(reason=fault, strict=True))
     shear = np.array([[1, -slant, 48 * slant], [0, 1, 0]], float)
-    chances = kind().classify([cv2.warpAffine(printed(str(digit)), shear, (96, 96))])
-    assert chances.argmax() == digit
-    assert chances.dtype == np.float32
+    probabilities = kind().classify([cv2.warpAffine(printed(str(digit)), shear, (96, 96))])
+    assert probabilities.argmax() == digit
+    assert probabilities.dtype == np.float32
 
 
 @both
@@ -77,21 +77,21 @@ def test_it_rejects_what_is_no_digit(kind):
     blots = [np.full(s, 255, np.uint8) for s in [(1, 1), (3, 3), (6, 6), (30, 30), (40, 25)]]
     discs = [cv2.circle(np.zeros((50, 50), np.uint8), (25, 25), r, 255, -1) for r in (2, 4, 20)]
     classifier = kind()
-    chances = classifier.classify([*blanks, *blots, *discs, *map(printed, "AEHKMWXkmx-")])
-    assert np.flatnonzero(chances[:, :10].max(axis=1) >= classifier.min_chance).tolist() == []
+    probabilities = classifier.classify([*blanks, *blots, *discs, *map(printed, "AEHKMWXkmx-")])
+    assert np.flatnonzero(probabilities[:, :10].max(axis=1) >= classifier.min_chance).tolist() == []
 
 
 @both
-def test_any_image_gets_chances_that_do_not_depend_on_its_batch(kind):
+def test_any_image_gets_probabilities_that_do_not_depend_on_its_batch(kind):
     rng = np.random.default_rng(0)
     glyphs = [
         (rng.integers(256, size=size) * (rng.random(size) < rng.random())).astype(np.uint8)[:, ::-1]
         for size in rng.integers(1, 60, (150, 2))
     ]
     classifier = kind()
-    chances = classifier.classify(glyphs)
-    np.testing.assert_allclose(chances.sum(axis=1), 1, atol=1e-5)
-    np.testing.assert_allclose(classifier.classify(glyphs[::-3]), chances[::-3], atol=1e-3)
+    probabilities = classifier.classify(glyphs)
+    np.testing.assert_allclose(probabilities.sum(axis=1), 1, atol=1e-5)
+    np.testing.assert_allclose(classifier.classify(glyphs[::-3]), probabilities[::-3], atol=1e-3)
     assert classifier.classify([]).shape == (0, 11)
 
 

@@ -20,9 +20,9 @@ def printed(text, slant=0.0, size=48):
 
 @pytest.mark.parametrize(("slant", "size"), [(0, 48), (0.6, 48), (-0.3, 24), (0.2, 200)])
 def test_digits_are_read_at_any_slant_and_size(slant, size):
-    chances = Tdnn().classify([printed(digit, slant, size) for digit in "023456789"])
-    assert chances.argmax(axis=1).tolist() == [0, 2, 3, 4, 5, 6, 7, 8, 9]
-    assert chances.max(axis=1).min() >= Tdnn.min_chance
+    probabilities = Tdnn().classify([printed(digit, slant, size) for digit in "023456789"])
+    assert probabilities.argmax(axis=1).tolist() == [0, 2, 3, 4, 5, 6, 7, 8, 9]
+    assert probabilities.max(axis=1).min() >= Tdnn.min_chance
 
 
 def test_what_is_no_digit_is_rejected():
@@ -30,17 +30,17 @@ def test_what_is_no_digit_is_rejected():
     dot[14, 14] = 255
     blot = cv2.circle(np.zeros((50, 50), np.uint8), (25, 25), 20, 255, -1)
     marks = [dot * 0, dot[:0], dot, blot, np.full((40, 30), 255, np.uint8)]
-    chances = Tdnn().classify(marks + [printed(text) for text in [*"AEKMWX", "38"]])
-    assert chances[:, :NOT_A_DIGIT].max() < Tdnn.min_chance
+    probabilities = Tdnn().classify(marks + [printed(text) for text in [*"AEKMWX", "38"]])
+    assert probabilities[:, :NOT_A_DIGIT].max() < Tdnn.min_chance
 
 
-def test_any_glyphs_get_chances_whatever_their_batch():
+def test_any_glyphs_get_probabilities_whatever_their_batch():
     rng = np.random.default_rng(0)
     glyphs = [rng.integers(0, 256, rng.integers(1, 70, 2), np.uint8) for _ in range(300)]
     network = Tdnn()
-    chances = network.classify(glyphs)
-    assert chances.sum(axis=1) == pytest.approx(1, abs=1e-5)
-    assert network.classify(glyphs[-1:])[0] == pytest.approx(chances[-1], abs=1e-4)
+    probabilities = network.classify(glyphs)
+    assert probabilities.sum(axis=1) == pytest.approx(1, abs=1e-5)
+    assert network.classify(glyphs[-1:])[0] == pytest.approx(probabilities[-1], abs=1e-4)
     assert network.classify([]).shape == (0, 11)
 
 
@@ -58,7 +58,7 @@ def test_the_scan_takes_its_most_confident_step():
     weights[:, 0, 7] = 1
     frames = np.zeros((1, 16, 12), np.uint8)
     frames[0, :, 0] = 255
-    assert tdnn.scan([tdnn.Layer(weights, np.zeros(11, np.float32))], frames)[0, 7] == 16
+    assert tdnn.scan([tdnn.TimeDelayLayer(weights, np.zeros(11, np.float32))], frames)[0, 7] == 16
 
 
 @pytest.mark.parametrize(

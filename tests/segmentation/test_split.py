@@ -25,11 +25,11 @@ def ring(x, slant=0.0):
 
 def scene(masks, slant=0.0):
     ink = np.any(masks, axis=0)
-    pieces = tuple(Component(*np.nonzero(mask)) for mask in masks)
+    components = tuple(Component(*np.nonzero(mask)) for mask in masks)
     metrics, grey = Metrics(5, 44), ink * np.uint8(255)
-    line = Line(pieces, Box.around([piece.box for piece in pieces]), 44, 0, 60)
+    line = Line(components, Box.around([component.box for component in components]), 44, 0, 60)
     images = Preprocessed(metrics, grey, (), 100, ink, ink, ink, grey, ink)
-    return Zone(line, pieces, metrics, slant, 0, 2), images
+    return Zone(line, components, metrics, slant, 0, 2), images
 
 
 @pytest.mark.parametrize("slant", [0, 0.6])
@@ -38,17 +38,17 @@ def test_the_best_cut_of_joined_rings_parts_them(slant):
     ink = left | right
     ink[38:42, 72:84] = True
     zone, images = scene([ink], slant)
-    (piece,) = zone.pieces
-    cut = max(SeamSplitter().cuts(piece, zone, images), key=lambda cut: cut.score)
-    assert cut.right[right[piece.rows, piece.columns]].mean() > 0.97
-    assert cut.right[left[piece.rows, piece.columns]].mean() < 0.03
+    (component,) = zone.components
+    cut = max(SeamSplitter().cuts(component, zone, images), key=lambda cut: cut.score)
+    assert cut.right[right[component.rows, component.columns]].mean() > 0.97
+    assert cut.right[left[component.rows, component.columns]].mean() < 0.03
 
 
 def test_a_stem_is_not_cut():
     stem = np.zeros((80, 300), bool)
     stem[20:64, 50:55] = True
     zone, images = scene([stem])
-    assert SeamSplitter().cuts(zone.pieces[0], zone, images) == []
+    assert SeamSplitter().cuts(zone.components[0], zone, images) == []
 
 
 def test_primitives_share_out_all_the_ink():
@@ -57,7 +57,7 @@ def test_primitives_share_out_all_the_ink():
     assert len(lattice.primitives) >= 3
     covered = np.zeros(images.ink.shape, int)
     for primitive in lattice.primitives:
-        covered[primitive.piece.rows, primitive.piece.columns] += 1
+        covered[primitive.component.rows, primitive.component.columns] += 1
     assert np.array_equal(covered, images.ink)
 
 

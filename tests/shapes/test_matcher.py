@@ -5,7 +5,7 @@ import random
 import pytest
 
 from cytopost.errors import InputError
-from cytopost.shapes.matcher import Feature, Model, Pattern, Relation, Slot, match, matches
+from cytopost.shapes.matcher import Feature, FeatureSlot, Model, Pattern, Relation, match, matches
 from cytopost.shapes.notation import format_model, parse_models
 
 (NINE,) = parse_models("""
@@ -52,7 +52,7 @@ def random_model(rng):
     names = "abc"[: rng.randint(1, 3)]
     return Model(
         "m",
-        tuple(Slot(name, pattern(), rng.random() < 0.3) for name in names),
+        tuple(FeatureSlot(name, pattern(), rng.random() < 0.3) for name in names),
         tuple(
             Relation(rng.choice(names), "x", rng.choice(names), "y", bounds())
             for _ in range(rng.randrange(2))
@@ -91,7 +91,7 @@ def test_search_equals_trying_everything():
 
 
 def test_a_hopeless_search_ends():
-    slots = tuple(Slot(f"s{n}", Pattern("p")) for n in range(12))
+    slots = tuple(FeatureSlot(f"s{n}", Pattern("p")) for n in range(12))
     model = Model("m", slots, (Relation("s0", "x", "s11", "x", (1, 2)),))
     assert match(model, [Feature("p", {"x": 0}) for _ in range(100)]) is None
 

@@ -1,6 +1,6 @@
 import numpy as np
 
-from cytopost.digits.kanungo.boosted_trees import Grove
+from cytopost.digits.kanungo.boosted_trees import BoostedTrees
 from cytopost.digits.kanungo.classifier import KanungoTree
 from cytopost.training import datasets
 from cytopost.training.job import Job
@@ -13,8 +13,8 @@ def test_trees_learn_a_rule_of_two_areas():
     areas = rng.integers(0, 40, (900, tree_growing.TRIED)).astype(np.uint8)
     labels = np.where(areas[:, 3] > 20, 7, np.where(areas[:, 50] > 9, 2, 10))
     trees = tree_growing.grow(areas[:600], labels[:600], 2, rng)
-    grove = Grove(*map(np.stack, zip(*trees, strict=True)), tree_growing.VOTE, 0.5)
-    assert np.array_equal(grove.chances(areas[600:]).argmax(axis=1), labels[600:])
+    boosted = BoostedTrees(*map(np.stack, zip(*trees, strict=True)), tree_growing.VOTE, 0.5)
+    assert np.array_equal(boosted.probabilities(areas[600:]).argmax(axis=1), labels[600:])
 
 
 def test_a_seed_repeats_a_model_that_has_learnt(data, tmp_path):

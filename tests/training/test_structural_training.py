@@ -17,32 +17,32 @@ def quadrants(rng, count):
 
 def test_hidden_units_solve_what_no_line_can():
     rng = np.random.default_rng(0)
-    lessons, held, (points, labels) = (quadrants(rng, count) for count in (3000, 500, 500))
-    flat, grown = (grow(*lessons, *held, units, rng) for units in (0, 15))
+    training, held, (points, labels) = (quadrants(rng, count) for count in (3000, 500, 500))
+    flat, grown = (grow(*training, *held, units, rng) for units in (0, 15))
     assert np.mean(flat.scores(points).argmax(axis=1) == labels) < 0.7
     assert np.mean(grown.scores(points).argmax(axis=1) == labels) > 0.9
 
 
-def test_no_unit_is_kept_that_harms_the_held_back_samples():
+def test_no_unit_is_kept_that_harms_the_held_out_samples():
     rng = np.random.default_rng(0)
-    lessons, (points, labels) = quadrants(rng, 3000), quadrants(rng, 500)
-    assert grow(*lessons, points, 1 - labels, 15, rng).units == 0
+    training, (points, labels) = quadrants(rng, 3000), quadrants(rng, 500)
+    assert grow(*training, points, 1 - labels, 15, rng).units == 0
 
 
 def test_a_threshold_lets_the_allowed_faults_through():
-    chances = np.array([0.9, 0.8, 0.7, 0.6, 0.5], np.float32)
+    probabilities = np.array([0.9, 0.8, 0.7, 0.6, 0.5], np.float32)
     faulty = np.array([False, True, False, True, True])
-    assert [threshold(chances, faulty, share) for share in (0, 0.2, 1)] == [0.9, 0.7, 0.25]
+    assert [threshold(probabilities, faulty, share) for share in (0, 0.2, 1)] == [0.9, 0.7, 0.25]
 
 
-def test_a_seed_repeats_a_model_that_reads_its_lessons(data, tmp_path):
+def test_a_seed_repeats_a_model_that_reads_its_training(data, tmp_path):
     jobs = [Job(data, tmp_path / name, seed=1, samples=150, epochs=1) for name in "aab"]
     first, resumed, again = (structural.train(job).model for job in jobs)
     assert first == resumed == again
     (tmp_path / "model.npz").write_bytes(first)
     digits = datasets.mnist(data, "test")
-    chances = StructuralClassifier(tmp_path / "model.npz").classify(list(digits.pixels))
-    assert np.mean(chances.argmax(axis=1) == digits.labels) >= 0.8
+    probabilities = StructuralClassifier(tmp_path / "model.npz").classify(list(digits.pixels))
+    assert np.mean(probabilities.argmax(axis=1) == digits.labels) >= 0.8
 
 
 def test_the_merge_trusts_the_classifier_that_knows():
@@ -59,5 +59,5 @@ def test_a_fitted_cascade_opens(data, tmp_path):
     trained = cascade.train(Job(data, tmp_path / "kept", seed=0, samples=60))
     (tmp_path / "rules.json").write_bytes(trained.model)
     digits = datasets.mnist(data, "test")
-    chances = CascadeClassifier(tmp_path / "rules.json").classify(list(digits.pixels))
-    assert np.mean(chances.argmax(axis=1) == digits.labels) >= 0.9
+    probabilities = CascadeClassifier(tmp_path / "rules.json").classify(list(digits.pixels))
+    assert np.mean(probabilities.argmax(axis=1) == digits.labels) >= 0.9

@@ -29,8 +29,8 @@ def small_steps(monkeypatch):
 def test_a_short_run_learns_digits(data, tmp_path, capsys):
     assert train(data, tmp_path / "model.onnx", samples=640, epochs=3) == 0
     digits = datasets.mnist(data, "test")
-    chances = DigitNetwork(tmp_path / "model.onnx").classify(list(digits.pixels))
-    right = np.mean(chances[:, :10].argmax(axis=1) == digits.labels)
+    probabilities = DigitNetwork(tmp_path / "model.onnx").classify(list(digits.pixels))
+    right = np.mean(probabilities[:, :10].argmax(axis=1) == digits.labels)
     assert right >= 0.8
     output = capsys.readouterr()
     assert f"{right:.2%}  MNIST test, best digit right" in output.out
@@ -69,8 +69,8 @@ def test_the_file_computes_what_pytorch_does():
         layers(pixels)
     session = onnxruntime.InferenceSession(digit_layers.to_onnx(layers, 0.5, {}))
     expected = (layers.eval()(pixels) / 0.5).softmax(dim=1).detach().numpy()
-    (chances,) = session.run(None, {"glyphs": pixels.numpy()})
-    np.testing.assert_allclose(chances, expected, atol=1e-5)
+    (probabilities,) = session.run(None, {"glyphs": pixels.numpy()})
+    np.testing.assert_allclose(probabilities, expected, atol=1e-5)
 
 
 def test_calibration_cools_an_overconfident_network():

@@ -16,8 +16,8 @@ def test_training_learns_and_repeats(data, tmp_path):
     trained = cavity.train(job(data, tmp_path / "first"))
     (tmp_path / "m.txt").write_bytes(trained.model)
     digits = datasets.mnist(data, "test")
-    chances = CavityClassifier(tmp_path / "m.txt").classify(list(digits.pixels))
-    assert np.mean(chances[:, :10].argmax(axis=1) == digits.labels) >= 0.9
+    probabilities = CavityClassifier(tmp_path / "m.txt").classify(list(digits.pixels))
+    assert np.mean(probabilities[:, :10].argmax(axis=1) == digits.labels) >= 0.9
     assert cavity.train(job(data, tmp_path / "second")) == trained
 
 

@@ -24,9 +24,9 @@ def test_a_seed_repeats_a_run(data, tmp_path, trainer):
 
 def test_a_flat_start_learns_to_read_other_words(data, tmp_path):
     run = job(data, tmp_path)
-    models = hmm.fit(word_samples.composed(run, "train", 200), 1, run)
+    models = hmm.fit(word_samples.synthetic(run, "train", 200), 1, run)
     (tmp_path / "hmm.npz").write_bytes(hmm_file.to_file(models, {}))
-    trials = word_samples.trials(word_samples.composed(job(data, tmp_path, 1), "train", 20), 0)
+    trials = word_samples.trials(word_samples.synthetic(job(data, tmp_path, 1), "train", 20), 0)
     assert word_samples.share_right(HmmReader(tmp_path / "hmm.npz").match, trials) > 0.5
 
 
@@ -65,7 +65,7 @@ def test_numpy_gives_what_pytorch_gives():
     pixels = torch.from_numpy(pictures)[:, None] / 255
     for _ in range(20):
         modules(pixels)  # gives the batch norms something to fold
-    found = LetterNetwork(letters.layers_of(modules)).log_chances(pictures)
+    found = LetterNetwork(letters.layers_of(modules)).log_probabilities(pictures)
     assert found == pytest.approx(modules(pixels).log_softmax(1).detach().numpy(), abs=1e-4)
 
 

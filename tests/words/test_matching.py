@@ -53,7 +53,7 @@ def test_viterbi_finds_the_best_of_all_paths(seed):
     count = len(tree.parents)
     shapes = (4, STATES + 1, 2, count), (2, 2, count), (9, STATES + 1, 2, count)
     moves, cases, emissions = (-rng.random(shape, np.float32) for shape in shapes)
-    network = viterbi.Network(moves, cases, tree.parents)
+    network = viterbi.StateNetwork(moves, cases, tree.parents)
     *_, last = viterbi.forward(network, emissions)
     found = tree.best_of_entries(viterbi.leaving(network, last).max(axis=0))
     paths = [every_path(network, emissions, chain(tree, leaf)) for leaf in tree.leaves]

@@ -50,7 +50,7 @@ def test_tilt_is_measured_and_undone(tilt):
     word = stems(tilt=tilt)
     # The opening shaves the core's corners, so up to a fifth of a steep tilt is left.
     assert upright.tilt_of(word) == pytest.approx(tilt, abs=0.02, rel=0.2)
-    assert cv2.boundingRect(clean.above(upright.levelled(word, tilt)))[3] <= 48
+    assert cv2.boundingRect(clean.above(upright.deskewed(word, tilt)))[3] <= 48
 
 
 @pytest.mark.parametrize("slant", [-0.35, 0, 0.1, 0.62, 1.2])

@@ -25,7 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--out", type=Path, metavar="FILE", help="the model file (default: named after MODEL)")
     add("--force", action="store_true", help="replace FILE if it exists")
     add("--seed", type=_whole(0, _LARGEST_SEED), default=0, metavar="N", help="default: 0")
-    add("--samples", type=_whole(1, _MOST_SAMPLES), metavar="N", help="images to compose")
+    add("--samples", type=_whole(1, _MOST_SAMPLES), metavar="N", help="images to generate")
     add("--epochs", type=_whole(1, _MOST_EPOCHS), metavar="N", help="passes over them")
     add("--print-fonts", type=Path, metavar="DIR", help="print fonts to learn, besides Pillow's")
     add("--checkpoints", type=Path, metavar="DIR", help="default: FILE.checkpoints")

@@ -1,4 +1,4 @@
-"""Digit classifiers: glyphs in, the chance of each digit and of "not a digit" out."""
+"""Digit classifiers: glyphs in, the probability of each digit and of "not a digit" out."""
 
 from collections.abc import Callable
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from cytopost.digits.chances import softmax
+from cytopost.digits.probabilities import softmax
 from cytopost.digits.structural.classifier import StructuralClassifier
 from cytopost.digits.tdnn import Tdnn
 from cytopost.errors import InputError
@@ -28,12 +28,12 @@ class Handover:
     """When the second classifier is asked, and how the two answers are merged."""
 
     sure: float
-    """From this chance of one digit, the first classifier's answer stands."""
+    """From this probability of one digit, the first classifier's answer stands."""
     far: float
-    """And from this chance of no digit."""
+    """And from this probability of no digit."""
     first_weight: float
     second_weight: float
-    """The merged chances go as the product of both answers, each raised to its weight."""
+    """The merged probabilities go as the product of both answers, each raised to its weight."""
     min_chance: float
 
     def in_doubt(self, first: Probabilities) -> Mask:
@@ -74,17 +74,17 @@ class CascadeClassifier:
 
     @property
     def min_chance(self) -> float:
-        """On its own, it rejects a glyph unless one digit has at least this chance."""
+        """On its own, it rejects a glyph unless one digit has at least this probability."""
         return self._handover.min_chance
 
     def classify(self, glyphs: Sequence[Grey]) -> Probabilities:
         """Probabilities of shape (n, 11): the digits 0 to 9, then "not a digit"."""
-        chances = self._first.classify(glyphs)
-        doubted = np.flatnonzero(self._handover.in_doubt(chances))
+        probabilities = self._first.classify(glyphs)
+        doubted = np.flatnonzero(self._handover.in_doubt(probabilities))
         if doubted.size:
             second = self._second.classify([glyphs[index] for index in doubted.tolist()])
-            chances[doubted] = self._handover.merged(chances[doubted], second)
-        return chances
+            probabilities[doubted] = self._handover.merged(probabilities[doubted], second)
+        return probabilities
 
     @cached_property
     def _handover(self) -> Handover:

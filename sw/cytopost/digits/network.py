@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cytopost.digits.chances import CLASS_COUNT
 from cytopost.digits.normalise import normalise
+from cytopost.digits.probabilities import CLASS_COUNT
 from cytopost.support.onnx_file import open_session
 from cytopost.types import NOT_A_DIGIT
 
@@ -36,14 +36,14 @@ class DigitNetwork:
 
         A glyph is a 2-D crop of any size, binary or grey, with bright ink on 0.
         """
-        chances = np.empty((len(glyphs), CLASS_COUNT), np.float32)
+        probabilities = np.empty((len(glyphs), CLASS_COUNT), np.float32)
         for start in range(0, len(glyphs), _BATCH):
             squares = np.stack([normalise(glyph) for glyph in glyphs[start : start + _BATCH]])
             pixels = squares[:, None] / np.float32(255)
             (batch,) = self._session.run(None, {INPUT_NAME: pixels})
             batch[~squares.any(axis=(1, 2))] = np.arange(CLASS_COUNT) == NOT_A_DIGIT
-            chances[start : start + _BATCH] = batch
-        return chances
+            probabilities[start : start + _BATCH] = batch
+        return probabilities
 
     @cached_property
     def _session(self) -> Any:

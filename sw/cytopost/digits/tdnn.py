@@ -15,8 +15,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from cytopost.digits.chances import CLASS_COUNT, softmax
 from cytopost.digits.normalise import normalise
+from cytopost.digits.probabilities import CLASS_COUNT, softmax
 from cytopost.errors import InputError
 from cytopost.support.model_file import load_arrays
 from cytopost.types import NOT_A_DIGIT, Grey, Probabilities
@@ -37,7 +37,7 @@ Floats = NDArray[np.float32]
 
 
 @dataclass(frozen=True, eq=False)
-class Layer:
+class TimeDelayLayer:
     """Nodes that share their weights over time."""
 
     weights: Floats
@@ -62,16 +62,16 @@ class Tdnn:
 
     def classify(self, glyphs: Sequence[Grey]) -> Probabilities:
         """Probabilities of shape (n, 11): the digits 0 to 9, then "not a digit"."""
-        chances = np.empty((len(glyphs), CLASS_COUNT), np.float32)
+        probabilities = np.empty((len(glyphs), CLASS_COUNT), np.float32)
         for start in range(0, len(glyphs), _BATCH):
             frames = np.stack([frame(normalise(g)) for g in glyphs[start : start + _BATCH]])
             batch = softmax(scan(self._layers, frames))
             batch[~frames.any(axis=(1, 2))] = np.arange(CLASS_COUNT) == NOT_A_DIGIT
-            chances[start : start + _BATCH] = batch
-        return chances
+            probabilities[start : start + _BATCH] = batch
+        return probabilities
 
     @cached_property
-    def _layers(self) -> list[Layer]:
+    def _layers(self) -> list[TimeDelayLayer]:
         return _load(self._path)
 
 
@@ -90,7 +90,7 @@ def frame(upright: Grey) -> Grey:
     return framed
 
 
-def scan(layers: Sequence[Layer], frames: Grey) -> Floats:
+def scan(layers: Sequence[TimeDelayLayer], frames: Grey) -> Floats:
     """The logits of each frame at the most confident step of its way past the input window."""
     padded = np.pad(frames, ((0, 0), (0, 0), (2 * MARGIN, 2 * MARGIN)))
     states = np.asarray(padded.transpose(0, 2, 1) / np.float32(255), np.float32)
@@ -102,7 +102,7 @@ def scan(layers: Sequence[Layer], frames: Grey) -> Floats:
     return np.asarray(logits[np.arange(len(frames)), confidence.argmax(axis=1)], np.float32)
 
 
-def to_file(layers: Sequence[Layer], notes: Mapping[str, int]) -> bytes:
+def to_file(layers: Sequence[TimeDelayLayer], notes: Mapping[str, int]) -> bytes:
     """The model file: the same bytes for the same weights."""
     arrays = {"model": np.array(MODEL_NAME), "format": np.array(FORMAT_VERSION)}
     arrays |= {name: np.array(value) for name, value in notes.items()}
@@ -114,11 +114,13 @@ def to_file(layers: Sequence[Layer], notes: Mapping[str, int]) -> bytes:
     return buffer.getvalue()
 
 
-def _load(path: Path) -> list[Layer]:
+def _load(path: Path) -> list[TimeDelayLayer]:
     arrays = load_arrays(path, MODEL_NAME, FORMAT_VERSION)
     try:
         layers = [
-            Layer(arrays[f"weights{i}"].astype(np.float32), arrays[f"bias{i}"].astype(np.float32))
+            TimeDelayLayer(
+                arrays[f"weights{i}"].astype(np.float32), arrays[f"bias{i}"].astype(np.float32)
+            )
             for i in range(sum(name.startswith("weights") for name in arrays))
         ]
     except (KeyError, ValueError, TypeError):
@@ -128,7 +130,7 @@ def _load(path: Path) -> list[Layer]:
     return layers
 
 
-def _fit_together(layers: Sequence[Layer]) -> bool:
+def _fit_together(layers: Sequence[TimeDelayLayer]) -> bool:
     inputs, times = HEIGHT, WIDTH + 2 * MARGIN
     for layer in layers:
         weights, bias = layer.weights, layer.bias

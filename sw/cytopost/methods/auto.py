@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from cytopost.decision import Calibration, Directory, decide, decide_number
 from cytopost.digits import CLASSIFIERS
-from cytopost.digits.jury import Jury
+from cytopost.digits.ensemble import Ensemble
 from cytopost.methods.city_check import with_cities
 from cytopost.methods.erim.growing import RegionGrower
 from cytopost.methods.fusion import fuse, reaches
@@ -76,7 +76,7 @@ class Auto(Method):
         self._classifier = CLASSIFIERS["network"]()
         if others := [make() for name, make in CLASSIFIERS.items() if name in self.uses]:
             seconds = [(other, SECOND_OPINION / len(others)) for other in others]
-            self._classifier = Jury([(self._classifier, 1 - SECOND_OPINION), *seconds])
+            self._classifier = Ensemble([(self._classifier, 1 - SECOND_OPINION), *seconds])
 
     def lattices(self, zone: Zone, images: Preprocessed, lengths: Collection[int]) -> list[Lattice]:
         """One lattice of every cut."""

@@ -36,18 +36,23 @@ def with_cities(
     images: Preprocessed,
     directory: Directory,
 ) -> dict[Zone, list[ZipCandidate]]:
-    """The spots of each zone that matters, with the words before the likeliest of them."""
+    """The candidates of each zone that matters, with the words before the likeliest of them."""
     checked = dict(found)
-    least = MIN_ODDS * max((spot.weight for spots in found.values() for spot in spots), default=0)
-    for zone, spots in found.items():
-        best = max(spots, key=lambda spot: spot.weight)
+    least = MIN_ODDS * max(
+        (candidate.weight for candidates in found.values() for candidate in candidates), default=0
+    )
+    for zone, candidates in found.items():
+        best = max(candidates, key=lambda candidate: candidate.weight)
         if best.weight >= least:
             above = [line for line in lines if _middle(line) < _middle(zone.line)][-1:]
             pictures = list(_pictures(best.boxes[0], zone.line, above, images))
-            wording = RankedPlaces(pictures, _lexicon(spots, best, directory))
+            wording = RankedPlaces(pictures, _lexicon(candidates, best, directory))
             checked[zone] = [
-                replace(spot, wording=_Both(spot.wording, wording) if spot.wording else wording)
-                for spot in spots
+                replace(
+                    candidate,
+                    wording=_Both(candidate.wording, wording) if candidate.wording else wording,
+                )
+                for candidate in candidates
             ]
     return checked
 
@@ -93,10 +98,14 @@ def _pictures(first: Box, line: Line, above: list[Line], images: Preprocessed) -
 
 
 def _lexicon(
-    spots: Sequence[ZipCandidate], best: ZipCandidate, directory: Directory
+    candidates: Sequence[ZipCandidate], best: ZipCandidate, directory: Directory
 ) -> list[Place]:
     """The places of the likeliest codes, and of those that differ from the best in one digit."""
-    scored = [(chance, code) for spot in spots for code, chance in spot.chances.items()]
+    scored = [
+        (probability, code)
+        for candidate in candidates
+        for code, probability in candidate.chances.items()
+    ]
     listed = (code for _, code in sorted(scored, reverse=True) if directory.find(code))
     read = max(best.chances, key=lambda code: best.chances[code])
     slips = (read[:at] + digit + read[at + 1 :] for at in range(5) for digit in string.digits)

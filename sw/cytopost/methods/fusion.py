@@ -26,7 +26,7 @@ def fuse(read: Sequence[ZipCandidate], split: Sequence[ZipCandidate]) -> list[Zi
 
 def reaches(zone: Zone, read: Sequence[ZipCandidate]) -> bool:
     """Whether the zone holds the ink of one of the network's spots."""
-    area = Box.around([piece.box for piece in zone.pieces])
+    area = Box.around([component.box for component in zone.components])
     return any(_same_ink(area, Box.around(spot.boxes)) for spot in read)
 
 

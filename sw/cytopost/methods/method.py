@@ -9,7 +9,7 @@ from cytopost.decision import Calibration, Directory, decide, decide_number
 from cytopost.errors import UsageError
 from cytopost.methods.city_check import with_cities
 from cytopost.methods.outcome import Outcome
-from cytopost.segmentation.fields import find_fields, spot_of
+from cytopost.segmentation.fields import find_fields, zip_candidate_of
 from cytopost.segmentation.number import number_zones
 from cytopost.segmentation.spell import spell_number
 from cytopost.segmentation.zones import propose_zones
@@ -40,7 +40,7 @@ def legibility(fields: Iterable[Field]) -> float:
     """The best score of any field, with each of its glyphs read as its likeliest digit."""
 
     def score(field: Field) -> float:
-        chances = (float(glyph.chances[:NOT_A_DIGIT].max()) for glyph in field.glyphs)
+        chances = (float(glyph.probabilities[:NOT_A_DIGIT].max()) for glyph in field.glyphs)
         return field.score + sum(math.log(chance + LEAST_CHANCE) for chance in chances)
 
     return max(map(score, fields), default=-math.inf)
@@ -89,7 +89,7 @@ class Method(ABC):
 
     def spots(self, zone: Zone, images: Preprocessed) -> list[ZipCandidate]:
         """What the zone's fields may spell."""
-        return [spot_of(field) for field in self.fields(zone, images)]
+        return [zip_candidate_of(field) for field in self.fields(zone, images)]
 
     def read_block(
         self,

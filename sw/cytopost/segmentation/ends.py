@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from cytopost.segmentation.runs import NUMBER_REACH, Run, excess, is_dash
+from cytopost.segmentation.runs import NUMBER_REACH, GlyphRun, excess, is_dash
 from cytopost.types import NOT_A_DIGIT, Glyph, Lattice, Primitive
 
 LONGER_NUMBER_SCORE = -9.0
@@ -36,7 +36,7 @@ TRAILING_SCORES = ((0.0, 0.2, 0.75, 1.25, 2.5), (0.0, -1.0, -2.5, -7.0, -14.0))
 """By the ink's width after the field: "USA" is short, and a street's name long."""
 
 
-def start_score(lattice: Lattice, run: Run) -> float:
+def start_score(lattice: Lattice, run: GlyphRun) -> float:
     """The score of a number starting with `run`."""
     first = run.glyphs[0]
     before = lattice.primitives[: first.start]
@@ -45,14 +45,16 @@ def start_score(lattice: Lattice, run: Run) -> float:
     if index is None:
         return score
     neighbours = [g for g in lattice.glyphs if g.start <= index < g.stop <= first.start]
-    chance = _digit_chance(neighbours, run)
+    probability = _digit_probability(neighbours, run)
     gap = first.left - before[index].right
     if gap < MAX_PLUS4_GAP[True] * run.height and _has_dash(before[index + 1 :], run):
-        score += AFTER_DASH_SCORE * chance
-    return score + _neighbour_score(run, gap, chance)
+        score += AFTER_DASH_SCORE * probability
+    return score + _neighbour_score(run, gap, probability)
 
 
-def end_score(lattice: Lattice, run: Run, fours: list[Run]) -> tuple[float, tuple[Glyph, ...]]:
+def end_score(
+    lattice: Lattice, run: GlyphRun, fours: list[GlyphRun]
+) -> tuple[float, tuple[Glyph, ...]]:
     """The best account of what follows `run`: nothing, other writing, or one of `fours` as +4."""
     last = run.glyphs[-1]
     best: tuple[float, tuple[Glyph, ...]] = _last_score(lattice, run, run.width), ()
@@ -80,7 +82,7 @@ def end_score(lattice: Lattice, run: Run, fours: list[Run]) -> tuple[float, tupl
     return best
 
 
-def _last_score(lattice: Lattice, run: Run, field_width: float) -> float:
+def _last_score(lattice: Lattice, run: GlyphRun, field_width: float) -> float:
     """The score of the number, and nearly the line, ending with `run`."""
     last = run.glyphs[-1]
     rest = lattice.primitives[last.stop :]
@@ -90,46 +92,50 @@ def _last_score(lattice: Lattice, run: Run, field_width: float) -> float:
         return score
     index = last.stop + characters[0]
     neighbours = [g for g in lattice.glyphs if last.stop <= g.start <= index < g.stop]
-    chance = _digit_chance(neighbours, run)
+    probability = _digit_probability(neighbours, run)
     gap = lattice.primitives[index].left - last.right
     if gap < NUMBER_REACH * run.height:
-        score += STRAY_DIGIT_SCORE * chance
+        score += STRAY_DIGIT_SCORE * probability
     width = sum(rest[i].right - rest[i].left for i in characters)
     score += float(np.interp(width / field_width, *TRAILING_SCORES))
-    return score + _neighbour_score(run, gap, chance)
+    return score + _neighbour_score(run, gap, probability)
 
 
-def _has_dash(primitives: Sequence[Primitive], run: Run) -> bool:
+def _has_dash(primitives: Sequence[Primitive], run: GlyphRun) -> bool:
     return any(is_dash(primitive, run.middle, run.height) for primitive in primitives)
 
 
-def _size_score(height: float, run: Run) -> float:
+def _size_score(height: float, run: GlyphRun) -> float:
     return excess(abs(math.log(height / run.height)), SAME_SIZE)
 
 
-def _digit_chance(glyphs: list[Glyph], run: Run) -> float:
-    """The chance that the likeliest of `glyphs` is a digit of the run's size."""
-    chances = (
-        (1 - float(glyph.chances[NOT_A_DIGIT])) * math.exp(_size_score(glyph.box.height, run))
+def _digit_probability(glyphs: list[Glyph], run: GlyphRun) -> float:
+    """The probability that the likeliest of `glyphs` is a digit of the run's size."""
+    probabilities = (
+        (1 - float(glyph.probabilities[NOT_A_DIGIT])) * math.exp(_size_score(glyph.box.height, run))
         for glyph in glyphs
     )
-    return max(chances, default=0.0)
+    return max(probabilities, default=0.0)
 
 
-def _neighbour_score(run: Run, gap: float, digit_chance: float) -> float:
+def _neighbour_score(run: GlyphRun, gap: float, digit_probability: float) -> float:
     """The score of the number stopping `gap` short of a character."""
     closeness = float(np.interp((gap - run.usual_gap) / run.height, *CLOSENESS))
-    return closeness * (TOUCHING_SCORE + math.log(1 - digit_chance + math.exp(LONGER_NUMBER_SCORE)))
+    return closeness * (
+        TOUCHING_SCORE + math.log(1 - digit_probability + math.exp(LONGER_NUMBER_SCORE))
+    )
 
 
 def _overlaps(primitive: Primitive, glyph: Glyph) -> bool:
-    box = primitive.piece.box
+    box = primitive.component.box
     across = primitive.left < glyph.right and primitive.right > glyph.left
     return across and box.top < glyph.box.bottom and box.bottom > glyph.box.top
 
 
-def _crumbs_score(lattice: Lattice, outside: Sequence[Primitive], edge: Glyph, run: Run) -> float:
+def _crumbs_score(
+    lattice: Lattice, outside: Sequence[Primitive], edge: Glyph, run: GlyphRun
+) -> float:
     """The score of leaving out ink that is joined to the outer glyph, or reaches over it."""
     parents = {primitive.parent for primitive in lattice.primitives[edge.start : edge.stop]}
-    area = sum(p.piece.area for p in outside if p.parent in parents or _overlaps(p, edge))
+    area = sum(p.component.area for p in outside if p.parent in parents or _overlaps(p, edge))
     return CRUMB_SCORE * min(1.0, area / lattice.zone.metrics.stroke_width / run.height)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from cytopost.segmentation.ends import end_score, start_score
 from cytopost.segmentation.place import place_score
-from cytopost.segmentation.runs import Run, evenness, find_runs
+from cytopost.segmentation.runs import GlyphRun, evenness, find_runs
 from cytopost.types import NOT_A_DIGIT, Field, Glyph, Lattice, ZipCandidate
 
 MAX_FIVES = 120
@@ -16,10 +16,10 @@ MIN_SCORE = -7.0
 MARGIN = 6.0
 """A field this far behind the best, or behind `MIN_SCORE`, cannot matter."""
 MAX_SPELLINGS = 24
-MIN_DIGIT_CHANCE = 1e-3
-MIN_PLUS4_CHANCE = 0.3
+MIN_DIGIT_PROBABILITY = 1e-3
+MIN_PLUS4_PROBABILITY = 0.3
 RIVAL_SHARE = 0.1
-"""A second +4 with this share of the first one's chance is a real rival."""
+"""A second +4 with this share of the first one's probability is a real rival."""
 
 
 def find_fields(lattice: Lattice) -> list[Field]:
@@ -42,42 +42,47 @@ def find_fields(lattice: Lattice) -> list[Field]:
     return [field for score, field in kept if score >= best - MARGIN]
 
 
-def _best(runs: list[Run], count: int) -> list[Run]:
+def _best(runs: list[GlyphRun], count: int) -> list[GlyphRun]:
     """The best runs first, with their evenness now in their score."""
     likeliest = heapq.nlargest(count, runs, lambda run: run.score)
-    even = [Run(run.glyphs, run.shape_score + evenness(run), run.digit_score) for run in likeliest]
+    even = [
+        GlyphRun(run.glyphs, run.shape_score + evenness(run), run.digit_score) for run in likeliest
+    ]
     return sorted(even, key=lambda run: -run.score)
 
 
-def spot_of(field: Field) -> ZipCandidate:
+def zip_candidate_of(field: Field) -> ZipCandidate:
     """What the field's glyphs may spell."""
     glyphs = field.glyphs + field.plus4
     return ZipCandidate(
-        {code: chance * math.exp(field.score) for code, chance in _spellings(field.glyphs)},
+        {
+            code: probability * math.exp(field.score)
+            for code, probability in _spellings(field.glyphs)
+        },
         field.place,
         tuple(glyph.box for glyph in glyphs),
-        "".join(str(glyph.chances[:NOT_A_DIGIT].argmax()) for glyph in glyphs),
+        "".join(str(glyph.probabilities[:NOT_A_DIGIT].argmax()) for glyph in glyphs),
         _sure_plus4(field),
     )
 
 
 def _sure_plus4(field: Field) -> str | None:
     """The +4 has no directory to check it, so it is given only if it has no rival."""
-    (plus4, chance), *others = _spellings(field.plus4)
-    rivalled = others and others[0][1] > RIVAL_SHARE * chance
-    return plus4 if plus4 and chance >= MIN_PLUS4_CHANCE and not rivalled else None
+    (plus4, probability), *others = _spellings(field.plus4)
+    rivalled = others and others[0][1] > RIVAL_SHARE * probability
+    return plus4 if plus4 and probability >= MIN_PLUS4_PROBABILITY and not rivalled else None
 
 
 def _spellings(glyphs: Sequence[Glyph]) -> list[tuple[str, float]]:
-    """The likeliest numbers that the glyphs spell, best first, with their chances."""
+    """The likeliest numbers that the glyphs spell, best first, with their probabilities."""
     spellings = [("", 1.0)]
     for glyph in glyphs:
-        chances = glyph.chances[:NOT_A_DIGIT].tolist()
-        least = MIN_DIGIT_CHANCE * max(chances)
+        probabilities = glyph.probabilities[:NOT_A_DIGIT].tolist()
+        least = MIN_DIGIT_PROBABILITY * max(probabilities)
         longer = [
-            (code + str(digit), so_far * chance)
-            for digit, chance in enumerate(chances)
-            if chance >= least
+            (code + str(digit), so_far * probability)
+            for digit, probability in enumerate(probabilities)
+            if probability >= least
             for code, so_far in spellings
         ]
         spellings = sorted(longer, key=lambda pair: -pair[1])[:MAX_SPELLINGS]

@@ -1,4 +1,4 @@
-"""Shows pieces to a classifier."""
+"""Shows components to a classifier."""
 
 from collections.abc import Sequence
 
@@ -13,31 +13,33 @@ RULED_WEIGHT = 0.4
 
 
 def classify(
-    pieces: Sequence[Component], images: Preprocessed, classifier: Classifier
+    components: Sequence[Component], images: Preprocessed, classifier: Classifier
 ) -> Probabilities:
-    """The chances of each piece.
+    """The probabilities of each component.
 
-    Removing a rule can take a side of a digit with it, and make a clear 6 of a 0. So a piece that
-    touched a rule is also shown with it, and the answers are mixed.
+    Removing a rule can take a side of a digit with it, and make a clear 6 of a 0. So a component
+    that touched a rule is also shown with it, and the answers are mixed.
     """
-    ruled = {i: both for i, piece in enumerate(pieces) if (both := _with_rule(piece, images))}
-    answers = classifier.classify([_picture(p, images) for p in (*pieces, *ruled.values())])
-    chances = answers[: len(pieces)]
-    for index, other in zip(ruled, answers[len(pieces) :], strict=True):
-        mixed = chances[index] + RULED_WEIGHT * other
-        mixed[NOT_A_DIGIT] = chances[index, NOT_A_DIGIT]
-        chances[index] = mixed / mixed.sum()
-    return chances
+    ruled = {
+        i: both for i, component in enumerate(components) if (both := _with_rule(component, images))
+    }
+    answers = classifier.classify([_picture(p, images) for p in (*components, *ruled.values())])
+    probabilities = answers[: len(components)]
+    for index, other in zip(ruled, answers[len(components) :], strict=True):
+        mixed = probabilities[index] + RULED_WEIGHT * other
+        mixed[NOT_A_DIGIT] = probabilities[index, NOT_A_DIGIT]
+        probabilities[index] = mixed / mixed.sum()
+    return probabilities
 
 
-def _picture(piece: Component, images: Preprocessed) -> Grey:
+def _picture(component: Component, images: Preprocessed) -> Grey:
     floor, top = (min(255, int(share * images.threshold)) for share in GREY_RANGE)
-    return np.clip(piece.crop(images.normalised), floor, top) - np.uint8(floor)
+    return np.clip(component.crop(images.normalised), floor, top) - np.uint8(floor)
 
 
-def _with_rule(piece: Component, images: Preprocessed) -> Component | None:
-    """The piece and the rule within its box, if that is enough ink to matter."""
-    stroke, box = images.metrics.stroke_width, piece.box
+def _with_rule(component: Component, images: Preprocessed) -> Component | None:
+    """The component and the rule within its box, if that is enough ink to matter."""
+    stroke, box = images.metrics.stroke_width, component.box
     margin = round(stroke / 2)
     left, top = max(0, box.left - margin), max(0, box.top - margin)
     window = slice(top, box.bottom + margin), slice(left, box.right + margin)
@@ -45,4 +47,4 @@ def _with_rule(piece: Component, images: Preprocessed) -> Component | None:
     if np.count_nonzero(removed) < stroke**2:
         return None
     rows, columns = np.nonzero(removed)
-    return Component.union([piece, Component(rows + top, columns + left)])
+    return Component.union([component, Component(rows + top, columns + left)])

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cytopost.segmentation.runs import MIN_CHARACTER, NUMBER_REACH, Run, excess
+from cytopost.segmentation.runs import MIN_CHARACTER, NUMBER_REACH, GlyphRun, excess
 from cytopost.types import Lattice
 
 LEAD_SCORES = ((0.3, 0.55, 0.85, 1.15), (0.0, -6.0, -6.0, 0.0))
@@ -18,22 +18,22 @@ BORROWED_GAP = (0.1, 0.1)
 """In digit heights: the free difference, and the excess that costs 1."""
 
 
-def place_score(lattice: Lattice, run: Run, fours: list[Run]) -> float:
+def place_score(lattice: Lattice, run: GlyphRun, fours: list[GlyphRun]) -> float:
     """The score of the ZIP standing where `run` does on its line."""
     return _lead_score(lattice, run) + _tail_score(run, fours) + _borrow_score(lattice, run)
 
 
-def _lead_score(lattice: Lattice, run: Run) -> float:
+def _lead_score(lattice: Lattice, run: GlyphRun) -> float:
     # Ink joined to the first glyph is part of the number, even if this run leaves it out.
     first = run.glyphs[0]
     parent = lattice.primitives[first.start].parent
-    start = min(p.piece.box.left for p in lattice.primitives if p.parent == parent)
+    start = min(p.component.box.left for p in lattice.primitives if p.parent == parent)
     start = max(start, first.box.left - round(NUMBER_REACH * run.height))
     width = run.width + max(0, first.box.left - start)
     lead = [
-        piece.box
-        for piece in lattice.zone.line.pieces
-        if piece.box.left < start and piece.box.height >= MIN_CHARACTER * run.height
+        component.box
+        for component in lattice.zone.line.pieces
+        if component.box.left < start and component.box.height >= MIN_CHARACTER * run.height
     ]
     if not lead:
         return 0.0
@@ -42,19 +42,19 @@ def _lead_score(lattice: Lattice, run: Run) -> float:
     return float(np.interp(length / width, *scores))
 
 
-def _tail_score(run: Run, fours: list[Run]) -> float:
+def _tail_score(run: GlyphRun, fours: list[GlyphRun]) -> float:
     """The score of coming soon after four other digits, however the number is punctuated."""
     first = run.glyphs[0]
-    chances = [
+    probabilities = [
         math.exp(TAIL_LENIENCE * four.score)
         for four in fours
         if four.glyphs[-1].stop <= first.start
         and first.left - four.glyphs[-1].right < NUMBER_REACH * run.height
     ]
-    return TAIL_SCORE * max(chances, default=0.0)
+    return TAIL_SCORE * max(probabilities, default=0.0)
 
 
-def _borrow_score(lattice: Lattice, run: Run) -> float:
+def _borrow_score(lattice: Lattice, run: GlyphRun) -> float:
     """The score of the first glyph standing closer to the word before than to the number."""
     first = run.glyphs[0]
     rights = [p.right for p in lattice.primitives[: first.start] if run.is_beside(p)]

@@ -35,7 +35,7 @@ HEIGHT_RATIO = (0.42, 0.2)
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class GlyphRun:
     """Glyphs in a row."""
 
     glyphs: tuple[Glyph, ...]
@@ -69,7 +69,7 @@ class Run:
 
     def is_beside(self, primitive: Primitive) -> bool:
         """Whether it is a character on the run's level, and not punctuation or dirt."""
-        box, reach = primitive.piece.box, self.height / 4
+        box, reach = primitive.component.box, self.height / 4
         level = box.top < self.middle + reach and box.bottom > self.middle - reach
         return level and box.height >= MIN_CHARACTER * self.height
 
@@ -82,15 +82,16 @@ def excess(value: float, tolerance: tuple[float, float]) -> float:
 
 def is_dash(primitive: Primitive, middle: float, height: float) -> bool:
     """Whether it is flat and level with the middle of the digits."""
-    box = primitive.piece.box
+    box = primitive.component.box
     level = abs((box.top + box.bottom) / 2 - middle) < DASH_LEVEL * height
     return level and box.height < DASH_HEIGHT * height and box.width > box.height
 
 
-def find_runs(lattice: Lattice, longest: int) -> dict[int, list[Run]]:
+def find_runs(lattice: Lattice, longest: int) -> dict[int, list[GlyphRun]]:
     """The plausible runs of each length from 1 to `longest`."""
     digit_scores = {
-        glyph: math.log(float(glyph.chances[:NOT_A_DIGIT].max()) + 1e-9) for glyph in lattice.glyphs
+        glyph: math.log(float(glyph.probabilities[:NOT_A_DIGIT].max()) + 1e-9)
+        for glyph in lattice.glyphs
     }
     glyphs = [glyph for glyph in lattice.glyphs if digit_scores[glyph] > MIN_SCORE / 2]
     followers = {
@@ -102,14 +103,14 @@ def find_runs(lattice: Lattice, longest: int) -> dict[int, list[Run]]:
         ]
         for glyph in glyphs
     }
-    runs = {1: [Run((glyph,), glyph.score, digit_scores[glyph]) for glyph in glyphs]}
+    runs = {1: [GlyphRun((glyph,), glyph.score, digit_scores[glyph]) for glyph in glyphs]}
     for length in range(2, longest + 1):
-        beams: defaultdict[tuple[int, int], list[Run]] = defaultdict(list)
+        beams: defaultdict[tuple[int, int], list[GlyphRun]] = defaultdict(list)
         for run in runs[length - 1]:
             for after, score in followers[run.glyphs[-1]]:
                 shape, digits = run.shape_score + score, run.digit_score + digit_scores[after]
                 if shape + digits > MIN_SCORE:
-                    longer = Run((*run.glyphs, after), shape, digits)
+                    longer = GlyphRun((*run.glyphs, after), shape, digits)
                     beams[run.glyphs[0].start, after.stop].append(longer)
         runs[length] = [
             run for beam in beams.values() for run in heapq.nlargest(BEAM, beam, lambda r: r.score)
@@ -117,7 +118,7 @@ def find_runs(lattice: Lattice, longest: int) -> dict[int, list[Run]]:
     return runs
 
 
-def evenness(run: Run) -> float:
+def evenness(run: GlyphRun) -> float:
     """The score of the digits having one size, and no gap that would part two numbers."""
     height = run.height
     score = excess((max(run.gaps) - run.usual_gap) / height, UNEVEN_GAP)
@@ -138,7 +139,7 @@ def _link_score(lattice: Lattice, glyph: Glyph, after: Glyph) -> float:
     step = abs(_middle(after) - _middle(glyph) - fall) / height
     score = excess(gap, GAP) + excess(-gap, OVERLAP) + excess(step, STEP)
     for skipped in lattice.primitives[glyph.stop : after.start]:
-        length = skipped.piece.area / lattice.zone.metrics.stroke_width / height
+        length = skipped.component.area / lattice.zone.metrics.stroke_width / height
         score += SKIP_SCORE * length + skipped.cut_score
         if gap > DASH_GAP and is_dash(skipped, (_middle(glyph) + _middle(after)) / 2, height):
             score += DASH_SCORE

@@ -23,14 +23,14 @@ MIN_CHILD_INK = 0.3
 class SeamSplitter:
     """Offers more cuts than there are digits; the classifier and the search choose."""
 
-    def cuts(self, piece: Component, zone: Zone, images: Preprocessed) -> list[Cut]:
-        """The cheapest paths through `piece`, each well apart from the others."""
+    def cuts(self, component: Component, zone: Zone, images: Preprocessed) -> list[Cut]:
+        """The cheapest paths through `component`, each well apart from the others."""
         text, stroke = zone.metrics.text_height, zone.metrics.stroke_width
-        upright = zone.upright_columns(piece)
-        if np.ptp(upright) < MIN_WIDTH * text or piece.box.height < MIN_HEIGHT * text:
+        upright = zone.upright_columns(component)
+        if np.ptp(upright) < MIN_WIDTH * text or component.box.height < MIN_HEIGHT * text:
             return []
         cell = max(1.0, text / GRID_ROWS)
-        rows = ((piece.rows - piece.box.top) / cell).astype(np.intp)
+        rows = ((component.rows - component.box.top) / cell).astype(np.intp)
         columns = ((upright - upright.min()) / cell).astype(np.intp)
         ink = np.zeros((rows.max() + 1, columns.max() + 1))
         np.add.at(ink, (rows, columns), 1 / cell**2)
@@ -41,7 +41,9 @@ class SeamSplitter:
         ink_before = (np.cumsum(ink, axis=1) - ink) * cell**2
         left_ink = np.take_along_axis(ink_before, paths, axis=1).sum(axis=0)
         places = paths.mean(axis=0) * cell
-        open_ = (strokes <= MAX_STROKES) & (np.minimum(left_ink, piece.area - left_ink) > least_ink)
+        open_ = (strokes <= MAX_STROKES) & (
+            np.minimum(left_ink, component.area - left_ink) > least_ink
+        )
         cuts = []
         while open_.any():
             best = int(np.argmin(np.where(open_, costs, np.inf)))

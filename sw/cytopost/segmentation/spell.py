@@ -13,13 +13,13 @@ from cytopost.segmentation.runs import excess
 from cytopost.types import NOT_A_DIGIT, Box, Component, Glyph, Lattice, Zone
 
 BEAM = 12
-MIN_DIGIT_CHANCE = 1e-4
+MIN_DIGIT_PROBABILITY = 1e-4
 HOPELESS_SCORE, HOPELESS_DIGIT_SCORE = -14.0, -0.6
 """In all, and for each digit: the zones after a start this poor are not worth cutting."""
 LOST_SCORE = -8.0
 """Of each text height of stroke that no lattice holds."""
 MARK_SCORE = -0.3
-"""Of taking a piece for a dot, comma or dash."""
+"""Of taking a component for a dot, comma or dash."""
 SEVERED_SCORE = -5.0
 """Of each text height of stroke that is cut from a digit and left out."""
 SHORT_ONE_SCORE = -3.0
@@ -80,16 +80,16 @@ def _spell(lattice: Lattice) -> list[Spelling]:
     for index, primitive in enumerate(primitives):
         family[primitive.parent].append(index)
     for members in family.values():
-        whole = Component.union([primitives[index].piece for index in members])
+        whole = Component.union([primitives[index].component for index in members])
         for index in members:
-            # Leaving out all of a piece must not be cheaper because it was cut up.
-            part = primitives[index].piece
+            # Leaving out all of a component must not be cheaper because it was cut up.
+            part = primitives[index].component
             as_mark = _mark_score(whole, zone) * part.area / whole.area
             severed = _mark_score(part, zone) + SEVERED_SCORE * _length(part.area, zone)
             steps[index + 1].append((index, Spelling(max(as_mark, severed))))
 
-    lost = sum(p.area for p in zone.pieces if _mark_score(p, zone) < 2 * MARK_SCORE)
-    lost -= sum(primitive.piece.area for primitive in primitives)
+    lost = sum(p.area for p in zone.components if _mark_score(p, zone) < 2 * MARK_SCORE)
+    lost -= sum(primitive.component.area for primitive in primitives)
     beams = [[Spelling(LOST_SCORE * _length(max(lost, 0), zone))]]
     for stop in range(1, len(primitives) + 1):
         beams.append(_best(s.then(step) for start, step in steps[stop] for s in beams[start]))
@@ -109,16 +109,16 @@ def _digits(glyph: Glyph, zone: Zone) -> list[Spelling]:
     score += excess((glyph.right - glyph.left) / text, WIDTH) + excess(off_level / text, OFF_LEVEL)
     short_one = SHORT_ONE_SCORE * (box.height < ONE_HEIGHT * text)
     return [
-        Spelling(score + math.log(chance) + short_one * (digit == 1), str(digit), (box,))
-        for digit, chance in enumerate(glyph.chances[:NOT_A_DIGIT].tolist())
-        if chance >= MIN_DIGIT_CHANCE
+        Spelling(score + math.log(probability) + short_one * (digit == 1), str(digit), (box,))
+        for digit, probability in enumerate(glyph.probabilities[:NOT_A_DIGIT].tolist())
+        if probability >= MIN_DIGIT_PROBABILITY
     ]
 
 
-def _mark_score(piece: Component, zone: Zone) -> float:
-    """The score of the piece being no part of any digit."""
-    text, box = zone.metrics.text_height, piece.box
+def _mark_score(component: Component, zone: Zone) -> float:
+    """The score of the component being no part of any digit."""
+    text, box = zone.metrics.text_height, component.box
     above_baseline = (zone.line.baseline - box.top) / text
     tolerance = LOW_MARK_HEIGHT if above_baseline < 0.5 else MARK_HEIGHT
-    score = MARK_SCORE * min(1.0, _length(piece.area, zone) / MARK_LENGTH)
+    score = MARK_SCORE * min(1.0, _length(component.area, zone) / MARK_LENGTH)
     return score + excess(box.height / text, tolerance)

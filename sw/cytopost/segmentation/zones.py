@@ -68,7 +68,7 @@ def propose_zones(lines: Sequence[Line], images: Preprocessed) -> list[Zone]:
 
 def _ends(line: Line) -> list[int]:
     """From the right, the columns where the line ends or breaks off before something set apart."""
-    first, *boxes = sorted(piece.box for piece in _characters(line, line.height))
+    first, *boxes = sorted(component.box for component in _characters(line, line.height))
     ends = [first.right]
     for box in boxes:
         if box.left - ends[-1] > ASIDE_GAP * line.height:
@@ -85,13 +85,15 @@ def _crossings(line: Line, ink: Mask) -> float:
 
 
 def _characters(line: Line, height: float) -> list[Component]:
-    return [piece for piece in line.pieces if piece.box.height >= MIN_CHARACTER * height]
+    return [
+        component for component in line.pieces if component.box.height >= MIN_CHARACTER * height
+    ]
 
 
 def _written_length(line: Line, text: float) -> float:
     """The length of the line's words, without the wide gaps."""
     length, reached = 0, -1
-    for box in sorted(piece.box for piece in _characters(line, min(text, line.height))):
+    for box in sorted(component.box for component in _characters(line, min(text, line.height))):
         joins = reached >= 0 and box.left - reached < WORD_GAP * line.height
         length += max(0, box.right - (reached if joins else box.left))
         reached = max(reached, box.right)
@@ -111,18 +113,26 @@ def _is_below(other: Line, line: Line) -> bool:
 def _is_clipped(line: Line, image_height: int) -> bool:
     """Cut by the image's lower edge: part of whatever was printed below the address."""
     characters = _characters(line, line.height)
-    cut = sum(piece.box.width for piece in characters if piece.box.bottom >= image_height - 1)
-    return cut > CLIPPED_SHARE * sum(piece.box.width for piece in characters)
+    cut = sum(
+        component.box.width for component in characters if component.box.bottom >= image_height - 1
+    )
+    return cut > CLIPPED_SHARE * sum(component.box.width for component in characters)
 
 
 def _zone(line: Line, end: int, score: float, above: int, metrics: Metrics) -> Zone:
     start, stop = end - ZONE_LENGTH * line.height, end + line.height
-    pieces = tuple(p for p in line.pieces if p.box.right > start and p.box.left < stop)
-    characters = [piece for piece in _characters(line, line.height) if piece.box.left < end]
-    last = [piece for piece in characters if piece.box.right > end - FIELD_LENGTH * line.height]
+    components = tuple(p for p in line.pieces if p.box.right > start and p.box.left < stop)
+    characters = [
+        component for component in _characters(line, line.height) if component.box.left < end
+    ]
+    last = [
+        component
+        for component in characters
+        if component.box.right > end - FIELD_LENGTH * line.height
+    ]
     ink = Component.union(last)
-    height = float(np.percentile([piece.box.height for piece in last], 60))
-    return Zone(line, pieces, Metrics(metrics.stroke_width, height), _slant(ink), score, above)
+    height = float(np.percentile([component.box.height for component in last], 60))
+    return Zone(line, components, Metrics(metrics.stroke_width, height), _slant(ink), score, above)
 
 
 def _slant(ink: Component) -> float:

@@ -41,7 +41,7 @@ class Pattern:
 
 
 @dataclass(frozen=True)
-class Slot:
+class FeatureSlot:
     """A named place for one feature."""
 
     name: str
@@ -73,7 +73,7 @@ class Model:
     """What a set of features must hold to be one thing."""
 
     name: str
-    slots: tuple[Slot, ...]
+    slots: tuple[FeatureSlot, ...]
     relations: tuple[Relation, ...] = ()
     forbidden: tuple[Pattern, ...] = ()
     """No feature that is left unbound may fit one of these; all others may be left."""

@@ -13,7 +13,7 @@ import math
 from dataclasses import replace
 
 from cytopost.errors import InputError, UsageError
-from cytopost.shapes.matcher import Model, Pattern, Range, Relation, Slot
+from cytopost.shapes.matcher import FeatureSlot, Model, Pattern, Range, Relation
 
 
 def parse_models(text: str) -> tuple[Model, ...]:
@@ -63,7 +63,7 @@ def _extended(model: Model, words: list[str]) -> Model:
         case ["no", kind, *ranges]:
             return replace(model, forbidden=(*model.forbidden, _pattern(kind, ranges)))
         case [name, kind, *ranges] if name.endswith(":"):
-            slot = Slot(name.rstrip("?:"), _pattern(kind, ranges), name.endswith("?:"))
+            slot = FeatureSlot(name.rstrip("?:"), _pattern(kind, ranges), name.endswith("?:"))
             return replace(model, slots=(*model.slots, slot))
         case [first, "-", second, difference] if first.count(".") == second.count(".") == 1:
             (one, its), (other, others) = first.split("."), second.split(".")

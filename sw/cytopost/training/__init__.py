@@ -1,4 +1,4 @@
-"""Composing data and fitting models. The only user of PyTorch."""
+"""Generating data and fitting models. The only user of PyTorch."""
 
 __all__: list[str] = []
 

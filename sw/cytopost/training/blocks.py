@@ -1,4 +1,4 @@
-"""Writes a folder of composed address blocks with labels.csv, as `cytopost evaluate` reads it.
+"""Writes a folder of synthetic address blocks with labels.csv, as `cytopost evaluate` reads it.
 
 Run as ``python -m cytopost.training.blocks --data DIR --out DIR [--count N]``.
 """
@@ -16,8 +16,8 @@ from cytopost.support.spelling import squeeze
 from cytopost.training import datasets
 from cytopost.training.synthetic import fonts
 from cytopost.training.synthetic.addresses import Address, random_address
+from cytopost.training.synthetic.block_generator import BlockGenerator, Style
 from cytopost.training.synthetic.block_texts import block_lines, with_faults
-from cytopost.training.synthetic.composer import Composer, Style
 from cytopost.training.synthetic.labelled import Sample, write_labelled
 from cytopost.training.synthetic.lines.composer import LineComposer
 from cytopost.training.synthetic.lines.stock import Stock, script_fonts
@@ -43,21 +43,21 @@ _NUMBERS, _NUMBER_ZOOM = {"sum": 0.75, "zip": 0.25}, 2
 
 def samples(data: Path, seed: int) -> Iterator[Labelled]:
     """The digits are by MNIST writers that training holds back."""
-    composer = Composer(datasets.mnist(data, "validation"), fonts.load(data / "fonts"))
+    generator = BlockGenerator(datasets.mnist(data, "validation"), fonts.load(data / "fonts"))
     for index, (stem, style, plus4) in enumerate(SAMPLES):
         rng = np.random.default_rng([seed, index + 1])
         address = random_address(rng, plus4=plus4)
-        yield stem, composer.block(address, style, rng), address
+        yield stem, generator.block(address, style, rng), address
 
 
 def random_blocks(data: Path, part: datasets.Part, count: int, seed: int) -> Iterator[Labelled]:
     """In random styles, by the writers and in the fonts of one part of the data."""
-    composer = Composer(datasets.mnist(data, part), script_fonts(data, part))
+    generator = BlockGenerator(datasets.mnist(data, part), script_fonts(data, part))
     for index in range(count):
         rng = np.random.default_rng([seed, index])
         address, style = random_address(rng, plus4=rng.random() < _PLUS4_SHARE), Style.random(rng)
         lines = block_lines(address, style.zip_on_own_line, rng)
-        yield f"composed_{index:04}", composer.page(lines, style, rng), address
+        yield f"synthetic_{index:04}", generator.page(lines, style, rng), address
 
 
 def messy_blocks(data: Path, part: datasets.Part, count: int, seed: int) -> Iterator[Labelled]:
@@ -95,7 +95,7 @@ def _cells(answer: Address | str) -> dict[str, str]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description="Compose labelled address blocks.")
+    parser = argparse.ArgumentParser(description="Generate labelled address blocks.")
     parser.add_argument("--data", type=Path, required=True, help="laid out as in docs/models.md")
     parser.add_argument("--out", type=Path, required=True, help="the folder to write")
     parser.add_argument("--count", type=int, help="this many random blocks, not the six samples")
@@ -113,10 +113,12 @@ def main() -> None:
     if (arguments.messy or arguments.field) and not count:
         parser.error(f"--{'messy' if arguments.messy else 'field'} needs --count")
     try:
-        compose = messy_blocks if arguments.messy else numbers if arguments.field else random_blocks
+        generate = (
+            messy_blocks if arguments.messy else numbers if arguments.field else random_blocks
+        )
         data = arguments.data
         write_blocks(
-            compose(data, arguments.part, count, seed) if count else samples(data, seed),
+            generate(data, arguments.part, count, seed) if count else samples(data, seed),
             arguments.out,
         )
     except (CytopostError, OSError) as error:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from cytopost.errors import InputError
 
 Part = Literal["train", "validation", "test"]
-HELD_BACK_EVERY = 16  # one writer in this many, or one image where writers are unknown
+HELD_OUT_EVERY = 16  # one writer in this many, or one image where writers are unknown
 
 
 @dataclass(frozen=True)
@@ -63,8 +63,8 @@ def words(data: Path, part: Part) -> Images:
 def _take(images: Images, part: Part) -> Images:
     if part == "test":
         return images
-    held_back = images.writers % HELD_BACK_EVERY == 0
-    return images.where(held_back if part == "validation" else ~held_back)
+    held_out = images.writers % HELD_OUT_EVERY == 0
+    return images.where(held_out if part == "validation" else ~held_out)
 
 
 def _images(path: Path, *keys: str) -> Images:

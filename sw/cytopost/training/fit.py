@@ -14,7 +14,7 @@ from cytopost.training.descent import descend
 from cytopost.training.job import Job
 
 BATCH = 128
-_LABEL_SMOOTHING = 0.004  # composed labels are now and then wrong
+_LABEL_SMOOTHING = 0.004  # synthetic labels are now and then wrong
 _JITTER = 0.04  # of the image's half side
 _TEMPERATURES = np.linspace(0.5, 2, 31)
 
@@ -43,7 +43,7 @@ def fit(
 
 
 def calibrate(layers: nn.Module, images: NDArray[np.uint8], labels: NDArray[np.int64]) -> float:
-    """The softmax temperature under which held-back labels are likeliest."""
+    """The softmax temperature under which held-out labels are likeliest."""
     layers.eval()
     with torch.no_grad():
         logits = torch.cat([layers(batch) for batch in torch.split(_pixels(images), BATCH)])

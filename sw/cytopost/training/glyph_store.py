@@ -1,4 +1,4 @@
-"""Composed glyphs, prepared for a model and kept as checkpoints."""
+"""Synthetic glyphs, prepared for a model and kept as checkpoints."""
 
 import io
 import zipfile
@@ -16,7 +16,7 @@ from cytopost.training.synthetic import glyphs
 from cytopost.training.synthetic.shapes import Shapes
 from cytopost.types import Grey, Indices
 
-_CHUNK = 50_000  # glyphs composed between checkpoints
+_CHUNK = 50_000  # glyphs generated between checkpoints
 _TRAINING_STREAM = 1
 
 
@@ -47,9 +47,9 @@ def in_chunks(
     for chunk, start in enumerate(range(0, samples, size)):
         path = job.checkpoints / f"{name}-{chunk:03}.npz"
         if not path.exists():
-            job.report(f"composing glyphs: {start:,} of {samples:,}")
+            job.report(f"generating glyphs: {start:,} of {samples:,}")
             seed = [job.seed, stream, chunk, 1]
-            images, classes = glyphs.compose_many(shapes, min(size, samples - start), seed)
+            images, classes = glyphs.generate_many(shapes, min(size, samples - start), seed)
             buffer = io.BytesIO()
             np.savez(buffer, x=prepare(images), y=classes)
             write_whole(path, buffer.getvalue())
@@ -58,5 +58,7 @@ def in_chunks(
                 prepared.append(saved["x"])
                 labels.append(saved["y"])
         except (ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
-            raise InputError(f"{path}: broken checkpoint; delete it to compose it again") from error
+            raise InputError(
+                f"{path}: broken checkpoint; delete it to generate it again"
+            ) from error
     return prepared, np.concatenate(labels)

@@ -5,32 +5,32 @@ import numpy as np
 from cytopost.types import NOT_A_DIGIT, Indices, Mask, Probabilities
 
 
-def verdicts(chances: Probabilities, labels: Indices) -> tuple[Probabilities, Mask]:
-    """The chance of each answer's likeliest digit, and whether that digit is wrong."""
-    digits = chances[:, :NOT_A_DIGIT]
+def verdicts(probabilities: Probabilities, labels: Indices) -> tuple[Probabilities, Mask]:
+    """The probability of each answer's likeliest digit, and whether that digit is wrong."""
+    digits = probabilities[:, :NOT_A_DIGIT]
     return digits.max(axis=1), digits.argmax(axis=1) != labels
 
 
-def threshold(chances: Probabilities, faulty: Mask, share: float) -> float:
-    """A chance that at most `share` of all the cases both reach and are faulty at.
+def threshold(probabilities: Probabilities, faulty: Mask, share: float) -> float:
+    """A probability that at most `share` of all the cases both reach and are faulty at.
 
     It lies halfway between the last fault that is let through and the first that is not.
     """
-    faults = np.concatenate([[1], np.sort(chances[faulty])[::-1], [0]])
-    allowed = min(int(share * len(chances)), len(faults) - 2)
+    faults = np.concatenate([[1], np.sort(probabilities[faulty])[::-1], [0]])
+    allowed = min(int(share * len(probabilities)), len(faults) - 2)
     return round(float(faults[allowed : allowed + 2].mean()), 6)
 
 
-def log_loss(chances: Probabilities, labels: Indices) -> float:
+def log_loss(probabilities: Probabilities, labels: Indices) -> float:
     """The mean surprise at the true classes; one impossible case does not swamp it."""
-    return float(-np.log(chances[np.arange(len(labels)), labels] + 1e-6).mean())
+    return float(-np.log(probabilities[np.arange(len(labels)), labels] + 1e-6).mean())
 
 
 def rates(
-    name: str, chances: Probabilities, labels: Indices, min_chance: float
+    name: str, probabilities: Probabilities, labels: Indices, min_chance: float
 ) -> dict[str, float]:
     """The figures that a trainer prints for one set of digits."""
-    best, wrong = verdicts(chances, labels)
+    best, wrong = verdicts(probabilities, labels)
     accepted = best >= min_chance
     return {
         f"{name}, right": float(np.mean(accepted & ~wrong)),

@@ -21,7 +21,7 @@ class Zone:
     """The end of a line, proposed as the place of the ZIP."""
 
     line: Line
-    pieces: tuple[Component, ...]
+    components: tuple[Component, ...]
     metrics: Metrics
     slant: float
     """Columns that an upright stroke leans to the right in a row."""
@@ -29,26 +29,26 @@ class Zone:
     """How well the line's place in the block suits a ZIP."""
     lines_above: int
 
-    def upright_columns(self, piece: Component) -> NDArray[np.float64]:
-        """The column of each pixel of `piece` once the slant is sheared away."""
-        baseline = self.line.baseline + self.line.slope * piece.columns
-        return np.asarray(piece.columns + self.slant * (piece.rows - baseline), np.float64)
+    def upright_columns(self, component: Component) -> NDArray[np.float64]:
+        """The column of each pixel of `component` once the slant is sheared away."""
+        baseline = self.line.baseline + self.line.slope * component.columns
+        return np.asarray(component.columns + self.slant * (component.rows - baseline), np.float64)
 
 
 @dataclass(frozen=True, eq=False)
 class Cut:
-    """One way to part a piece in two."""
+    """One way to part a component in two."""
 
     right: Mask
-    """For each pixel of the piece, whether it goes to the right-hand child."""
+    """For each pixel of the component, whether it goes to the right-hand child."""
     score: float
 
 
 class Splitter(Protocol):
     """Proposes where touching digits part."""
 
-    def cuts(self, piece: Component, zone: Zone, images: Preprocessed) -> Sequence[Cut]:
-        """The likely cuts of `piece`; none if it should stay whole."""
+    def cuts(self, component: Component, zone: Zone, images: Preprocessed) -> Sequence[Cut]:
+        """The likely cuts of `component`; none if it should stay whole."""
 
 
 class Classifier(Protocol):
@@ -56,22 +56,22 @@ class Classifier(Protocol):
 
     @property
     def min_chance(self) -> float:
-        """On its own, it rejects a glyph unless one digit has at least this chance."""
+        """On its own, it rejects a glyph unless one digit has at least this probability."""
 
     def classify(self, glyphs: Sequence[Grey]) -> Probabilities:
-        """For each crop, ink bright, the chances of the ten digits and of `NOT_A_DIGIT`."""
+        """For each crop, ink bright, the probabilities of the ten digits and of `NOT_A_DIGIT`."""
 
 
 @dataclass(frozen=True, eq=False)
 class Primitive:
     """Ink that is never divided further: at most one digit."""
 
-    piece: Component
+    component: Component
     left: float
     right: float
     """Its extent in upright columns."""
     parent: int
-    """Primitives cut from one piece share this number."""
+    """Primitives cut from one component share this number."""
     cut_score: float
     """Of the cut on its left; 0 for the first child."""
 
@@ -87,7 +87,7 @@ class Glyph:
     right: float
     score: float
     """Of the cuts and joins that made it."""
-    chances: Probabilities
+    probabilities: Probabilities
     """The classifier's answer."""
 
 
@@ -107,6 +107,6 @@ class Field:
     glyphs: tuple[Glyph, ...]
     plus4: tuple[Glyph, ...]
     score: float
-    """Of its shape and its ends; the digits' own chances are not in it."""
+    """Of its shape and its ends; the digits' own probabilities are not in it."""
     place: float
     """The score of a number in this place being the ZIP."""

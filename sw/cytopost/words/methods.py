@@ -4,7 +4,7 @@ import functools
 import importlib
 
 from cytopost.errors import UsageError
-from cytopost.words.reader import Reader
+from cytopost.words.reader import WordReader
 
 # Named, not imported, so that a reader loads only when it is asked for.
 METHODS = {
@@ -16,7 +16,7 @@ METHODS = {
 DEFAULT_METHOD = "network"
 
 
-def load_reader(name: str = DEFAULT_METHOD) -> Reader:
+def load_reader(name: str = DEFAULT_METHOD) -> WordReader:
     """The reader of that name with its shipped model, made once a process."""
     if not isinstance(name, str) or name not in METHODS:
         raise UsageError(f"unknown method {name!r}; choose from {', '.join(METHODS)}")
@@ -24,6 +24,6 @@ def load_reader(name: str = DEFAULT_METHOD) -> Reader:
 
 
 @functools.cache
-def _made(module: str, class_name: str) -> Reader:
-    reader: Reader = getattr(importlib.import_module(module), class_name)()
+def _made(module: str, class_name: str) -> WordReader:
+    reader: WordReader = getattr(importlib.import_module(module), class_name)()
     return reader

@@ -1,4 +1,4 @@
-"""The line network as a word reader: the exact chance of each entry."""
+"""The line network as a word reader: the exact probability of each entry."""
 
 import os
 from collections.abc import Sequence
@@ -32,12 +32,16 @@ class NetworkReader:
         if writing is None or not forms:
             return scores
         owners, strings = zip(*forms, strict=True)
-        course = course_of(writing)
-        views = (self._network.read(cut_strip(ink, course, zoom=zoom)).thinned() for zoom in ZOOMS)
-        chances = [whole_chances(with_slips(unspaced(view.chances)), strings) for view in views]
+        centre_line = course_of(writing)
+        views = (
+            self._network.read(cut_strip(ink, centre_line, zoom=zoom)).thinned() for zoom in ZOOMS
+        )
+        probabilities = [
+            whole_chances(with_slips(unspaced(view.chances)), strings) for view in views
+        ]
         bonus = np.log(CHARACTER_ODDS) * np.array([len(form) for form in strings])
         with np.errstate(divide="ignore"):
-            np.maximum.at(scores, list(owners), np.log(np.mean(chances, axis=0)) + bonus)
+            np.maximum.at(scores, list(owners), np.log(np.mean(probabilities, axis=0)) + bonus)
         return scores
 
 

@@ -11,7 +11,7 @@ from cytopost.types import Grey
 Scores = NDArray[np.float64]
 
 
-class Reader(Protocol):
+class WordReader(Protocol):
     """Matches the picture of a word, or of a few words on one line, against strings."""
 
     def scores(self, ink: Grey, lexicon: Sequence[str]) -> Scores:

@@ -49,7 +49,7 @@ def slant_of(bitmap: Grey) -> float:
     return coarse - float(down @ columns / max(1.0, float(down @ down)))
 
 
-def levelled(bitmap: Grey, tilt: float) -> Grey:
+def deskewed(bitmap: Grey, tilt: float) -> Grey:
     """Turned back by `tilt`."""
     cosine, sine = np.cos(tilt), np.sin(tilt)
     return _mapped(bitmap, np.array([[cosine, sine], [-sine, cosine]]))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from cytopost.methods.erim.control import MAX_CUT_PIECES, MAX_LATTICES, Control
+from cytopost.methods.erim.control import MAX_CUT_COMPONENTS, MAX_LATTICES, ControlModule
 from cytopost.methods.erim.memory import Memory
 from cytopost.methods.erim.splitters.cusp import CuspSplitter
 from cytopost.methods.erim.splitters.underline import UnderlineSplitter
@@ -33,15 +33,17 @@ class CountingSplitter(CuspSplitter):
 
 def lattices(masks, length, splitter=None, classifier=None, **parts):
     zone, images = scene(*masks)
-    control = Control(Memory(classifier or RingReader(), [splitter or CuspSplitter()]), **parts)
+    control = ControlModule(
+        Memory(classifier or RingReader(), [splitter or CuspSplitter()]), **parts
+    )
     return control.lattices(zone, images, [(zone.line.box, length)])
 
 
 def most_zeros(found):
-    return max(sum(glyph.chances[0] > 0.5 for glyph in one.glyphs) for one in found)
+    return max(sum(glyph.probabilities[0] > 0.5 for glyph in one.glyphs) for one in found)
 
 
-def test_pieces_share_the_missing_digits_by_width():
+def test_components_share_the_missing_digits_by_width():
     wide, narrow = target_lists([2.4, 1.6], 5)
     assert wide == [3, 3, 3, 3, 2, 4]
     assert narrow[0] == 2
@@ -94,5 +96,5 @@ def test_the_work_on_noise_is_bounded():
     assert ndimage.label(noise)[1] > 200
     splitter, classifier = CountingSplitter(), RingReader()
     assert len(lattices([noise], 9, splitter, classifier)) <= MAX_LATTICES
-    assert splitter.asked <= MAX_CUT_PIECES
+    assert splitter.asked <= MAX_CUT_COMPONENTS
     assert classifier.asked < 600

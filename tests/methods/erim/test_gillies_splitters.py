@@ -32,8 +32,8 @@ SPLITTERS = [WeakTouchSplitter, CuspSplitter, RaySplitter, BarSplitter, Underlin
 
 def cut(splitter, *masks, slant=0.0):
     zone, images = scene(*masks, slant=slant)
-    (piece,) = zone.pieces
-    return (piece.rows, piece.columns), splitter.cuts(piece, zone, images)
+    (component,) = zone.components
+    return (component.rows, component.columns), splitter.cuts(component, zone, images)
 
 
 @pytest.mark.parametrize(("make", "left", "right"), CASES)
@@ -110,4 +110,4 @@ def test_the_common_lattice_shares_out_all_the_ink(make, left, right):
     zone, images = scene(left, right)
     primitives = build_lattice(zone, images, [make()], Doubter()).primitives
     assert len(primitives) > 1
-    assert sum(one.piece.area for one in primitives) == np.count_nonzero(left | right)
+    assert sum(one.component.area for one in primitives) == np.count_nonzero(left | right)

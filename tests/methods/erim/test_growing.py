@@ -22,10 +22,10 @@ def scene(ink, crumbs=False, scale=1, slant=0.0):
     metrics, everything = Metrics(5.0 * scale, 48.0 * scale), ink | crumbs
     grey, states = everything * np.uint8(200), morphology.five_states(ink)
     images = Preprocessed(metrics, grey, (), 80, everything, everything, ink, states, ink)
-    pieces = tuple(sorted(components(ink), key=lambda piece: piece.box))
-    box = Box.around([piece.box for piece in pieces])
-    line = Line(pieces, box, metrics.text_height, 0.0, box.bottom)
-    return Zone(line, pieces, metrics, slant, 0.0, 2), images
+    found = tuple(sorted(components(ink), key=lambda component: component.box))
+    box = Box.around([component.box for component in found])
+    line = Line(found, box, metrics.text_height, 0.0, box.bottom)
+    return Zone(line, found, metrics, slant, 0.0, 2), images
 
 
 def broken_line(degrees, gap=11):
@@ -37,9 +37,9 @@ def broken_line(degrees, gap=11):
 def test_a_gap_is_filled_at_any_slant_and_nowhere_else(degrees):
     first, second = broken_line(degrees)
     zone, images = scene(drawn(first, second))
-    assert len(zone.pieces) == 2
+    assert len(zone.components) == 2
     mended_zone, mended = RegionGrower().mend(zone, images)
-    assert len(mended_zone.pieces) == ndimage.label(mended.ink, EIGHT_WAYS)[1] == 1
+    assert len(mended_zone.components) == ndimage.label(mended.ink, EIGHT_WAYS)[1] == 1
     assert not (mended.ink & ~ndimage.binary_dilation(drawn([first[1], second[1]]))).any()
 
 
@@ -54,9 +54,9 @@ def test_every_image_holds_the_new_ink_and_the_old_ones_are_untouched():
     zone, images = scene(drawn(*broken_line(70)))
     before = {name: image.copy() for name, image in images.images().items()}
     mended_zone, mended = RegionGrower().mend(zone, images)
-    (piece,) = mended_zone.pieces
-    assert mended_zone.line.pieces == (piece,)
-    assert piece.area == piece.mask().sum() == mended.ink.sum()
+    (component,) = mended_zone.components
+    assert mended_zone.line.pieces == (component,)
+    assert component.area == component.mask().sum() == mended.ink.sum()
     assert np.array_equal(mended.normalised, mended.ink * 200)
     assert np.array_equal(mended.states, morphology.five_states(mended.ink))
     assert np.array_equal(mended.thresholded, mended.unruled)
@@ -85,7 +85,7 @@ def test_a_crumb_that_cleaning_dropped_is_a_stepping_stone():
     crumb = np.zeros_like(ink)
     crumb[38:43, 40] = True
     assert RegionGrower().mend(*scene(ink)) is None
-    assert len(RegionGrower().mend(*scene(ink, crumb))[0].pieces) == 1
+    assert len(RegionGrower().mend(*scene(ink, crumb))[0].components) == 1
 
 
 def test_random_scribbles_keep_all_their_ink_once():
@@ -94,7 +94,7 @@ def test_random_scribbles_keep_all_their_ink_once():
         starts = rng.integers(0, (160, 80), (25, 1, 2))
         zone, images = scene(drawn(*(starts + rng.integers(-9, 9, (25, 2, 2)))))
         mended_zone, mended = RegionGrower().mend(zone, images)
-        everything = Component.union(mended_zone.pieces)
+        everything = Component.union(mended_zone.components)
         assert everything.area == everything.mask().sum() == mended.ink.sum()
         assert (mended.ink >= images.ink).all()
 

@@ -40,17 +40,17 @@ def line(start, end):
 def scene(masks, slant=0.0):
     ink = np.any(masks, axis=0)
     count, labels = cv2.connectedComponents(ink.astype(np.uint8))
-    pieces = [Component(*np.nonzero(labels == label)) for label in range(1, count)]
-    pieces = tuple(sorted(pieces, key=lambda piece: piece.box))
+    components = [Component(*np.nonzero(labels == label)) for label in range(1, count)]
+    components = tuple(sorted(components, key=lambda component: component.box))
     metrics, grey = Metrics(5, 44), ink * np.uint8(255)
-    row = Line(pieces, Box.around([piece.box for piece in pieces]), 44, 0, 60)
+    row = Line(components, Box.around([component.box for component in components]), 44, 0, 60)
     images = Preprocessed(metrics, grey, (), 100, ink, ink, ink, morphology.five_states(ink), ink)
-    return Zone(row, pieces, metrics, slant, 0, 2), images
+    return Zone(row, components, metrics, slant, 0, 2), images
 
 
-def share(piece, mask):
-    """Of the mask's ink, in the piece."""
-    return mask[piece.rows, piece.columns].sum() / mask.sum()
+def share(component, mask):
+    """Of the mask's ink, in the component."""
+    return mask[component.rows, component.columns].sum() / mask.sum()
 
 
 @pytest.mark.parametrize(
@@ -66,16 +66,16 @@ def share(piece, mask):
 )
 def test_the_best_outline_cut_parts_two_digits(left, right, ties, slant):
     zone, images = scene([left, right, *ties], slant)
-    (piece,) = zone.pieces
-    cut = max(OutlineSplitter().cuts(piece, zone, images), key=lambda cut: cut.score)
-    assert share(piece.part(cut.right), right & ~left) > 0.9
-    assert share(piece.part(~cut.right), left & ~right) > 0.9
+    (component,) = zone.components
+    cut = max(OutlineSplitter().cuts(component, zone, images), key=lambda cut: cut.score)
+    assert share(component.part(cut.right), right & ~left) > 0.9
+    assert share(component.part(~cut.right), left & ~right) > 0.9
 
 
 @pytest.mark.parametrize("mask", [line((60, 18), (60, 62)), line((40, 40), (140, 40))])
 def test_a_stem_or_a_dash_is_not_cut(mask):
     zone, images = scene([mask])
-    assert OutlineSplitter().cuts(zone.pieces[0], zone, images) == []
+    assert OutlineSplitter().cuts(zone.components[0], zone, images) == []
 
 
 def test_the_lattice_of_a_chain_holds_every_digit():
@@ -83,7 +83,7 @@ def test_the_lattice_of_a_chain_holds_every_digit():
     zone, images = scene(rings)
     lattice = build_lattice(zone, images, [OutlineSplitter()], RingReader())
     unions = [
-        Component.union([p.piece for p in lattice.primitives[g.start : g.stop]])
+        Component.union([p.component for p in lattice.primitives[g.start : g.stop]])
         for g in lattice.glyphs
     ]
     for mask in rings:
@@ -95,15 +95,15 @@ def test_five_clusters_part_the_joined_and_gather_the_broken(slant):
     broken = ring(136, slant, (105, 255)) | ring(136, slant, (-75, 75))
     digits = [ring(60, slant), ring(90, slant), broken, ring(182, slant), ring(212, slant)]
     zone, images = scene(digits, slant)
-    assert len(zone.pieces) == 4
-    best = clusterings(zone.pieces, zone, images)[0]
-    assert all(share(c.piece, mask) > 0.8 for c, mask in zip(best, digits, strict=True))
+    assert len(zone.components) == 4
+    best = clusterings(zone.components, zone, images)[0]
+    assert all(share(c.component, mask) > 0.8 for c, mask in zip(best, digits, strict=True))
     assert [cluster.is_cut for cluster in best] == [True, True, False, True, True]
 
 
 def test_too_little_ink_makes_no_five_clusters():
     zone, images = scene([line((60, 18), (60, 62)), line((90, 18), (90, 62))])
-    assert clusterings(zone.pieces, zone, images) == []
+    assert clusterings(zone.components, zone, images) == []
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -112,14 +112,16 @@ def test_any_scribble_is_shared_out_whole(seed):
     points = np.column_stack([np.linspace(30, 220, 24), np.full(24, 40)])
     points = (points + rng.uniform(-22, 22, points.shape)).astype(int).tolist()
     zone, images = scene([line(a, b) for a, b in itertools.pairwise(points)])
-    (piece,) = zone.pieces
-    assert all(0 < c.right.sum() < piece.area for c in OutlineSplitter().cuts(piece, zone, images))
-    ways = clusterings(zone.pieces, zone, images)
+    (component,) = zone.components
+    assert all(
+        0 < c.right.sum() < component.area for c in OutlineSplitter().cuts(component, zone, images)
+    )
+    ways = clusterings(zone.components, zone, images)
     assert 0 < len(ways) <= MAX_CLUSTERINGS
     for way in ways:
         covered = np.zeros(SHAPE, int)
         for cluster in way:
-            covered[cluster.piece.rows, cluster.piece.columns] += 1
+            covered[cluster.component.rows, cluster.component.columns] += 1
         assert len(way) == 5
         assert np.array_equal(covered, images.ink)
 
@@ -130,4 +132,6 @@ def test_the_zip_is_clustered_and_the_word_before_it_kept():
     free = build_lattice(zone, images, [], RingReader())
     best = five_cluster_lattices(free, images, RingReader())[0]
     assert [(glyph.start, glyph.stop) for glyph in best.glyphs] == [(i, i + 1) for i in range(7)]
-    assert all(share(p.piece, m) > 0.8 for p, m in zip(best.primitives[2:], digits, strict=True))
+    assert all(
+        share(p.component, m) > 0.8 for p, m in zip(best.primitives[2:], digits, strict=True)
+    )

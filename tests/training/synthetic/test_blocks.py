@@ -14,13 +14,13 @@ from cytopost.errors import UsageError
 from cytopost.training import blocks, datasets
 from cytopost.training.synthetic import fonts
 from cytopost.training.synthetic.addresses import Address
-from cytopost.training.synthetic.composer import Composer, Style
+from cytopost.training.synthetic.block_generator import BlockGenerator, Style
 
 
 def block(data, style, code="48207"):
-    composer = Composer(datasets.mnist(data, "train"), fonts.load(data / "fonts"))
+    generator = BlockGenerator(datasets.mnist(data, "train"), fonts.load(data / "fonts"))
     address = Address("Occupant", "12 Main St.", "Detroit", "MI", code, "")
-    return composer.block(address, style, np.random.default_rng(0))
+    return generator.block(address, style, np.random.default_rng(0))
 
 
 FLAGGED_ONE = pytest.mark.xfail(
@@ -45,8 +45,8 @@ def test_the_last_five_marks_are_the_zip(data, code, own_line):
     ]
     assert (len(last_line) == 5) == own_line
     last_line.sort(key=lambda n: centres[n, 0])
-    chances = DigitNetwork().classify([(marks == n) * np.uint8(255) for n in last_line[-5:]])
-    assert chances.argmax(axis=1).tolist() == list(map(int, code))
+    probabilities = DigitNetwork().classify([(marks == n) * np.uint8(255) for n in last_line[-5:]])
+    assert probabilities.argmax(axis=1).tolist() == list(map(int, code))
 
 
 def test_rules_cross_the_whole_block(data):
@@ -76,7 +76,7 @@ def test_a_folder_is_seeded_and_labelled_from_the_directory(data, tmp_path):
         blocks.write_blocks(blocks.samples(data, 0), first)
 
 
-def test_composed_numbers_are_labelled_with_what_they_show(data, tmp_path):
+def test_synthetic_numbers_are_labelled_with_what_they_show(data, tmp_path):
     blocks.write_blocks(blocks.numbers(data, "train", 20, 0), tmp_path)
     labels = load_labels(tmp_path, field=True)
     right = [cytopost.read(label.path, field=True).digits == label.answer for label in labels]

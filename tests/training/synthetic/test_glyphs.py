@@ -13,17 +13,17 @@ def test_parts_share_no_writer(data):
     assert parts == [["Bremen"], ["Hameln"], ["Weimar"]]
 
 
-def test_no_look_alike_is_taught_as_a_non_digit():
+def test_no_look_alike_is_trained_as_a_non_digit():
     assert not set(UNLIKE_DIGITS) & set("OoDQIilJjZzSsGbBTgqyY")
 
 
-def test_composed_glyphs_have_ink_and_cover_every_class(data):
+def test_synthetic_glyphs_have_ink_and_cover_every_class(data):
     shapes, rng = Shapes(data, "train"), np.random.default_rng(0)
-    composed = [glyphs.compose(shapes, rng) for _ in range(600)]
-    assert {label for _, label in composed} == set(range(11))
-    assert all(glyph.any() and glyph.dtype == np.uint8 for glyph, label in composed if label < 10)
+    synthetic = [glyphs.generate(shapes, rng) for _ in range(600)]
+    assert {label for _, label in synthetic} == set(range(11))
+    assert all(glyph.any() and glyph.dtype == np.uint8 for glyph, label in synthetic if label < 10)
     # Were only digits grey, a network would take every grey glyph for one.
-    grey = [len(np.unique(glyph)) > 2 for glyph, label in composed if label == 10]
+    grey = [len(np.unique(glyph)) > 2 for glyph, label in synthetic if label == 10]
     assert 0.3 < np.mean(grey) < 0.7
 
 

@@ -12,14 +12,16 @@ def digits(data):
 
 def test_a_pair_is_one_component_with_its_first_owner_on_the_left(digits):
     for pair in touching_pairs(digits, 6):
-        assert pair.piece.area == np.count_nonzero(pair.images.ink)
+        assert pair.component.area == np.count_nonzero(pair.images.ink)
         assert not (pair.first & pair.second).any()
-        assert pair.piece.columns[pair.first].mean() < pair.piece.columns[pair.second].mean()
+        assert (
+            pair.component.columns[pair.first].mean() < pair.component.columns[pair.second].mean()
+        )
 
 
 def test_an_underline_lies_low(digits):
     for one in underlined_digits(digits, 3):
-        assert one.piece.rows[one.second].min() > np.median(one.piece.rows[one.first])
+        assert one.component.rows[one.second].min() > np.median(one.component.rows[one.first])
 
 
 def test_a_cut_is_correct_only_if_both_owners_keep_nine_tenths(digits):
@@ -38,5 +40,7 @@ def test_a_cut_is_correct_only_if_both_owners_keep_nine_tenths(digits):
 
 
 def test_the_seed_fixes_the_pairs(digits):
-    areas = [[pair.piece.area for pair in touching_pairs(digits, 2, seed)] for seed in (1, 1, 2)]
+    areas = [
+        [pair.component.area for pair in touching_pairs(digits, 2, seed)] for seed in (1, 1, 2)
+    ]
     assert areas[0] == areas[1] != areas[2]

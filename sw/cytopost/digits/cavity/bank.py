@@ -66,7 +66,7 @@ def unpacked(bits: Bits, count: int) -> Mask:
     return np.unpackbits(bits.view(np.uint8), axis=-1, count=count).view(np.bool_)
 
 
-class Bank:
+class ModelBank:
     """Gives what `match` gives for each model and glyph, without the bindings.
 
     A model whose terms cannot compete for a feature needs no search: it matches when each slot's

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from cytopost.digits.cavity import file as cavity_file
-from cytopost.digits.cavity.bank import Bank
+from cytopost.digits.cavity.bank import ModelBank
 from cytopost.digits.cavity.features import ABSENT, Table, features_of, measure
-from cytopost.digits.chances import softmax
+from cytopost.digits.probabilities import softmax
 from cytopost.shapes.matcher import Bindings, Model, match
 from cytopost.types import NOT_A_DIGIT, Grey, Probabilities
 
@@ -29,26 +29,26 @@ class Recognition:
     """The digit's models that match, the weightiest first, each with its bindings."""
 
 
-class Evidence:
-    """Turns features into chances: each model that matches adds its weight to its class."""
+class ModelScorer:
+    """Turns features into probabilities: each model that matches adds its weight to its class."""
 
     def __init__(self, models: Sequence[Model]) -> None:
         self.models = models
-        self._bank = Bank(models)
+        self._bank = ModelBank(models)
         self._weights = np.zeros((NOT_A_DIGIT + 1, len(models)), np.float32)
         for index, model in enumerate(models):
             self._weights[cavity_file.class_of(model), index] = model.weight
 
-    def chances(self, table: Table) -> Probabilities:
+    def probabilities(self, table: Table) -> Probabilities:
         """A row for each glyph of the table."""
-        chances = np.empty((table.shape[-1], NOT_A_DIGIT + 1), np.float32)
-        for start in range(0, len(chances), _BATCH):
+        probabilities = np.empty((table.shape[-1], NOT_A_DIGIT + 1), np.float32)
+        for start in range(0, len(probabilities), _BATCH):
             matched = self._bank.matched(table[..., start : start + _BATCH])
-            chances[start : start + _BATCH] = softmax(
+            probabilities[start : start + _BATCH] = softmax(
                 (self._weights @ matched.astype(np.float32)).T
             )
-        chances[table[-1, 0, 0] == ABSENT] = np.arange(NOT_A_DIGIT + 1) == NOT_A_DIGIT
-        return chances
+        probabilities[table[-1, 0, 0] == ABSENT] = np.arange(NOT_A_DIGIT + 1) == NOT_A_DIGIT
+        return probabilities
 
 
 class CavityClassifier:
@@ -63,7 +63,7 @@ class CavityClassifier:
 
     @property
     def min_chance(self) -> float:
-        """The least chance of a digit that is not rejected."""
+        """The least probability of a digit that is not rejected."""
         return self._file[1]
 
     def classify(self, glyphs: Sequence[Grey]) -> Probabilities:
@@ -71,14 +71,14 @@ class CavityClassifier:
 
         A glyph is a 2-D crop of any size, binary or grey, with bright ink on 0.
         """
-        return self._evidence.chances(measure(glyphs, self._device))
+        return self._evidence.probabilities(measure(glyphs, self._device))
 
     def recognise(self, glyph: Grey) -> Recognition | None:
         """The digit with its matching models and their bindings, or None for a refusal."""
         table = measure([glyph], self._device)
-        chances = self._evidence.chances(table)[0, :NOT_A_DIGIT]
-        digit, features = int(chances.argmax()), features_of(table, 0)
-        if chances[digit] < self.min_chance:
+        probabilities = self._evidence.probabilities(table)[0, :NOT_A_DIGIT]
+        digit, features = int(probabilities.argmax()), features_of(table, 0)
+        if probabilities[digit] < self.min_chance:
             return None
         own = [m for m in self._evidence.models if m.slots and cavity_file.class_of(m) == digit]
         matches = tuple(
@@ -86,12 +86,12 @@ class CavityClassifier:
             for model in sorted(own, key=lambda model: -model.weight)
             if (bindings := match(model, features)) is not None
         )
-        return Recognition(digit, float(chances[digit]), matches)
+        return Recognition(digit, float(probabilities[digit]), matches)
 
     @cached_property
     def _file(self) -> tuple[tuple[Model, ...], float]:
         return cavity_file.load(self._path)
 
     @cached_property
-    def _evidence(self) -> Evidence:
-        return Evidence(self._file[0])
+    def _evidence(self) -> ModelScorer:
+        return ModelScorer(self._file[0])

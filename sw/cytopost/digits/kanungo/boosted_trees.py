@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from cytopost.digits.chances import CLASS_COUNT, softmax
-from cytopost.digits.kanungo.survey import WINDOWS, shape_names
+from cytopost.digits.kanungo.areas import WINDOWS, shape_names
+from cytopost.digits.probabilities import CLASS_COUNT, softmax
 from cytopost.errors import InputError
 from cytopost.support.model_file import load_arrays
 from cytopost.types import Indices, Probabilities
@@ -19,11 +19,11 @@ NEVER = 255
 
 
 @dataclass(frozen=True, eq=False)
-class Grove:
+class BoostedTrees:
     """Full binary trees of one depth, a row each; node i has the children 2i + 1 and 2i + 2."""
 
     questions: NDArray[np.uint16]
-    """The column of the survey that each node looks at."""
+    """The column of the shape areas that each node looks at."""
     limits: NDArray[np.uint8]
     """A greater area goes to the second child."""
     votes: NDArray[np.int8]
@@ -32,11 +32,11 @@ class Grove:
     """The logarithm of the odds that one vote gives."""
     min_chance: float
 
-    def chances(self, areas: NDArray[np.uint8]) -> Probabilities:
-        """The chance of each class, for each row of a survey."""
-        return softmax(self.vote_weight * self.tally(areas))
+    def probabilities(self, areas: NDArray[np.uint8]) -> Probabilities:
+        """The probability of each class, for each row of shape areas."""
+        return softmax(self.vote_weight * self.summed_votes(areas))
 
-    def tally(self, areas: NDArray[np.uint8]) -> NDArray[np.int32]:
+    def summed_votes(self, areas: NDArray[np.uint8]) -> NDArray[np.int32]:
         """The votes of the leaves that each glyph reaches."""
         leaves = descend(self.questions, self.limits, areas)
         leaves += np.arange(len(self.votes))[:, None] * self.votes.shape[1]
@@ -50,17 +50,17 @@ class Grove:
         return file.getvalue()
 
     @classmethod
-    def load(cls, path: Path) -> "Grove":
+    def load(cls, path: Path) -> "BoostedTrees":
         """Open a model file, or raise `InputError`."""
         arrays = load_arrays(path, MODEL_NAME, FORMAT_VERSION)
         try:
             trees = arrays["questions"], arrays["limits"], arrays["votes"]
-            grove = cls(*trees, float(arrays["vote_weight"]), float(arrays["min_chance"]))
+            boosted = cls(*trees, float(arrays["vote_weight"]), float(arrays["min_chance"]))
         except (KeyError, TypeError, ValueError) as error:
             raise InputError(f"{path}: the model lacks a part ({error})") from error
-        if not grove._is_sound():
+        if not boosted._is_sound():
             raise InputError(f"{path}: the model's trees are damaged")
-        return grove
+        return boosted
 
     def _is_sound(self) -> bool:
         kinds = [array.dtype.name for array in (self.questions, self.limits, self.votes)]

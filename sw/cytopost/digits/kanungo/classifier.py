@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from cytopost.digits.chances import CLASS_COUNT
-from cytopost.digits.kanungo.boosted_trees import Grove
-from cytopost.digits.kanungo.survey import Survey, survey
+from cytopost.digits.kanungo.areas import ShapeAreas, measure_areas
+from cytopost.digits.kanungo.boosted_trees import BoostedTrees
+from cytopost.digits.probabilities import CLASS_COUNT
 from cytopost.errors import UsageError
 from cytopost.types import NOT_A_DIGIT, Classifier, Grey, Indices, Probabilities
 
 SHIPPED_TREES = Path(__file__).with_name("kanungo.npz")
-VETO_CHANCE = 0.5
+VETO_PROBABILITY = 0.5
 """Of "not a digit" in the grown trees, from which a published tree gives no answer."""
 _BATCH = 512  # bounds the memory
 
@@ -40,47 +40,47 @@ class KanungoTree:
 
     @property
     def min_chance(self) -> float:
-        """On its own, it rejects a glyph unless one digit has at least this chance."""
-        return self._grove.min_chance
+        """On its own, it rejects a glyph unless one digit has at least this probability."""
+        return self._boosted.min_chance
 
     def classify(self, glyphs: Sequence[Grey]) -> Probabilities:
-        """For each crop, ink bright, the chances of the ten digits and of "not a digit"."""
-        chances = np.empty((len(glyphs), CLASS_COUNT), np.float32)
+        """For each crop, ink bright, the probabilities of the ten digits and of "not a digit"."""
+        probabilities = np.empty((len(glyphs), CLASS_COUNT), np.float32)
         for start in range(0, len(glyphs), _BATCH):
             batch = slice(start, start + _BATCH)
-            chances[batch] = self._chances(survey(glyphs[batch], self._device))
-        return chances
+            probabilities[batch] = self._probabilities(measure_areas(glyphs[batch], self._device))
+        return probabilities
 
-    def _chances(self, found: Survey) -> Probabilities:
-        chances = self._grove.chances(found.areas)
-        chances[found.shapeless()] = np.arange(CLASS_COUNT) == NOT_A_DIGIT
-        return chances
+    def _probabilities(self, found: ShapeAreas) -> Probabilities:
+        probabilities = self._boosted.probabilities(found.areas)
+        probabilities[found.shapeless()] = np.arange(CLASS_COUNT) == NOT_A_DIGIT
+        return probabilities
 
     @cached_property
-    def _grove(self) -> Grove:
-        return Grove.load(self._path)
+    def _boosted(self) -> BoostedTrees:
+        return BoostedTrees.load(self._path)
 
 
 class _PublishedTree(KanungoTree):
     """The paper's trees have no leaf for a reject, so the grown ones may veto their answer."""
 
-    def __init__(self, decide: Callable[[Survey], Indices], device: str) -> None:
+    def __init__(self, decide: Callable[[ShapeAreas], Indices], device: str) -> None:
         super().__init__(device=device)
         self._decide = decide
 
-    def _chances(self, found: Survey) -> Probabilities:
-        vetoed = super()._chances(found)[:, NOT_A_DIGIT] >= VETO_CHANCE
+    def _probabilities(self, found: ShapeAreas) -> Probabilities:
+        vetoed = super()._probabilities(found)[:, NOT_A_DIGIT] >= VETO_PROBABILITY
         answers = np.where(vetoed, NOT_A_DIGIT, self._decide(found))
         return np.asarray(answers[:, None] == np.arange(CLASS_COUNT), np.float32)
 
 
-def _four_six_nine(found: Survey) -> Indices:
+def _four_six_nine(found: ShapeAreas) -> Indices:
     """Section 3.2. Both of its branches ask about the concavity, so that comes first here."""
     six_or_nine = np.where(found.area("blob north-west of stem"), 9, 6)
     return np.where(found.area("north concavity west of bar"), 4, six_or_nine)
 
 
-def _two_three_five(found: Survey) -> Indices:
+def _two_three_five(found: ShapeAreas) -> Indices:
     """Section 3.3."""
     two_or_three = np.where(found.area("west concavity south-west of east"), 3, 2)
     return np.where(found.area("west concavity north-west of east"), two_or_three, 5)

@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from cytopost.digits.chances import CLASS_COUNT, softmax
-from cytopost.digits.structural.file import Model, load
-from cytopost.digits.structural.graph import Graph, Version, graphs_of
-from cytopost.digits.structural.network import Floats, Network
+from cytopost.digits.probabilities import CLASS_COUNT, softmax
+from cytopost.digits.structural.file import StructuralModel, load
+from cytopost.digits.structural.graph import CurveGraph, Version, graphs_of
+from cytopost.digits.structural.network import CorrelationNetwork, Floats
 from cytopost.types import NOT_A_DIGIT, Grey, Probabilities
 
 SHIPPED_MODEL = Path(__file__).with_name("structural.npz")
-_REFUSAL = 1000.0  # a score that leaves the other classes no chance at all
+_REFUSAL = 1000.0  # a score that leaves the other classes no probability at all
 
 
 class StructuralClassifier:
@@ -27,7 +27,7 @@ class StructuralClassifier:
 
     @property
     def min_chance(self) -> float:
-        """On its own, it rejects a glyph unless one digit has at least this chance."""
+        """On its own, it rejects a glyph unless one digit has at least this probability."""
         return self._model.min_chance
 
     def classify(self, glyphs: Sequence[Grey]) -> Probabilities:
@@ -37,11 +37,11 @@ class StructuralClassifier:
         return softmax(scores / np.float32(model.temperature))
 
     @cached_property
-    def _model(self) -> Model:
+    def _model(self) -> StructuralModel:
         return load(self._path)
 
 
-def matches(graph: Graph, known: Container[str]) -> Iterable[Version]:
+def matches(graph: CurveGraph, known: Container[str]) -> Iterable[Version]:
     """The fullest version of the graph that is a prototype, and its outline if that is one."""
     for version in graph.versions():
         if version.structure in known:
@@ -51,7 +51,7 @@ def matches(graph: Graph, known: Container[str]) -> Iterable[Version]:
         yield outline
 
 
-def scores_of(graphs: Sequence[Graph], prototypes: Mapping[str, Network]) -> Floats:
+def scores_of(graphs: Sequence[CurveGraph], prototypes: Mapping[str, CorrelationNetwork]) -> Floats:
     """For each graph, the mean score of each class over the prototypes that it matches."""
     members: dict[str, dict[int, Floats]] = defaultdict(dict)
     for index, graph in enumerate(graphs):

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from cytopost.digits.chances import CLASS_COUNT
+from cytopost.digits.probabilities import CLASS_COUNT
 from cytopost.digits.structural.graph import feature_count
-from cytopost.digits.structural.network import Network
+from cytopost.digits.structural.network import CorrelationNetwork
 from cytopost.errors import InputError
 from cytopost.support.model_file import load_arrays
 
@@ -17,14 +17,14 @@ MODEL_NAME, FORMAT_VERSION = "structural", 1
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
-    prototypes: Mapping[str, Network]
+class StructuralModel:
+    prototypes: Mapping[str, CorrelationNetwork]
     """The network of each known structure."""
     temperature: float = 1.0
     min_chance: float = 0.5
 
 
-def to_bytes(model: Model) -> bytes:
+def to_bytes(model: StructuralModel) -> bytes:
     """The model's file; weights are rounded to half precision."""
     weights = [network.weights for network in model.prototypes.values()]
     buffer = io.BytesIO()
@@ -41,7 +41,7 @@ def to_bytes(model: Model) -> bytes:
     return buffer.getvalue()
 
 
-def load(path: Path) -> Model:
+def load(path: Path) -> StructuralModel:
     """The model in a file from `cytopost train structural`."""
     arrays = load_arrays(path, MODEL_NAME, FORMAT_VERSION)
     try:
@@ -50,7 +50,7 @@ def load(path: Path) -> Model:
         raise InputError(f"{path}: the model's prototypes are broken") from error
 
 
-def _unpacked(arrays: Mapping[str, np.ndarray]) -> Model:
+def _unpacked(arrays: Mapping[str, np.ndarray]) -> StructuralModel:
     weights = arrays["weights"].astype(np.float32)
     temperature, min_chance = float(arrays["temperature"]), float(arrays["min_chance"])
     if not (np.isfinite(weights).all() and 0.01 < temperature < 100 and 0 <= min_chance <= 1):
@@ -60,8 +60,8 @@ def _unpacked(arrays: Mapping[str, np.ndarray]) -> Model:
         if units < 0:
             raise ValueError("a network has fewer than no units")
         rows, columns = 1 + feature_count(name) + units, units + CLASS_COUNT
-        prototypes[name] = Network(weights[: rows * columns].reshape(rows, columns))
+        prototypes[name] = CorrelationNetwork(weights[: rows * columns].reshape(rows, columns))
         weights = weights[rows * columns :]
     if weights.size:
         raise ValueError("weights are left over")
-    return Model(prototypes, temperature, min_chance)
+    return StructuralModel(prototypes, temperature, min_chance)

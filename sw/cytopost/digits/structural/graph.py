@@ -53,7 +53,7 @@ class Version(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Graph:
+class CurveGraph:
     nodes: list[Node]
     attributes: Floats
     """Of the drawing as a whole."""
@@ -93,7 +93,7 @@ def feature_count(structure: str) -> int:
     return _WHOLE_ATTRIBUTES + curves * _CURVE_ATTRIBUTES
 
 
-def graphs_of(glyphs: Sequence[Grey], device: str = "cpu") -> Iterator[Graph]:
+def graphs_of(glyphs: Sequence[Grey], device: str = "cpu") -> Iterator[CurveGraph]:
     """Each glyph's graph; that of a blank, a blot or a tangle has no nodes."""
     for start in range(0, len(glyphs), _BATCH):
         inks = upright_inks(glyphs[start : start + _BATCH])
@@ -106,7 +106,7 @@ def graphs_of(glyphs: Sequence[Grey], device: str = "cpu") -> Iterator[Graph]:
         sizes = np.stack([np.log1p(pens), heights / SIDE * 2, widths / SIDE * 2], axis=1)
         wholes = np.hstack([sizes, _headings(skeletons)], dtype=np.float32)
         for drawing, whole in zip(vectorise_all(skeletons), wholes, strict=True):
-            yield Graph(_nodes(drawing), whole)
+            yield CurveGraph(_nodes(drawing), whole)
 
 
 def _nodes(drawing: Drawing) -> list[Node]:

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from cytopost.digits.chances import CLASS_COUNT
+from cytopost.digits.probabilities import CLASS_COUNT
 
 Floats = NDArray[np.float32]
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
+class CorrelationNetwork:
     """Each hidden unit sees the inputs and all the units before it; the outputs see everything."""
 
     weights: Floats
@@ -23,7 +23,7 @@ class Network:
         return int(self.weights.shape[1]) - CLASS_COUNT
 
     def scores(self, features: Floats) -> Floats:
-        """The logarithms of the classes' chances, but for a constant in each row."""
+        """The logarithms of the classes' probabilities, but for a constant in each row."""
         known = 1 + features.shape[1]
         sums: Floats = self.weights[0] + features @ self.weights[1:known]
         for unit, onward in enumerate(self.weights[known:]):

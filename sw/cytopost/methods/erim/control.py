@@ -1,7 +1,7 @@
 """Gillies' control module: cuts what is not yet recognised, and hands on rival hypotheses.
 
-The tree has three levels. A root is the zone with or without its underline; each piece of a root
-has its divisions; and a lattice takes one division of each piece.
+The tree has three levels. A root is the zone with or without its underline; each component of a
+root has its divisions; and a lattice takes one division of each component.
 """
 
 import heapq
@@ -17,14 +17,14 @@ from cytopost.methods.erim.underlined import without_underlines
 from cytopost.segmentation.lattice import MAX_PRIMITIVES, as_cut, without_specks
 from cytopost.types import Box, Component, Glyph, Lattice, Preprocessed, Primitive, Splitter, Zone
 
-MAX_PIECES = 4 * MAX_PRIMITIVES
-MAX_CUT_PIECES = 4
+MAX_COMPONENTS = 4 * MAX_PRIMITIVES
+MAX_CUT_COMPONENTS = 4
 MAX_LATTICES = 8
 """For a root. With the two above it bounds the work on any image."""
 MARGIN = 7.0
 """A hypothesis this far behind the best is dropped."""
-CLEAR_CHANCE = 0.8
-LEAST_CHANCE = 1e-4
+CLEAR_PROBABILITY = 0.8
+LEAST_PROBABILITY = 1e-4
 CUT_SCORE = -0.3
 CUT_WEIGHT = 0.5
 """Of a splitter's own score, since recognition judges the cut again."""
@@ -40,11 +40,11 @@ CONTEXT = 4.5
 Sought = tuple[Box, int | None]
 """Where a number may stand, and how many digits it would have if that is known."""
 Family = list[Primitive]
-"""The children of one piece."""
+"""The children of one component."""
 
 
 @dataclass(frozen=True)
-class Control:
+class ControlModule:
     """Reads one zone; `memory` holds its classifier and its splitters of touching digits."""
 
     memory: Memory
@@ -54,43 +54,51 @@ class Control:
 
     def lattices(self, zone: Zone, images: Preprocessed, sought: Sequence[Sought]) -> list[Lattice]:
         """The rival ways to read the zone, with ink cut only where a number is sought."""
-        pieces = without_specks(replace(zone, pieces=zone.pieces[-MAX_PIECES:]))[-MAX_PRIMITIVES:]
+        components = without_specks(replace(zone, components=zone.components[-MAX_COMPONENTS:]))[
+            -MAX_PRIMITIVES:
+        ]
         # The lattices keep all of the zone's ink in `zone`, so that what they drop can be missed.
-        roots = [(zone, pieces)]
+        roots = [(zone, components)]
         if self.underline:
-            inside = [piece for piece in pieces if _is_sought(piece, sought)]
-            bare = without_underlines(zone, pieces, inside, images, self.underline)
-            roots += [(one, list(one.pieces[-MAX_PRIMITIVES:])) for one in bare]
+            inside = [component for component in components if _is_sought(component, sought)]
+            bare = without_underlines(zone, components, inside, images, self.underline)
+            roots += [(one, list(one.components[-MAX_PRIMITIVES:])) for one in bare]
         lattices: list[Lattice] = []
-        for root, pieces in roots:
+        for root, components in roots:
             if self.memory.spent:
                 break
-            options = self._options(pieces, root, images, sought)
+            options = self._options(components, root, images, sought)
             rivals = _rivals(options, root.metrics.text_height, self.memory)
             lattices += self._recognised(rivals, root, images, sought)
         return lattices
 
     def _options(
-        self, pieces: list[Component], zone: Zone, images: Preprocessed, sought: Sequence[Sought]
+        self,
+        components: list[Component],
+        zone: Zone,
+        images: Preprocessed,
+        sought: Sequence[Sought],
     ) -> list[list[Family]]:
-        """For each piece, the ways to divide it; the first leaves it whole."""
+        """For each component, the ways to divide it; the first leaves it whole."""
         text, stroke = zone.metrics.text_height, zone.metrics.stroke_width
-        wholes = [_primitive(piece, parent, 0.0, zone) for parent, piece in enumerate(pieces)]
-        self.memory.learn((p for p in pieces if _is_sought(p, sought, CONTEXT * text)), images)
+        wholes = [
+            _primitive(component, parent, 0.0, zone) for parent, component in enumerate(components)
+        ]
+        self.memory.learn((p for p in components if _is_sought(p, sought, CONTEXT * text)), images)
         options = [[[whole]] for whole in wholes]
         allowed = BUDGET
         for parent, targets in _targets(wholes, sought, text, self.memory).items():
             if allowed <= 0:
                 break
-            piece = pieces[parent]
+            component = components[parent]
             wanted = targets if self.many_children else [2] * len(targets)
             allowed -= sum(wanted)
-            cuts = self.memory.cuts(piece, zone, images)
+            cuts = self.memory.cuts(component, zone, images)
             for child, scores in divisions(cuts, wanted, stroke, text):
                 costs = enumerate([0.0, *(CUT_SCORE + CUT_WEIGHT * score for score in scores)])
-                family = [_primitive(piece.part(child == n), parent, c, zone) for n, c in costs]
+                family = [_primitive(component.part(child == n), parent, c, zone) for n, c in costs]
                 options[parent].append(family)
-        children = (one.piece for ways in options for family in ways[1:] for one in family)
+        children = (one.component for ways in options for family in ways[1:] for one in family)
         self.memory.learn(children, images)
         return options
 
@@ -105,62 +113,64 @@ class Control:
             for ink in (tuple(primitives[start:stop]) for start, stop, _ in runs):
                 if ink not in unions:
                     unions[ink] = (
-                        Component.union([p.piece for p in ink]) if ink[1:] else ink[0].piece
+                        Component.union([p.component for p in ink]) if ink[1:] else ink[0].component
                     )
         self.memory.learn((u for u in unions.values() if _is_sought(u, sought)), images)
         for primitives, runs in zip(ordered, groups, strict=True):
             glyphs = []
             for start, stop, score in runs:
                 ink = tuple(primitives[start:stop])
-                if (chances := self.memory.chances(unions[ink])) is not None:
+                if (probabilities := self.memory.probabilities(unions[ink])) is not None:
                     left, right = min(p.left for p in ink), max(p.right for p in ink)
-                    chances = as_cut(chances, primitives, start, stop)
-                    glyphs.append(Glyph(start, stop, unions[ink].box, left, right, score, chances))
+                    probabilities = as_cut(probabilities, primitives, start, stop)
+                    glyphs.append(
+                        Glyph(start, stop, unions[ink].box, left, right, score, probabilities)
+                    )
             yield Lattice(zone, tuple(primitives), tuple(glyphs))
 
 
-def _is_sought(piece: Component, sought: Sequence[Sought], reach: float = 0.0) -> bool:
-    middle = (piece.box.left + piece.box.right) / 2
+def _is_sought(component: Component, sought: Sequence[Sought], reach: float = 0.0) -> bool:
+    middle = (component.box.left + component.box.right) / 2
     return any(box.left - reach <= middle <= box.right + reach for box, _ in sought)
 
 
-def _primitive(piece: Component, parent: int, cut_score: float, zone: Zone) -> Primitive:
-    upright = zone.upright_columns(piece)
-    return Primitive(piece, float(upright.min()), float(upright.max()) + 1, parent, cut_score)
+def _primitive(component: Component, parent: int, cut_score: float, zone: Zone) -> Primitive:
+    upright = zone.upright_columns(component)
+    return Primitive(component, float(upright.min()), float(upright.max()) + 1, parent, cut_score)
 
 
 def _targets(
     wholes: Family, sought: Sequence[Sought], text: float, memory: Memory
 ) -> dict[int, list[int]]:
-    """The target list of each piece to cut; the likeliest number's pieces come first."""
+    """The target list of each component to cut; the likeliest number's components come first."""
     targets: defaultdict[int, Counter[int]] = defaultdict(Counter)
-    tall = [whole for whole in wholes if whole.piece.box.height >= MIN_CUT_HEIGHT * text]
+    tall = [whole for whole in wholes if whole.component.box.height >= MIN_CUT_HEIGHT * text]
     tall.sort(key=lambda whole: whole.left - whole.right)
     for box, length in sought:
-        inside = [whole for whole in tall if _is_sought(whole.piece, [(box, length)])]
+        inside = [whole for whole in tall if _is_sought(whole.component, [(box, length)])]
         unread = [
             whole
             for whole in inside
             if whole.right - whole.left > ONE_DIGIT * text
-            or memory.digit_chance(whole.piece) < CLEAR_CHANCE
+            or memory.digit_probability(whole.component) < CLEAR_PROBABILITY
         ]
         if length and len(inside) < length and not unread:  # so one of the widest reads too well
             unread = inside[:2]
         missing = length and length - (len(inside) - len(unread))
         widths = [(whole.right - whole.left) / text for whole in unread]
         for whole, wanted in zip(unread, target_lists(widths, missing), strict=True):
-            if wanted and (whole.parent in targets or len(targets) < MAX_CUT_PIECES):
+            if wanted and (whole.parent in targets or len(targets) < MAX_CUT_COMPONENTS):
                 targets[whole.parent] |= Counter(wanted)
     return {parent: list(counts.elements()) for parent, counts in targets.items()}
 
 
 def _rivals(options: list[list[Family]], text: float, memory: Memory) -> list[Family]:
-    """The best few ways to take one family of each piece."""
+    """The best few ways to take one family of each component."""
 
     def merit(one: Primitive) -> float:
-        if one.piece.box.height < CAP_HEIGHT * text:
+        if one.component.box.height < CAP_HEIGHT * text:
             return one.cut_score + CAP_MERIT
-        return one.cut_score + math.log(memory.digit_chance(one.piece) + LEAST_CHANCE)
+        return one.cut_score + math.log(memory.digit_probability(one.component) + LEAST_PROBABILITY)
 
     beam: list[tuple[float, Family]] = [(0.0, [])]
     for ways in options:

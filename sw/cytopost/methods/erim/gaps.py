@@ -40,7 +40,7 @@ def margin(stroke: float) -> int:
 def find_gaps(labels: Labels, tips: Mask, near_tips: Mask, stroke: float) -> list[Gap]:
     """The gap before each of `tips` that has one, the likeliest first.
 
-    `labels` numbers the pieces of ink from 1.
+    `labels` numbers the components of ink from 1.
     """
     places = np.argwhere(tips)
     headings = _headings(labels, places, round(OUTER_RADIUS * stroke))
@@ -56,7 +56,7 @@ def find_gaps(labels: Labels, tips: Mask, near_tips: Mask, stroke: float) -> lis
 
 
 def _own_ink(labels: Labels, places: Indices, radius: int) -> tuple[Indices, Mask]:
-    """The offsets in a disk, and for each place those that hold ink of its piece."""
+    """The offsets in a disk, and for each place those that hold ink of its component."""
     offsets = np.argwhere(np.ones((2 * radius + 1,) * 2)) - radius
     offsets = offsets[np.hypot(*offsets.T) <= radius + 0.5]
     around = places[:, None] + offsets

@@ -11,20 +11,20 @@ from cytopost.methods.erim.gaps import Gap, Labels
 from cytopost.morphology import Image
 from cytopost.types import Box, Component, Grey, Mask, Preprocessed, Zone
 
-MAX_PIECES = 250
+MAX_COMPONENTS = 250
 """Crumbs included; more is noise, which growing would make into strokes."""
 BRIDGE_WIDTH = 0.8
 """In stroke widths."""
 MIN_OVERLAP = 0.5
-"""Of the narrower piece's width; pieces that share this much are one character's."""
+"""Of the narrower component's width; components that share this much are one character's."""
 HEIGHT_PERCENTILE = 60
 
 # In text heights.
 ONE_CHARACTER = 1.0
 TALL = 0.75
-"""Two pieces this tall, side by side, are two characters."""
+"""Two components this tall, side by side, are two characters."""
 FRAGMENT = 0.4
-"""A piece smaller than this both ways may join anything, and two lower than this each other."""
+"""A component smaller than this both ways may join anything, and two lower than this each other."""
 MIN_CHARACTER = 0.45
 FIELD_LENGTH = 5.0
 
@@ -36,12 +36,12 @@ class RegionGrower:
         self._device = device
 
     def mend(self, zone: Zone, images: Preprocessed) -> tuple[Zone, Preprocessed] | None:
-        """The zone with its pieces mended, and images that hold the new ink; None if whole."""
-        if not 0 < len(zone.pieces) <= MAX_PIECES:
+        """The zone with its components mended, and images that hold the new ink; None if whole."""
+        if not 0 < len(zone.components) <= MAX_COMPONENTS:
             return None
         stroke = zone.metrics.stroke_width
-        sheet = _Sheet(zone, images, gaps.margin(stroke))
-        if len(sheet.pieces) > MAX_PIECES:
+        sheet = _Canvas(zone, images, gaps.margin(stroke))
+        if len(sheet.components) > MAX_COMPONENTS:
             return None
 
         def ends(ink: Image) -> tuple[Image, Image]:
@@ -50,24 +50,28 @@ class RegionGrower:
             return tips, morphology.dilation(tips, morphology.disk(round(gaps.TIP_RADIUS * stroke)))
 
         tips, near_tips = morphology.run(ends, sheet.labels > 0, device=self._device)
-        characters = _Characters(sheet.pieces, zone)
+        characters = _Characters(sheet.components, zone)
         bridges = np.zeros_like(sheet.labels)
         for gap in gaps.find_gaps(sheet.labels, tips, near_tips, stroke):
             first, second = sheet.labels[gap.start] - 1, sheet.labels[gap.stop] - 1
             if characters.join(first, second):
                 _fill(bridges, gap, int(first) + 1, stroke)
 
-        grown = sheet.pieces_of(np.where(sheet.taken, 0, bridges))
-        pieces = [
+        grown = sheet.components_of(np.where(sheet.taken, 0, bridges))
+        components = [
             Component.union(
-                [sheet.pieces[i] for i in group] + [grown[i] for i in group if i in grown]
+                [sheet.components[i] for i in group] + [grown[i] for i in group if i in grown]
             )
             for group in characters.groups()
-            if len(group) > 1 or group[0] < len(zone.pieces)
+            if len(group) > 1 or group[0] < len(zone.components)
         ]
-        if sum(piece.area for piece in pieces) == sum(piece.area for piece in zone.pieces):
+        if sum(component.area for component in components) == sum(
+            component.area for component in zone.components
+        ):
             return None
-        return _with_pieces(zone, pieces), self._with_ink(images, Component.union(pieces))
+        return _with_components(zone, components), self._with_ink(
+            images, Component.union(components)
+        )
 
     def _with_ink(self, images: Preprocessed, mended: Component) -> Preprocessed:
         everywhere = mended.rows, mended.columns
@@ -85,22 +89,22 @@ class RegionGrower:
         return replace(images, normalised=normalised, states=states, **masks)
 
 
-class _Sheet:
+class _Canvas:
     """The zone's ink on paper of its own, with the crumbs that cleaning took from among it."""
 
     def __init__(self, zone: Zone, images: Preprocessed, margin: int) -> None:
-        box = Box.around([piece.box for piece in zone.pieces])
+        box = Box.around([component.box for component in zone.components])
         self._top, self._left = box.top - margin, box.left - margin
         window = slice(box.top, box.bottom), slice(box.left, box.right)
         crumbs = np.pad(images.unruled[window] > images.ink[window], margin)
         self.labels: Labels = np.asarray(cv2.connectedComponents(crumbs.view(np.uint8))[1], "i4")
-        self.pieces = [*zone.pieces, *self.pieces_of(self.labels).values()]
-        for number, piece in enumerate(self.pieces, 1):
-            self.labels[piece.rows - self._top, piece.columns - self._left] = number
+        self.components = [*zone.components, *self.components_of(self.labels).values()]
+        for number, component in enumerate(self.components, 1):
+            self.labels[component.rows - self._top, component.columns - self._left] = number
         self.taken: Mask = np.pad(images.unruled[window], margin, constant_values=True)
         """Where no new ink may go: on old ink, or outside the zone."""
 
-    def pieces_of(self, labels: Labels) -> dict[int, Component]:
+    def components_of(self, labels: Labels) -> dict[int, Component]:
         """The pixels of each label, by the label less 1."""
         rows, columns = np.nonzero(labels)
         owners = labels[rows, columns]
@@ -109,18 +113,20 @@ class _Sheet:
 
 
 class _Characters:
-    """Groups of pieces, none of which may come to hold two characters."""
+    """Groups of components, none of which may come to hold two characters."""
 
-    def __init__(self, pieces: list[Component], zone: Zone) -> None:
+    def __init__(self, components: list[Component], zone: Zone) -> None:
         self._text = max(zone.metrics.text_height, zone.line.height)
-        self._owners = np.arange(len(pieces))
+        self._owners = np.arange(len(components))
         self._boxes = [
-            piece.box._replace(left=round(upright.min()), right=round(upright.max()) + 1)
-            for piece, upright in zip(pieces, map(zone.upright_columns, pieces), strict=True)
+            component.box._replace(left=round(upright.min()), right=round(upright.max()) + 1)
+            for component, upright in zip(
+                components, map(zone.upright_columns, components), strict=True
+            )
         ]
 
     def join(self, first: int, second: int) -> bool:
-        """Make one group of the two pieces' groups, unless they are neighbours."""
+        """Make one group of the two components' groups, unless they are neighbours."""
         first, second = self._owners[first], self._owners[second]
         a, b = self._boxes[first], self._boxes[second]
         if first != second and self._are_neighbours(a, b):
@@ -130,7 +136,7 @@ class _Characters:
         return True
 
     def groups(self) -> list[list[int]]:
-        """The pieces of each group, in order."""
+        """The components of each group, in order."""
         return [np.flatnonzero(self._owners == one).tolist() for one in np.unique(self._owners)]
 
     def _are_neighbours(self, a: Box, b: Box) -> bool:
@@ -154,22 +160,26 @@ def _fill(bridges: Labels, gap: Gap, label: int, stroke: float) -> None:
     cv2.line(bridges, gap.start[::-1], gap.stop[::-1], (label,), thickness)
 
 
-def _with_pieces(zone: Zone, pieces: list[Component]) -> Zone:
+def _with_components(zone: Zone, components: list[Component]) -> Zone:
     """Fragments are shorter than characters, so the text height is measured again."""
 
     def in_order(some: list[Component]) -> tuple[Component, ...]:
-        return tuple(sorted(some, key=lambda piece: piece.box.left + piece.box.right))
+        return tuple(sorted(some, key=lambda component: component.box.left + component.box.right))
 
     line, text = zone.line, zone.metrics.text_height
-    boxes = [piece.box for piece in pieces if piece.box.height >= MIN_CHARACTER * line.height]
+    boxes = [
+        component.box
+        for component in components
+        if component.box.height >= MIN_CHARACTER * line.height
+    ]
     if boxes:
         start = max(box.right for box in boxes) - FIELD_LENGTH * line.height
         heights = [box.height for box in boxes if box.right > start]
         text = max(text, float(np.percentile(heights, HEIGHT_PERCENTILE)))
-    others = [piece for piece in line.pieces if piece not in zone.pieces]
+    others = [component for component in line.pieces if component not in zone.components]
     return replace(
         zone,
-        line=replace(line, pieces=in_order(others + pieces)),
-        pieces=in_order(pieces),
+        line=replace(line, pieces=in_order(others + components)),
+        components=in_order(components),
         metrics=replace(zone.metrics, text_height=text),
     )

@@ -18,42 +18,44 @@ from cytopost.types import (
 
 MAX_CUTS = 24
 BUDGET = 70
-"""Glyphs: with this many classified no new root is tried, and with this many asked for no piece."""
+"""Glyphs. Once this many are classified no new root is tried; once asked for, no component."""
 
 
 class Memory:
-    """Asks the classifier and the splitters once about each piece."""
+    """Asks the classifier and the splitters once about each component."""
 
     def __init__(self, classifier: Classifier, splitters: Sequence[Splitter]) -> None:
         self._classifier, self._splitters = classifier, splitters
-        self._chances: dict[tuple[Box, int], Probabilities] = {}
+        self._probabilities: dict[tuple[Box, int], Probabilities] = {}
         self._cuts: dict[bytes, list[Cut]] = {}
 
     @property
     def spent(self) -> bool:
         """Whether the zone has had its share of work."""
-        return len(self._chances) >= BUDGET
+        return len(self._probabilities) >= BUDGET
 
-    def learn(self, pieces: Iterable[Component], images: Preprocessed) -> None:
-        """Classify those of `pieces` that are new, all at once."""
-        new = {key: p for p in pieces if (key := (p.box, p.area)) not in self._chances}
+    def learn(self, components: Iterable[Component], images: Preprocessed) -> None:
+        """Classify those of `components` that are new, all at once."""
+        new = {key: p for p in components if (key := (p.box, p.area)) not in self._probabilities}
         if new:
             answers = classify(list(new.values()), images, self._classifier)
-            self._chances.update(zip(new, answers, strict=True))
+            self._probabilities.update(zip(new, answers, strict=True))
 
-    def chances(self, piece: Component) -> Probabilities | None:
-        """None unless the piece was learnt."""
-        return self._chances.get((piece.box, piece.area))
+    def probabilities(self, component: Component) -> Probabilities | None:
+        """None unless the component was learnt."""
+        return self._probabilities.get((component.box, component.area))
 
-    def digit_chance(self, piece: Component) -> float:
-        """The chance of the piece's likeliest digit; 0 unless it was learnt."""
-        chances = self.chances(piece)
-        return 0.0 if chances is None else float(chances[:NOT_A_DIGIT].max())
+    def digit_probability(self, component: Component) -> float:
+        """The probability of the component's likeliest digit; 0 unless it was learnt."""
+        probabilities = self.probabilities(component)
+        return 0.0 if probabilities is None else float(probabilities[:NOT_A_DIGIT].max())
 
-    def cuts(self, piece: Component, zone: Zone, images: Preprocessed) -> list[Cut]:
+    def cuts(self, component: Component, zone: Zone, images: Preprocessed) -> list[Cut]:
         """The best cuts of all the splitters together."""
-        key = piece.rows.tobytes() + piece.columns.tobytes()  # a cut depends on the pixels' order
+        key = (
+            component.rows.tobytes() + component.columns.tobytes()
+        )  # a cut depends on the pixels' order
         if key not in self._cuts:
-            found = (cut for one in self._splitters for cut in one.cuts(piece, zone, images))
+            found = (cut for one in self._splitters for cut in one.cuts(component, zone, images))
             self._cuts[key] = best_cuts(found, zone.metrics.stroke_width)[:MAX_CUTS]
         return self._cuts[key]

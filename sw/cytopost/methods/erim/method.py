@@ -4,9 +4,9 @@ from collections.abc import Collection
 from typing import ClassVar
 
 from cytopost.digits import CLASSIFIERS
-from cytopost.digits.jury import Jury
+from cytopost.digits.ensemble import Ensemble
 from cytopost.errors import UsageError
-from cytopost.methods.erim.control import Control, Sought
+from cytopost.methods.erim.control import ControlModule, Sought
 from cytopost.methods.erim.growing import RegionGrower
 from cytopost.methods.erim.locator.matched import Location, locate_zip
 from cytopost.methods.erim.memory import Memory
@@ -17,7 +17,7 @@ from cytopost.textlines import find_lines
 from cytopost.types import Box, Field, Lattice, Preprocessed, Zone
 
 TOUCH_SPLITTERS = ("weak-touch", "cusp", "ray", "bar")
-JURY = {"cavity": 0.6, "kanungo": 0.6}
+ENSEMBLE = {"cavity": 0.6, "kanungo": 0.6}
 """Each classifier, with its weight."""
 
 MAX_LOCATIONS = 3
@@ -42,7 +42,7 @@ class Erim(Method):
             "many-children",
             "two-stroke",
             "growing",
-            *JURY,
+            *ENSEMBLE,
             "city",
         ),
         True,
@@ -53,10 +53,12 @@ class Erim(Method):
     def __init__(self, switched: Collection[str] = ()) -> None:
         super().__init__(switched)
         uses = self.uses
-        members = [(CLASSIFIERS[name](), weight) for name, weight in JURY.items() if name in uses]
+        members = [
+            (CLASSIFIERS[name](), weight) for name, weight in ENSEMBLE.items() if name in uses
+        ]
         if not members:
-            raise UsageError(f"erim needs one of the parts {' and '.join(JURY)}")
-        self._classifier = Jury(members) if members[1:] else members[0][0]
+            raise UsageError(f"erim needs one of the parts {' and '.join(ENSEMBLE)}")
+        self._classifier = Ensemble(members) if members[1:] else members[0][0]
         self._splitters = [SPLITTERS[name]() for name in TOUCH_SPLITTERS if name in uses]
 
     def locate(self, images: Preprocessed) -> Location | None:
@@ -84,8 +86,8 @@ class Erim(Method):
         mended = fields_of(self._mended(control, zone, images, ZIP_LENGTHS))
         return max(fields, mended, key=legibility)
 
-    def _control(self) -> Control:
-        return Control(
+    def _control(self) -> ControlModule:
+        return ControlModule(
             Memory(self._classifier, self._splitters),
             UnderlineSplitter() if "underline" in self.uses else None,
             two_strokes="two-stroke" in self.uses,
@@ -93,7 +95,7 @@ class Erim(Method):
         )
 
     def _mended(
-        self, control: Control, zone: Zone, images: Preprocessed, lengths: Collection[int]
+        self, control: ControlModule, zone: Zone, images: Preprocessed, lengths: Collection[int]
     ) -> list[Lattice]:
         if "growing" not in self.uses or control.memory.spent:
             return []
@@ -102,7 +104,7 @@ class Erim(Method):
 
     def _places(self, zone: Zone, lengths: Collection[int]) -> list[list[Sought]]:
         """The numbers of each location that is worth following up, best first."""
-        whole = Box.around([piece.box for piece in zone.pieces] or [zone.line.box])
+        whole = Box.around([component.box for component in zone.components] or [zone.line.box])
         if not lengths:
             return [[(whole, None)]]
         locations = locate_zip(zone)[:MAX_LOCATIONS] if "locator" in self.uses else []

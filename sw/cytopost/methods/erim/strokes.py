@@ -21,7 +21,7 @@ def in_writing_order(primitives: Iterable[Primitive], text: float) -> list[Primi
     """From the left. A cap reaches over the next digit, so its start decides its place."""
 
     def place(one: Primitive) -> float:
-        is_cap = one.piece.box.height < CAP_HEIGHT * text
+        is_cap = one.component.box.height < CAP_HEIGHT * text
         return one.left + CAP_LEAD * text if is_cap else (one.left + one.right) / 2
 
     return sorted(primitives, key=place)
@@ -43,7 +43,7 @@ def _may_be_one_digit(group: list[Primitive], text: float) -> bool:
     bodies = [
         one
         for one in group
-        if one.piece.box.height >= ANCILLARY_HEIGHT * text
+        if one.component.box.height >= ANCILLARY_HEIGHT * text
         and one.right - one.left >= ANCILLARY_WIDTH * text
     ]
     return len(bodies) < 2 or bodies[-1].right - bodies[0].left < MAX_WIDTH * text

@@ -12,12 +12,12 @@ HYPOTHESES = 6
 MAX_CHILDREN = 9
 BEAM = 12
 ONE_SHARE = 1.25
-"""A piece whose share is fewer digits than this may need no cut."""
+"""A component whose share is fewer digits than this may need no cut."""
 
 # In text heights.
 PITCH = 0.75
 NARROW = 1.0
-"""Such a piece is not cut at all unless it is wider."""
+"""Such a component is not cut at all unless it is wider."""
 NARROWEST_PITCH = 0.25
 WIDEST_PITCH = 1.6
 MIN_CHILD_INK = 0.5
@@ -27,7 +27,7 @@ CROSSING = 0.5
 
 
 class Division(NamedTuple):
-    """A piece in several children."""
+    """A component in several children."""
 
     child: Indices
     """For each pixel, its child's number from the left."""
@@ -36,9 +36,9 @@ class Division(NamedTuple):
 
 
 def target_lists(widths: Sequence[float], missing: int | None) -> list[list[int]]:
-    """For each unrecognised piece, into how many children each hypothesis should cut it.
+    """For each unrecognised component, into how many children each hypothesis should cut it.
 
-    The pieces, `widths` in text heights, share the `missing` digits by width. With no length
+    The components, `widths` in text heights, share the `missing` digits by width. With no length
     known, each one's width alone decides.
     """
     pitch = PITCH if missing is None or missing < 1 else sum(widths) / missing

@@ -19,7 +19,7 @@ from cytopost.shapes.drawing import vectorise
 from cytopost.types import Component, Indices, Mask, Preprocessed, Zone
 
 ZIP_DIGITS = 5
-MAX_PIECES = 30
+MAX_COMPONENTS = 30
 MAX_LINES = 400
 MAX_BORDERS = 18
 """The places tried between clusters."""
@@ -51,10 +51,10 @@ MAX_WIDTH = 1.8
 
 
 @dataclass(frozen=True, eq=False)
-class Cluster:
+class DigitCluster:
     """The ink of one digit; clusterings that agree on a digit share the object."""
 
-    piece: Component
+    component: Component
     score: float
     """Of the ties cut on its left, and of the gaps inside it."""
     is_cut: bool
@@ -62,7 +62,7 @@ class Cluster:
 
 
 @dataclass(frozen=True, eq=False)
-class _Lines:
+class _Segments:
     """The drawing's straight lines, numbered from left to right."""
 
     of_pixel: Indices
@@ -74,13 +74,13 @@ class _Lines:
 
 
 def clusterings(
-    pieces: Sequence[Component], zone: Zone, images: Preprocessed, count: int = ZIP_DIGITS
-) -> list[tuple[Cluster, ...]]:
-    """The best ways to share all the ink of `pieces` among `count` digits, best first."""
+    components: Sequence[Component], zone: Zone, images: Preprocessed, count: int = ZIP_DIGITS
+) -> list[tuple[DigitCluster, ...]]:
+    """The best ways to share all the ink of `components` among `count` digits, best first."""
     text = zone.metrics.text_height
-    if not 0 < len(pieces) <= MAX_PIECES:
+    if not 0 < len(components) <= MAX_COMPONENTS:
         return []
-    ink = Component.union(pieces)
+    ink = Component.union(components)
     upright = zone.upright_columns(ink)
     lines = _lines(ink, zone, images) if np.ptp(upright) < 2 * count * MAX_WIDTH * text else None
     if lines is None:
@@ -110,9 +110,9 @@ def clusterings(
             scores[start, stop] = float(cut[start] + inside)
 
     @functools.cache
-    def cluster(start: int, stop: int) -> Cluster:
-        piece = ink.part((start <= lines.of_pixel) & (lines.of_pixel < stop))
-        return Cluster(piece, scores[start, stop], bool(cut[start] or cut[stop]))
+    def cluster(start: int, stop: int) -> DigitCluster:
+        component = ink.part((start <= lines.of_pixel) & (lines.of_pixel < stop))
+        return DigitCluster(component, scores[start, stop], bool(cut[start] or cut[stop]))
 
     ways = _best_ways(fits, count, total)
     return [tuple(itertools.starmap(cluster, itertools.pairwise(way))) for way in ways]
@@ -149,7 +149,7 @@ def _borders(scores: NDArray[np.float64], lengths: NDArray[np.float64]) -> list[
     return sorted(borders)
 
 
-def _lines(ink: Component, zone: Zone, images: Preprocessed) -> _Lines | None:
+def _lines(ink: Component, zone: Zone, images: Preprocessed) -> _Segments | None:
     """None if the drawing is empty, or too tangled to be a number."""
     text, stroke_width = zone.metrics.text_height, zone.metrics.stroke_width
     skeleton = ink.crop(images.states) > StrokeState.FLESH
@@ -187,7 +187,7 @@ def _lines(ink: Component, zone: Zone, images: Preprocessed) -> _Lines | None:
     numbers = np.maximum(0, np.cumsum(np.bincount(halves, minlength=2 * len(runs)) > 0) - 1)
     of_run = numbers[ranks].tolist()
     joints = [sorted(of_run[run] for run in joint) for joint in [*ties, *forks]]
-    return _Lines(
+    return _Segments(
         numbers[halves],
         np.array([(joint[0], joint[-1]) for joint in joints], np.intp).reshape(-1, 2),
         np.repeat([BEND_SCORE, FORK_SCORE], [len(ties), len(forks)]),

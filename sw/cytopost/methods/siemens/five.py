@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cytopost.methods.siemens.clusters import Cluster, clusterings
+from cytopost.methods.siemens.clusters import DigitCluster, clusterings
 from cytopost.segmentation.lattice import CUT_ONE_SHARE
 from cytopost.segmentation.pictures import classify
 from cytopost.types import (
@@ -23,8 +23,8 @@ MAX_LATTICES = 2
 MIN_SCORE = -9.0
 FORCED_SCORE = -1.5
 """Of assuming that a word has five digits: any scribble can be cut into five."""
-NEIGHBOUR_CHANCE = 0.3
-"""Glyphs beside the word are kept from this chance of being a digit; the rest only cost time."""
+NEIGHBOUR_PROBABILITY = 0.3
+"""Glyphs beside the word are kept from this probability of a digit; the rest only cost time."""
 TRAILING_COST = 0.15
 """Ranks a word lower for each text height of writing after it, as a narrower gap would."""
 
@@ -45,15 +45,17 @@ def five_cluster_lattices(
     if word is None:
         return []
     start, stop = word
-    pieces = [primitive.piece for primitive in free.primitives[start:stop]]
-    ways = clusterings(pieces, free.zone, images)
+    components = [primitive.component for primitive in free.primitives[start:stop]]
+    ways = clusterings(components, free.zone, images)
     clusters = list(dict.fromkeys(cluster for way in ways for cluster in way))
-    answers = classify([cluster.piece for cluster in clusters], images, classifier)
-    chances = {c: _as_cut(c, answer) for c, answer in zip(clusters, answers, strict=True)}
-    scores = {c: c.score + math.log(float(chances[c][:NOT_A_DIGIT].max()) + 1e-9) for c in clusters}
+    answers = classify([cluster.component for cluster in clusters], images, classifier)
+    probabilities = {c: _as_cut(c, answer) for c, answer in zip(clusters, answers, strict=True)}
+    scores = {
+        c: c.score + math.log(float(probabilities[c][:NOT_A_DIGIT].max()) + 1e-9) for c in clusters
+    }
     totals = {way: sum(scores[cluster] for cluster in way) for way in ways}
     return [
-        _spliced(free, start, stop, [(cluster, chances[cluster]) for cluster in way])
+        _spliced(free, start, stop, [(cluster, probabilities[cluster]) for cluster in way])
         for way in sorted(ways, key=lambda way: -totals[way])[:MAX_LATTICES]
         if totals[way] > MIN_SCORE
     ]
@@ -65,7 +67,7 @@ def _word(free: Lattice) -> tuple[int, int] | None:
     heights: dict[int, int] = {}
     for primitive in primitives:
         heights[primitive.parent] = max(
-            heights.get(primitive.parent, 0), primitive.piece.box.height
+            heights.get(primitive.parent, 0), primitive.component.box.height
         )
     tall = [i for i, p in enumerate(primitives) if heights[p.parent] >= MIN_CHARACTER * text]
     if not tall:
@@ -85,28 +87,34 @@ def _word(free: Lattice) -> tuple[int, int] | None:
     return min(scored)[1:] if scored else None
 
 
-def _as_cut(cluster: Cluster, chances: Probabilities) -> Probabilities:
+def _as_cut(cluster: DigitCluster, probabilities: Probabilities) -> Probabilities:
     """As in the free lattice, a 1 that needs a cut is doubted."""
-    lost = chances[1] * (1 - CUT_ONE_SHARE) * cluster.is_cut
-    doubted = chances.copy()
+    lost = probabilities[1] * (1 - CUT_ONE_SHARE) * cluster.is_cut
+    doubted = probabilities.copy()
     doubted[[1, NOT_A_DIGIT]] += -lost, lost
     return doubted
 
 
 def _spliced(
-    free: Lattice, start: int, stop: int, digits: Sequence[tuple[Cluster, Probabilities]]
+    free: Lattice, start: int, stop: int, digits: Sequence[tuple[DigitCluster, Probabilities]]
 ) -> Lattice:
     primitives, glyphs = [], []
     unused_parent = 1 + max(primitive.parent for primitive in free.primitives)
-    for index, (cluster, chances) in enumerate(digits, start):
-        upright = free.zone.upright_columns(cluster.piece)
+    for index, (cluster, probabilities) in enumerate(digits, start):
+        upright = free.zone.upright_columns(cluster.component)
         left, right = float(upright.min()), float(upright.max()) + 1
         # One parent for all: a field that leaves a cluster out is scored as leaving ink behind.
-        primitives.append(Primitive(cluster.piece, left, right, unused_parent, cluster.score))
+        primitives.append(Primitive(cluster.component, left, right, unused_parent, cluster.score))
         score = cluster.score + FORCED_SCORE / len(digits)
-        glyphs.append(Glyph(index, index + 1, cluster.piece.box, left, right, score, chances))
+        glyphs.append(
+            Glyph(index, index + 1, cluster.component.box, left, right, score, probabilities)
+        )
     shift = len(digits) - (stop - start)
-    likely = [glyph for glyph in free.glyphs if glyph.chances[NOT_A_DIGIT] < 1 - NEIGHBOUR_CHANCE]
+    likely = [
+        glyph
+        for glyph in free.glyphs
+        if glyph.probabilities[NOT_A_DIGIT] < 1 - NEIGHBOUR_PROBABILITY
+    ]
     before = [glyph for glyph in likely if glyph.stop <= start]
     after = [
         replace(glyph, start=glyph.start + shift, stop=glyph.stop + shift)

@@ -35,7 +35,7 @@ TURNS = np.radians([0, -20, 20, -40, 40])
 MAX_DENTS = 96
 MAX_TRIALS = 90
 TRIALS_PER_HEIGHT = 30
-"""Cuts that are drawn and measured, for each text height of a piece's width."""
+"""Cuts that are drawn and measured, for each text height of a component's width."""
 
 # In stroke widths.
 DENT_RADIUS = 0.65
@@ -52,10 +52,10 @@ MIN_CHILD_INK = 0.27
 """The length of stroke that a child must keep, also between two cuts."""
 
 _MARGIN = 2
-_OUTSIDE = 1  # the label of the paper around the piece
+_OUTSIDE = 1  # the label of the paper around the component
 
 
-class _Chord(NamedTuple):
+class _InkChord(NamedTuple):
     score: float
     ends: tuple[tuple[int, int], tuple[int, int]]
     papers: tuple[int, int]
@@ -66,24 +66,27 @@ class _Chord(NamedTuple):
 class OutlineSplitter:
     """Needs no count of the digits: it offers every cut that the outlines suggest."""
 
-    def cuts(self, piece: Component, zone: Zone, images: Preprocessed) -> list[Cut]:
-        """The best cuts of `piece` that neither cross nor repeat each other."""
+    def cuts(self, component: Component, zone: Zone, images: Preprocessed) -> list[Cut]:
+        """The best cuts of `component` that neither cross nor repeat each other."""
         text, stroke = zone.metrics.text_height, zone.metrics.stroke_width
-        upright = zone.upright_columns(piece)
+        upright = zone.upright_columns(component)
         width = float(np.ptp(upright)) / text
-        if width < MIN_WIDTH or not MIN_HEIGHT <= piece.box.height / text <= MAX_HEIGHT:
+        if width < MIN_WIDTH or not MIN_HEIGHT <= component.box.height / text <= MAX_HEIGHT:
             return []
-        ink = _without_pinholes(piece, stroke)
-        pixels = piece.rows - piece.box.top + _MARGIN, piece.columns - piece.box.left + _MARGIN
+        ink = _without_pinholes(component, stroke)
+        pixels = (
+            component.rows - component.box.top + _MARGIN,
+            component.columns - component.box.left + _MARGIN,
+        )
         trials = min(MAX_TRIALS, round(TRIALS_PER_HEIGHT * width))
         chains = _chains(_chords(ink, stroke, zone.slant), text)
         least = MIN_CHILD_INK * text * stroke
         found = []
         for score, chords in heapq.nlargest(trials, chains, lambda chain: chain[0]):
             right = _right_side(ink, chords, pixels, upright)
-            if least < np.count_nonzero(right) < piece.area - least:
+            if least < np.count_nonzero(right) < component.area - least:
                 overlap = max(0.0, upright[~right].max() - upright[right].min() - stroke) / text
-                height = min(np.ptp(piece.rows[right]), np.ptp(piece.rows[~right])) / text
+                height = min(np.ptp(component.rows[right]), np.ptp(component.rows[~right])) / text
                 shape = OVERLAP_SCORE * overlap + SHORT_SCORE * max(0.0, FULL_HEIGHT - height)
                 if overlap < MAX_OVERLAP:
                     found.append(Cut(right, float(score + shape)))
@@ -94,9 +97,9 @@ class OutlineSplitter:
         return cuts
 
 
-def _without_pinholes(piece: Component, stroke: float) -> Grey:
-    """The piece with a margin. Strokes that meet at a fine angle often trap a pixel of paper."""
-    paper = (~np.pad(piece.mask(), _MARGIN)).astype(np.uint8)
+def _without_pinholes(component: Component, stroke: float) -> Grey:
+    """The ink with a margin. Strokes that meet at a fine angle often trap a pixel of paper."""
+    paper = (~np.pad(component.mask(), _MARGIN)).astype(np.uint8)
     regions = np.asarray(cv2.connectedComponents(paper, connectivity=4)[1], np.intp)
     is_ink = np.bincount(regions.ravel()) < (PINHOLE * stroke) ** 2
     is_ink[0] = True
@@ -136,7 +139,7 @@ def _peaks(values: NDArray[np.floating], around: Indices) -> Mask:
     return np.asarray(top & ~(np.roll(top, 1) & np.roll(top, -1)), np.bool_)
 
 
-def _chords(ink: Grey, stroke: float, slant: float) -> list[_Chord]:
+def _chords(ink: Grey, stroke: float, slant: float) -> list[_InkChord]:
     """The straight ways through the ink from dent to dent, and from a dent to the far side."""
     blurred = cv2.GaussianBlur(
         ink.astype(np.float32), (0, 0), DENT_RADIUS * stroke, borderType=cv2.BORDER_CONSTANT
@@ -153,13 +156,13 @@ def _chords(ink: Grey, stroke: float, slant: float) -> list[_Chord]:
     scores = CHORD_SCORE + STROKE_SCORE * lengths + smooth
     columns = (x + slant * y).mean(axis=1)
 
-    chords: dict[frozenset[tuple[int, int]], _Chord] = {}
+    chords: dict[frozenset[tuple[int, int]], _InkChord] = {}
     for index in np.argsort(-scores, kind="stable").tolist():
         if lengths[index] > MIN_CHORD and papers[index, 0]:
             (x0, y0), (x1, y1) = ends[index].tolist()
             place = frozenset([(x0 // stroke, y0 // stroke), (x1 // stroke, y1 // stroke)])
             first, second = papers[index].tolist()
-            chord = _Chord(scores[index], ((x0, y0), (x1, y1)), (first, second), columns[index])
+            chord = _InkChord(scores[index], ((x0, y0), (x1, y1)), (first, second), columns[index])
             chords.setdefault(place, chord)
     return list(chords.values())
 
@@ -189,7 +192,7 @@ def _across(dents: Indices, ink: Grey, stroke: float) -> Indices:
     return np.stack([dents, np.column_stack([xs[last], ys[last]])], axis=1)
 
 
-def _chains(chords: list[_Chord], text: float) -> Iterator[tuple[float, tuple[_Chord, ...]]]:
+def _chains(chords: list[_InkChord], text: float) -> Iterator[tuple[float, tuple[_InkChord, ...]]]:
     """The ways from the outside back to it, through no, one or two holes, with their scores."""
     joining = defaultdict(list)
     for chord in chords:
@@ -208,7 +211,7 @@ def _chains(chords: list[_Chord], text: float) -> Iterator[tuple[float, tuple[_C
                         yield sum(c.score for c in chain) + DRIFT_SCORE * drift, chain
 
 
-def _is_through(chain: tuple[_Chord, ...], text: float) -> bool:
+def _is_through(chain: tuple[_InkChord, ...], text: float) -> bool:
     """Whether it runs from above a hole to below it, and does not just nick its side."""
     fall = (sum(y for _, y in chain[-1].ends) - sum(y for _, y in chain[0].ends)) / 2
     return (fall if len(chain) == 2 else abs(fall)) > MIN_CHILD_INK * text / 2
@@ -216,7 +219,7 @@ def _is_through(chain: tuple[_Chord, ...], text: float) -> bool:
 
 def _right_side(
     ink: Grey,
-    chords: tuple[_Chord, ...],
+    chords: tuple[_InkChord, ...],
     pixels: tuple[Indices, Indices],
     upright: NDArray[np.float64],
 ) -> Mask:

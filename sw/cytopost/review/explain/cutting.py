@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 from cytopost.methods.fusion import reaches
 from cytopost.methods.method import ZIP_LENGTHS, Method, legibility
 from cytopost.pipeline.trace import Attempt
-from cytopost.segmentation.fields import find_fields, spot_of
+from cytopost.segmentation.fields import find_fields, zip_candidate_of
 from cytopost.segmentation.number import number_zones
 from cytopost.segmentation.spell import spell_number
 from cytopost.segmentation.zones import propose_zones
@@ -67,7 +67,7 @@ def _zones_at(attempt: Attempt, method: Method, spot: ZipCandidate | None) -> li
 
 
 def _gave(field: Field, spot: ZipCandidate) -> bool:
-    own = spot_of(field)
+    own = zip_candidate_of(field)
     return (own.boxes, own.digits, own.place) == (spot.boxes, spot.digits, spot.place)
 
 
@@ -94,16 +94,18 @@ def _cut_number(attempt: Attempt, method: Method) -> Cutting | None:
 
     def part(digit: str, index: int) -> tuple[Component, Glyph | None]:
         there = (pair for pair in glyphs if pair[0].box == spellings[0].boxes[index])
-        return _part(*max(there, key=lambda pair: float(pair[0].chances[int(digit)])))
+        return _part(*max(there, key=lambda pair: float(pair[0].probabilities[int(digit)])))
 
     parts = [part(digit, index) for index, digit in enumerate(spellings[0].digits)]
     return Cutting(parts, "decided" if was_cut else "unused")
 
 
 def _part(glyph: Glyph, lattice: Lattice) -> tuple[Component, Glyph | None]:
-    return Component.union([p.piece for p in lattice.primitives[glyph.start : glyph.stop]]), glyph
+    return Component.union(
+        [p.component for p in lattice.primitives[glyph.start : glyph.stop]]
+    ), glyph
 
 
 def _primitives(lattices: list[Lattice], use: Use) -> Cutting | None:
-    pieces = [primitive.piece for lattice in lattices for primitive in lattice.primitives]
+    pieces = [primitive.component for lattice in lattices for primitive in lattice.primitives]
     return Cutting([(piece, None) for piece in pieces], use) if pieces else None

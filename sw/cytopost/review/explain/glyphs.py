@@ -59,7 +59,7 @@ def cuts_of(cutting: Cutting, attempt: Attempt) -> Cuts:
 
 def _card(piece: Component, glyph: Glyph, colour: str) -> Card:
     states = np.asarray(morphology.cavities(np.pad(piece.mask(), 1)), np.uint8)
-    chances = glyph.chances.tolist()
+    chances = glyph.probabilities.tolist()
     digit = int(np.argmax(chances[:NOT_A_DIGIT]))
     chance, other = max((chance, other) for other, chance in enumerate(chances) if other != digit)
     rival = "no digit" if other == NOT_A_DIGIT else str(other), chance

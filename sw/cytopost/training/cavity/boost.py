@@ -24,7 +24,7 @@ _LAST_REFITS = 6
 
 
 @dataclass(eq=False)
-class _Candidate:
+class _TrialModel:
     label: int
     terms: list[Term]
     matched: NDArray[np.int32]
@@ -39,18 +39,18 @@ class _Fit:
         self._odds = np.ones((len(CLASS_NAMES), len(labels)))
         self._totals = self._odds.sum(axis=0)
 
-    def chances(self, label: int) -> NDArray[np.float64]:
+    def probabilities(self, label: int) -> NDArray[np.float64]:
         self._totals = self._odds.sum(axis=0)  # clears the rounding of many updates
         return np.asarray(self._odds[label] / self._totals)
 
-    def improve(self, candidate: _Candidate) -> None:
+    def improve(self, candidate: _TrialModel) -> None:
         """Move one weight. It stays positive, unless its model is a class's empty one."""
         glyphs, row = candidate.matched.astype(np.intp), self._odds[candidate.label]
         odds, totals = row[glyphs], self._totals[glyphs]
-        chances = odds / totals
-        slope = np.count_nonzero(self.labels[glyphs] == candidate.label) - chances.sum()
+        probabilities = odds / totals
+        slope = np.count_nonzero(self.labels[glyphs] == candidate.label) - probabilities.sum()
         slope -= _RIDGE * candidate.weight + _LASSO
-        step = _STEP * slope / ((chances * (1 - chances)).sum() + _RIDGE)
+        step = _STEP * slope / ((probabilities * (1 - probabilities)).sum() + _RIDGE)
         step = min(max(step, -_LARGEST_STEP), _LARGEST_STEP)
         if candidate.terms:
             step = max(step, -candidate.weight)
@@ -70,20 +70,25 @@ def induce(
     comparisons, fit = Comparisons(table), _Fit(labels)
     by_glyph = np.ascontiguousarray(np.moveaxis(table, -1, 0))
     everything = np.arange(len(labels), dtype=np.int32)
-    priors = [_Candidate(label, [], everything) for label in range(len(CLASS_NAMES))]
-    candidates: list[_Candidate] = []
+    priors = [_TrialModel(label, [], everything) for label in range(len(CLASS_NAMES))]
+    candidates: list[_TrialModel] = []
     for number in range(1, rounds + 1):
         for label in np.unique(labels).tolist():
             for _ in range(3):
                 fit.improve(priors[label])
-            own, chances = labels == label, fit.chances(label)
-            shown = [_sampled(errors, rng) for errors in (own * (1 - chances), ~own * chances)]
+            own, probabilities = labels == label, fit.probabilities(label)
+            shown = [
+                _sampled(errors, rng)
+                for errors in (own * (1 - probabilities), ~own * probabilities)
+            ]
             shown_table = np.ascontiguousarray(np.moveaxis(by_glyph[np.concatenate(shown)], 0, -1))
             search = Search(shown_table, rng)
             for _ in range(_MODELS_A_SEARCH):
                 terms = search.next_model()
                 bits = np.bitwise_and.reduce([term.met(comparisons) for term in terms])
-                candidates.append(_Candidate(label, terms, everything[unpacked(bits, len(labels))]))
+                candidates.append(
+                    _TrialModel(label, terms, everything[unpacked(bits, len(labels))])
+                )
                 fit.improve(candidates[-1])
         for _ in range(_LAST_REFITS if number == rounds else number % _REFIT_EVERY == 0):
             for candidate in (*candidates, *priors):
@@ -101,7 +106,7 @@ def _sampled(errors: NDArray[np.float64], rng: np.random.Generator) -> Indices:
     return np.asarray(np.searchsorted(running, marks), np.intp)
 
 
-def _named(priors: list[_Candidate], candidates: list[_Candidate]) -> list[Model]:
+def _named(priors: list[_TrialModel], candidates: list[_TrialModel]) -> list[Model]:
     models = []
     for name, prior in zip(CLASS_NAMES, priors, strict=True):
         own = sorted((c for c in candidates if c.label == prior.label), key=lambda c: -c.weight)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from cytopost.digits.cavity.bank import Bits, Comparisons, tests_of
 from cytopost.digits.cavity.features import ABSENT, ATTRIBUTES, COLUMNS, KINDS, TOP_LEVEL, Table
-from cytopost.shapes.matcher import Model, Pattern, Slot
+from cytopost.shapes.matcher import FeatureSlot, Model, Pattern
 from cytopost.types import Indices, Mask
 
 MOST_TERMS = 5
@@ -122,7 +122,9 @@ class Search:
 def as_model(name: str, terms: list[Term], weight: float) -> Model:
     """The terms as the matcher takes them, with slots named a, b, c and so on."""
     wanted = [_pattern(term.pattern) for term in terms if not term.forbidden]
-    slots = tuple(Slot(chr(ord("a") + index), pattern) for index, pattern in enumerate(wanted))
+    slots = tuple(
+        FeatureSlot(chr(ord("a") + index), pattern) for index, pattern in enumerate(wanted)
+    )
     forbidden = tuple(_pattern(term.pattern) for term in terms if term.forbidden)
     return Model(name, slots, forbidden=forbidden, weight=weight)
 

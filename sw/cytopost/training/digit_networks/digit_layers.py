@@ -7,8 +7,8 @@ from torch import nn
 from torch.nn.utils.fusion import fuse_conv_bn_eval
 
 from cytopost.digits import network
-from cytopost.digits.chances import CLASS_COUNT
 from cytopost.digits.normalise import SIDE
+from cytopost.digits.probabilities import CLASS_COUNT
 from cytopost.training.onnx_writer import OnnxWriter
 
 

@@ -1,4 +1,4 @@
-"""Trains the default digit network: compose, fit, calibrate, measure."""
+"""Trains the default digit network: generate, fit, calibrate, measure."""
 
 import cv2
 import numpy as np
@@ -8,7 +8,7 @@ from cytopost.digits import DigitNetwork
 from cytopost.digits.normalise import normalise
 from cytopost.training import datasets, fit
 from cytopost.training.digit_networks import digit_layers
-from cytopost.training.digit_networks.network_figures import composed_figures, digit_figures
+from cytopost.training.digit_networks.network_figures import digit_figures, synthetic_figures
 from cytopost.training.glyph_store import training_glyphs
 from cytopost.training.job import Job, Trained, write_whole
 from cytopost.training.synthetic import glyphs
@@ -27,10 +27,10 @@ def train(job: Job) -> Trained:
     torch.manual_seed(job.seed)
 
     shapes = Shapes(job.data, "train", job.print_fonts)
-    held_back = Shapes(job.data, "validation", job.print_fonts)
+    held_out = Shapes(job.data, "validation", job.print_fonts)
     sets = {
-        "MNIST validation": held_back.mnist,
-        "USPS validation": held_back.usps,
+        "MNIST validation": held_out.mnist,
+        "USPS validation": held_out.usps,
         "MNIST test": datasets.mnist(job.data, "test"),
         "USPS test": datasets.usps(job.data, "test"),
     }
@@ -41,7 +41,7 @@ def train(job: Job) -> Trained:
 
     job.report("calibrating and measuring")
     count = min(samples, _VALIDATION_SAMPLES)
-    images, truth = glyphs.compose_many(held_back, count, [job.seed, _VALIDATION_STREAM])
+    images, truth = glyphs.generate_many(held_out, count, [job.seed, _VALIDATION_STREAM])
     temperature = fit.calibrate(layers, np.stack([normalise(image) for image in images]), truth)
     settings = {"seed": job.seed, "samples": samples, "epochs": epochs}
     notes = {f"cytopost.{name}": str(value) for name, value in settings.items()}
@@ -50,7 +50,7 @@ def train(job: Job) -> Trained:
     # Measured through the file, as a reader will run it.
     write_whole(job.checkpoints / "model.onnx", model)
     network = DigitNetwork(job.checkpoints / "model.onnx")
-    figures = composed_figures(network.classify(images), truth)
+    figures = synthetic_figures(network.classify(images), truth)
     for name, digits in sets.items():
         figures |= digit_figures(network, name, digits)
     return Trained(model, figures)

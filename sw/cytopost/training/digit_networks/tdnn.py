@@ -1,4 +1,4 @@
-"""Trains the time-delay network: compose, fit, calibrate, measure."""
+"""Trains the time-delay network: generate, fit, calibrate, measure."""
 
 import itertools
 
@@ -13,7 +13,7 @@ from torch.nn.utils.fusion import fuse_conv_bn_eval
 from cytopost.digits import tdnn
 from cytopost.digits.normalise import normalise
 from cytopost.training import datasets, fit
-from cytopost.training.digit_networks.network_figures import composed_figures, digit_figures
+from cytopost.training.digit_networks.network_figures import digit_figures, synthetic_figures
 from cytopost.training.glyph_store import training_glyphs
 from cytopost.training.job import Job, Trained, write_whole
 from cytopost.training.synthetic import glyphs
@@ -37,10 +37,10 @@ def train(job: Job) -> Trained:
     torch.manual_seed(job.seed)
 
     shapes = Shapes(job.data, "train", job.print_fonts)
-    held_back = Shapes(job.data, "validation", job.print_fonts)
+    held_out = Shapes(job.data, "validation", job.print_fonts)
     sets = {
-        "MNIST validation": held_back.mnist,
-        "USPS validation": held_back.usps,
+        "MNIST validation": held_out.mnist,
+        "USPS validation": held_out.usps,
         "MNIST test": datasets.mnist(job.data, "test"),
         "USPS test": datasets.usps(job.data, "test"),
     }
@@ -55,14 +55,14 @@ def train(job: Job) -> Trained:
 
     job.report("calibrating and measuring")
     count = min(samples, _VALIDATION_SAMPLES)
-    images, truth = glyphs.compose_many(held_back, count, [job.seed, _VALIDATION_STREAM])
+    images, truth = glyphs.generate_many(held_out, count, [job.seed, _VALIDATION_STREAM])
     layers = _calibrated(_layers(network), images, truth)
     model = tdnn.to_file(layers, {"seed": job.seed, "samples": samples, "epochs": epochs})
 
     # Measured through the file, as a reader will run it.
     write_whole(job.checkpoints / "model.npz", model)
     classifier = tdnn.Tdnn(job.checkpoints / "model.npz")
-    figures = composed_figures(classifier.classify(images), truth)
+    figures = synthetic_figures(classifier.classify(images), truth)
     for name, digits in sets.items():
         figures |= digit_figures(classifier, name, digits)
     return Trained(model, figures)
@@ -95,7 +95,7 @@ def _in_window(frames: Grey, seed: int) -> Grey:
     return windows
 
 
-def _layers(network: nn.Sequential) -> list[tdnn.Layer]:
+def _layers(network: nn.Sequential) -> list[tdnn.TimeDelayLayer]:
     """The network for numpy, its batch norms folded away."""
     modules = list(network.eval())
     layers = []
@@ -105,13 +105,13 @@ def _layers(network: nn.Sequential) -> list[tdnn.Layer]:
             if isinstance(following, nn.BatchNorm2d):
                 state = fuse_conv_bn_eval(module, following).state_dict()
             weights = state["weight"][:, :, 0].permute(1, 2, 0).contiguous()
-            layers.append(tdnn.Layer(weights.numpy(), state["bias"].numpy()))
+            layers.append(tdnn.TimeDelayLayer(weights.numpy(), state["bias"].numpy()))
     return layers
 
 
 def _calibrated(
-    layers: list[tdnn.Layer], images: list[Grey], truth: NDArray[np.int64]
-) -> list[tdnn.Layer]:
+    layers: list[tdnn.TimeDelayLayer], images: list[Grey], truth: NDArray[np.int64]
+) -> list[tdnn.TimeDelayLayer]:
     """The layers at the softmax temperature under which the scan finds `truth` likeliest."""
     frames = np.stack([tdnn.frame(normalise(image)) for image in images])
     logits, labels = torch.from_numpy(tdnn.scan(layers, frames)), torch.from_numpy(truth)
@@ -119,4 +119,4 @@ def _calibrated(
         min(_TEMPERATURES, key=lambda t: functional.cross_entropy(logits / t, labels).item())
     )
     *hidden, output = layers
-    return [*hidden, tdnn.Layer(output.weights / best, output.bias / best)]
+    return [*hidden, tdnn.TimeDelayLayer(output.weights / best, output.bias / best)]

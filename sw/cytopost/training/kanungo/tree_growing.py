@@ -1,12 +1,12 @@
-"""Grows decision trees on a survey, each on the glyphs that the earlier ones are unsure of."""
+"""Grows boosted trees on shape areas, each on the glyphs that earlier ones are unsure of."""
 
 from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import NDArray
 
-from cytopost.digits.chances import CLASS_COUNT, softmax
 from cytopost.digits.kanungo.boosted_trees import NEVER, descend
+from cytopost.digits.probabilities import CLASS_COUNT, softmax
 from cytopost.types import Indices, Probabilities
 
 Areas = NDArray[np.uint8]
@@ -20,7 +20,7 @@ LIMITS = np.array([0, 2, 5, 9, 14, 20, 28, 38, 52, 72, 110])
 DRAWN = 8000
 """Glyphs that choose one tree's questions; all of them set its votes."""
 TRIED = 96
-"""Columns of the survey tried on each level."""
+"""Columns of the shape areas tried on each level."""
 MIN_BRANCH = 5
 STEP = 0.3
 MAX_STEP = 1.0
@@ -35,12 +35,12 @@ def grow(areas: Areas, labels: Indices, count: int, rng: np.random.Generator) ->
     truth = (labels[:, None] == np.arange(CLASS_COUNT)).astype(np.float32)
     scores = np.zeros_like(truth)
     for _ in range(count):
-        chances = softmax(scores)
-        doubt = 1 - chances[np.arange(len(labels)), labels].astype(np.float64) + 1e-6
+        probabilities = softmax(scores)
+        doubt = 1 - probabilities[np.arange(len(labels)), labels].astype(np.float64) + 1e-6
         drawn = rng.choice(len(labels), min(DRAWN, len(labels)), p=doubt / doubt.sum())
         questions, limits = _questions(areas[drawn], labels[drawn], rng)
         leaves = descend(questions[None], limits[None], areas)[0]
-        votes = _votes(leaves, truth, chances)
+        votes = _votes(leaves, truth, probabilities)
         scores += (np.float32(VOTE) * votes).take(leaves, axis=0)
         yield questions, limits, votes
 
@@ -76,10 +76,14 @@ def _purity(counts: NDArray[np.float32]) -> NDArray[np.float32]:
     return np.asarray(np.where(sizes >= MIN_BRANCH, squares / np.maximum(sizes, 1), -np.inf), "f4")
 
 
-def _votes(leaves: Indices, truth: Probabilities, chances: Probabilities) -> NDArray[np.int8]:
+def _votes(leaves: Indices, truth: Probabilities, probabilities: Probabilities) -> NDArray[np.int8]:
     def by_leaf(values: NDArray[np.floating]) -> NDArray[np.float64]:
         sums = [np.bincount(leaves, column, 2**DEPTH) for column in values.T]
         return np.stack(sums, axis=1, dtype=np.float64)
 
-    step = STEP * by_leaf(truth - chances) / (by_leaf(chances * (1 - chances)) + DAMPING)
+    step = (
+        STEP
+        * by_leaf(truth - probabilities)
+        / (by_leaf(probabilities * (1 - probabilities)) + DAMPING)
+    )
     return np.asarray(np.rint(np.clip(step, -MAX_STEP, MAX_STEP) / VOTE), np.int8)

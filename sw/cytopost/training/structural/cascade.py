@@ -10,7 +10,7 @@ from cytopost.digits.structural.classifier import StructuralClassifier
 from cytopost.digits.tdnn import Tdnn
 from cytopost.training.job import Job, Trained
 from cytopost.training.reject_rates import log_loss, rates, threshold, verdicts
-from cytopost.training.structural.structural_glyphs import composed, plain
+from cytopost.training.structural.structural_glyphs import plain, synthetic
 from cytopost.types import NOT_A_DIGIT, Indices, Probabilities
 
 SUFFIX = ".json"
@@ -31,14 +31,14 @@ def train(job: Job) -> Trained:
     structural, tdnn = StructuralClassifier(), Tdnn()
     sets = plain(job, "validation")
     digits = sets["MNIST"] + sets["USPS"]
-    both = digits + composed(job, "validation", count, _STREAM)
+    both = digits + synthetic(job, "validation", count, _STREAM)
     first, second = structural.classify(both.glyphs), tdnn.classify(both.glyphs)
     handover = fit(first, second, both.labels, len(digits.labels))
     figures = {"validation glyphs handed to the TDNN": float(handover.in_doubt(first).mean())}
     for name, test in plain(job, "test").items():
         answers = structural.classify(test.glyphs)
-        chances = _combined(handover, answers, tdnn.classify(test.glyphs))
-        figures |= rates(f"{name} test", chances, test.labels, handover.min_chance)
+        probabilities = _combined(handover, answers, tdnn.classify(test.glyphs))
+        figures |= rates(f"{name} test", probabilities, test.labels, handover.min_chance)
         figures[f"{name} test, handed to the TDNN"] = float(handover.in_doubt(answers).mean())
     return Trained(handover.to_bytes(), figures)
 
@@ -57,8 +57,8 @@ def fit(first: Probabilities, second: Probabilities, labels: Indices, plain_coun
             ),
             key=lambda tried: log_loss(tried.merged(*answers), truth),
         )
-    chances = _combined(rules, first[:plain_count], second[:plain_count])
-    min_chance = threshold(*verdicts(chances, labels[:plain_count]), _WRONG)
+    probabilities = _combined(rules, first[:plain_count], second[:plain_count])
+    min_chance = threshold(*verdicts(probabilities, labels[:plain_count]), _WRONG)
     return replace(rules, min_chance=max(min_chance, _LEAST_THRESHOLD))
 
 

@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cytopost.digits.chances import CLASS_COUNT, softmax
-from cytopost.digits.structural.network import Floats, Network
+from cytopost.digits.probabilities import CLASS_COUNT, softmax
+from cytopost.digits.structural.network import CorrelationNetwork, Floats
 from cytopost.types import Indices
 
 _CANDIDATES = 4
@@ -30,8 +30,8 @@ def grow(
     held_labels: Indices,
     most_units: int,
     rng: np.random.Generator,
-) -> Network:
-    """Add frozen units one by one, and keep as many as suit the held-back samples best."""
+) -> CorrelationNetwork:
+    """Add frozen units one by one, and keep as many as suit the held-out samples best."""
     whitening = _whitening(features)
     known = len(whitening)
     signals, held = (_signals(x, whitening, most_units) for x in (features, held_features))
@@ -42,8 +42,10 @@ def grow(
     for seen in range(known, known + most_units + 1):
         steps = _FIRST_OUTPUT_STEPS if seen == known else _OUTPUT_STEPS
         outputs = _fit_outputs(outputs, signals[:seen], targets, steps)
-        chances = softmax(outputs @ held[:seen], axis=0)[held_labels, np.arange(len(held_labels))]
-        if (loss := -np.log(chances + 1e-4).sum()) < best_loss - _LEAST_GAIN:
+        probabilities = softmax(outputs @ held[:seen], axis=0)[
+            held_labels, np.arange(len(held_labels))
+        ]
+        if (loss := -np.log(probabilities + 1e-4).sum()) < best_loss - _LEAST_GAIN:
             best_loss, best = loss, outputs
         if seen == known + most_units or seen - best.shape[1] >= _PATIENCE:
             break
@@ -53,7 +55,7 @@ def grow(
         outputs = np.pad(outputs, ((0, 0), (0, 1)))
     seen = best.shape[1]
     weights = np.vstack([units[: seen - known, :seen], best]).T
-    return Network(np.vstack([whitening @ weights[:known], weights[known:]]))
+    return CorrelationNetwork(np.vstack([whitening @ weights[:known], weights[known:]]))
 
 
 def _whitening(features: Floats) -> Floats:
@@ -75,9 +77,9 @@ def _signals(features: Floats, whitening: Floats, spare: int) -> Floats:
 
 def _fit_outputs(start: Floats, signals: Floats, targets: Floats, steps: int) -> Floats:
     def cross_entropy(weights: Floats) -> tuple[float, Floats]:
-        chances = softmax(weights @ signals, axis=0)
-        loss = -np.log((chances * targets).sum(axis=0) + 1e-30).sum()
-        slope = (chances - targets) @ signals.T + _OUTPUT_DECAY * weights
+        probabilities = softmax(weights @ signals, axis=0)
+        loss = -np.log((probabilities * targets).sum(axis=0) + 1e-30).sum()
+        slope = (probabilities - targets) @ signals.T + _OUTPUT_DECAY * weights
         return float(loss + _OUTPUT_DECAY / 2 * np.vdot(weights, weights)), slope
 
     return _minimise(cross_entropy, start, steps)

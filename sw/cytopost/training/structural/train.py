@@ -5,16 +5,16 @@ from collections.abc import Container, Sequence
 
 import numpy as np
 
-from cytopost.digits.chances import softmax
+from cytopost.digits.probabilities import softmax
 from cytopost.digits.structural.classifier import scores_of
-from cytopost.digits.structural.file import MODEL_NAME, Model, to_bytes
-from cytopost.digits.structural.graph import Graph, feature_count, graphs_of
-from cytopost.digits.structural.network import Floats, Network
+from cytopost.digits.structural.file import MODEL_NAME, StructuralModel, to_bytes
+from cytopost.digits.structural.graph import CurveGraph, feature_count, graphs_of
+from cytopost.digits.structural.network import CorrelationNetwork, Floats
 from cytopost.errors import InputError
 from cytopost.training.job import Job, Trained
 from cytopost.training.reject_rates import log_loss, rates, verdicts
 from cytopost.training.structural.cascade_correlation import grow
-from cytopost.training.structural.structural_glyphs import composed, plain
+from cytopost.training.structural.structural_glyphs import plain, synthetic
 from cytopost.types import Indices
 
 SUFFIX = ".npz"
@@ -24,7 +24,7 @@ _MOST_UNITS = 20
 _FREQUENT = 1 / 800  # of the training glyphs, that must share a structure to make it a prototype
 _FEWEST_MEMBERS = 3
 _TEMPERATURES = [step / 20 for step in range(12, 41)]
-_LEAST_CHANCE = 0.5
+_LEAST_PROBABILITY = 0.5
 
 
 def train(job: Job) -> Trained:
@@ -32,32 +32,32 @@ def train(job: Job) -> Trained:
     count = job.samples or _SAMPLES
     job.open_checkpoints(model=MODEL_NAME, samples=count)
     sets, held_sets = plain(job, "train"), plain(job, "validation")
-    lessons = sets["MNIST"] + sets["USPS"] + composed(job, "train", count, stream=0)
+    training = sets["MNIST"] + sets["USPS"] + synthetic(job, "train", count, stream=0)
     digits = held_sets["MNIST"] + held_sets["USPS"]
-    held = digits + composed(job, "validation", 1 + count // _TRAINING_TO_HELD, stream=1)
-    job.report(f"drawing the graphs of {len(lessons.labels) + len(held.labels):,} glyphs")
-    graphs, held_graphs = list(graphs_of(lessons.glyphs)), list(graphs_of(held.glyphs))
-    prototypes = learn(job, graphs, lessons.labels, held_graphs, held.labels)
+    held = digits + synthetic(job, "validation", 1 + count // _TRAINING_TO_HELD, stream=1)
+    job.report(f"drawing the graphs of {len(training.labels) + len(held.labels):,} glyphs")
+    graphs, held_graphs = list(graphs_of(training.glyphs)), list(graphs_of(held.glyphs))
+    prototypes = learn(job, graphs, training.labels, held_graphs, held.labels)
 
     scores = scores_of(held_graphs, prototypes)
     temperature = min(_TEMPERATURES, key=lambda t: log_loss(softmax(scores / t), held.labels))
-    chances = softmax(scores / temperature)
-    min_chance = _balanced(chances[: len(digits.labels)], digits.labels)
-    right = float(np.mean(chances.argmax(axis=1) == held.labels))
+    probabilities = softmax(scores / temperature)
+    min_chance = _balanced(probabilities[: len(digits.labels)], digits.labels)
+    right = float(np.mean(probabilities.argmax(axis=1) == held.labels))
     figures = {"validation glyphs, right of 11 classes": right}
     for name, test in plain(job, "test").items():
-        chances = softmax(scores_of(list(graphs_of(test.glyphs)), prototypes) / temperature)
-        figures |= rates(f"{name} test", chances, test.labels, min_chance)
-    return Trained(to_bytes(Model(prototypes, temperature, min_chance)), figures)
+        probabilities = softmax(scores_of(list(graphs_of(test.glyphs)), prototypes) / temperature)
+        figures |= rates(f"{name} test", probabilities, test.labels, min_chance)
+    return Trained(to_bytes(StructuralModel(prototypes, temperature, min_chance)), figures)
 
 
 def learn(
     job: Job,
-    graphs: Sequence[Graph],
+    graphs: Sequence[CurveGraph],
     labels: Indices,
-    held_graphs: Sequence[Graph],
+    held_graphs: Sequence[CurveGraph],
     held_labels: Indices,
-) -> dict[str, Network]:
+) -> dict[str, CorrelationNetwork]:
     """The frequent structures, each with a network grown on the graphs that have it."""
     counts = Counter(next(graph.versions()).structure for graph in graphs if graph.nodes)
     counts.update(outline.structure for graph in graphs if (outline := graph.outline()))
@@ -69,11 +69,11 @@ def learn(
     rng = np.random.default_rng(job.seed)
     prototypes = {}
     for number, name in enumerate(known, 1):
-        lessons = _table(name, members[name], labels)
+        training = _table(name, members[name], labels)
         checks = _table(name, held[name], held_labels)
-        network = grow(*lessons, *checks, job.epochs or _MOST_UNITS, rng)
+        network = grow(*training, *checks, job.epochs or _MOST_UNITS, rng)
         # Calibrate the weights that the file will hold.
-        prototypes[name] = Network(network.weights.astype(np.float16).astype(np.float32))
+        prototypes[name] = CorrelationNetwork(network.weights.astype(np.float16).astype(np.float32))
         job.report(
             f"prototype {number} of {len(known)}, {name!r}: "
             f"{len(members[name]):,} glyphs, {network.units} hidden units"
@@ -81,8 +81,8 @@ def learn(
     return prototypes
 
 
-def _members(graphs: Sequence[Graph], known: Container[str]) -> dict[str, dict[int, Floats]]:
-    """A graph teaches every prototype that it can be simplified to."""
+def _members(graphs: Sequence[CurveGraph], known: Container[str]) -> dict[str, dict[int, Floats]]:
+    """A graph trains every prototype that it can be simplified to."""
     members: dict[str, dict[int, Floats]] = defaultdict(dict)
     for index, graph in enumerate(graphs):
         for version in (*graph.versions(), graph.outline()):
@@ -96,8 +96,8 @@ def _table(structure: str, members: dict[int, Floats], labels: Indices) -> tuple
     return features, labels[list(members)]
 
 
-def _balanced(chances: Floats, labels: Indices) -> float:
+def _balanced(probabilities: Floats, labels: Indices) -> float:
     """The paper's reject threshold: as many digits are rejected as are named wrongly."""
-    best, wrong = verdicts(chances, labels)
-    tried = (step / 100 for step in range(round(100 * _LEAST_CHANCE), 100))
+    best, wrong = verdicts(probabilities, labels)
+    tried = (step / 100 for step in range(round(100 * _LEAST_PROBABILITY), 100))
     return min(tried, key=lambda least: abs(len(best[best < least]) - wrong[best >= least].sum()))

@@ -1,4 +1,4 @@
-"""Composes address blocks whose thin, faint strokes a bad threshold has broken."""
+"""Generates address blocks whose thin, faint strokes a bad threshold has broken."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from cytopost.training import datasets
 from cytopost.training.synthetic import fonts
 from cytopost.training.synthetic.addresses import random_address
-from cytopost.training.synthetic.composer import Composer, Style
+from cytopost.training.synthetic.block_generator import BlockGenerator, Style
 from cytopost.types import Grey
 
 THRESHOLD = 0.44
@@ -33,16 +33,16 @@ def blocks(data: Path, count: int, seed: int, *, broken: bool) -> Iterator[tuple
 
     Those that are not `broken` have the usual random styles, with rules and touching digits.
     """
-    composer = Composer(datasets.mnist(data, "validation"), fonts.load(data / "fonts"))
+    generator = BlockGenerator(datasets.mnist(data, "validation"), fonts.load(data / "fonts"))
     for index in range(count):
         rng = np.random.default_rng([seed, index])
         address, style = random_address(rng, plus4=False), Style.random(rng)
         if broken:
             pen = rng.uniform(*PENS)
             fine = replace(style, height=_DRAWN_HEIGHT, pen=pen, ruled=False, shaded=False)
-            yield binarised_badly(composer.block(address, fine, rng), rng), address.zip
+            yield binarised_badly(generator.block(address, fine, rng), rng), address.zip
         else:
-            yield composer.block(address, style, rng), address.zip
+            yield generator.block(address, style, rng), address.zip
 
 
 def binarised_badly(page: Grey, rng: np.random.Generator) -> Grey:

@@ -1,4 +1,4 @@
-"""Composes the labelled glyphs that digit classifiers learn from."""
+"""Generates the labelled glyphs that digit classifiers learn from."""
 
 import cv2
 import numpy as np
@@ -19,7 +19,7 @@ _PRINT_SCAN_HEIGHTS = 8, 22
 _HOLE_FREE_PEN = 2 / damage.DRAWN_HEIGHT  # fills the holes that stretching opens in whole ink
 
 
-def compose(shapes: Shapes, rng: np.random.Generator) -> tuple[Glyph, int]:
+def generate(shapes: Shapes, rng: np.random.Generator) -> tuple[Glyph, int]:
     """One random glyph, as a reader would cut it from mail, and its class."""
     kind = rng.random()
     if kind < _PLAIN_USPS:
@@ -41,10 +41,10 @@ def compose(shapes: Shapes, rng: np.random.Generator) -> tuple[Glyph, int]:
     return _written(points, redrawn, rng), label
 
 
-def compose_many(shapes: Shapes, count: int, seed: list[int]) -> tuple[list[Glyph], Indices]:
+def generate_many(shapes: Shapes, count: int, seed: list[int]) -> tuple[list[Glyph], Indices]:
     """`count` glyphs from one seed, and their classes."""
     rng = np.random.default_rng(seed)
-    pairs = [compose(shapes, rng) for _ in range(count)]
+    pairs = [generate(shapes, rng) for _ in range(count)]
     return [image for image, _ in pairs], np.array([label for _, label in pairs], np.intp)
 
 

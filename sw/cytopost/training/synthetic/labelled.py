@@ -1,4 +1,4 @@
-"""Writes a folder of composed images with labels.csv, as `cytopost evaluate` reads it."""
+"""Writes a folder of synthetic images with labels.csv, as `cytopost evaluate` reads it."""
 
 import csv
 from collections.abc import Iterable, Mapping

@@ -1,4 +1,4 @@
-"""Composes address blocks that are harder than most mail, so that calibration meets errors."""
+"""Generates address blocks that are harder than most mail, so that calibration meets errors."""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,4 @@
-"""The wrong pieces that a reader makes when it cuts a line at too many places.
+"""The wrong fragments that a reader makes when it cuts a line at too many places.
 
 None may be a fair digit: the right half of an 8 is a 3, the top of a 9 is a 0, any stem is a 1.
 """
@@ -87,8 +87,10 @@ def _letter(shapes: Shapes, rng: np.random.Generator, centre_line: bool) -> ink.
     return points
 
 
-def _word_piece(shapes: Shapes, rng: np.random.Generator, centre_line: bool) -> ink.Points | None:
-    return shapes.word_piece(rng) if centre_line else None
+def _word_fragment(
+    shapes: Shapes, rng: np.random.Generator, centre_line: bool
+) -> ink.Points | None:
+    return shapes.word_fragment(rng) if centre_line else None
 
 
 def _mark(shapes: Shapes, rng: np.random.Generator, centre_line: bool) -> ink.Points | None:
@@ -115,7 +117,7 @@ _KINDS: dict[Callable[[Shapes, np.random.Generator, bool], ink.Points | None], f
     _cut_pair: 0.28,
     _part: 0.3,
     _letter: 0.17,
-    _word_piece: 0.14,
+    _word_fragment: 0.14,
     _mark: 0.06,
 }
 _SHARES = np.cumsum(list(_KINDS.values()))

@@ -1,4 +1,4 @@
-"""Composes touching digits, and underlined ones, in which each pixel's owner is known."""
+"""Generates touching digits, and underlined ones, in which each pixel's owner is known."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from cytopost.training.synthetic import damage, ink
 from cytopost.types import Component, Line, Mask, Metrics, NormalisedImage, Preprocessed, Zone
 
 HEIGHT = 40
-"""Pixels to a digit's height: the working scale."""
+"""Pixels to a digit's height: the normalised scale."""
 MIN_SHARE = 0.9
 """A cut is correct if it leaves each of the two owners this share of the ink that is its alone."""
 _MARGIN = 24
@@ -27,32 +27,32 @@ _BLUR = 0.8
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class TouchingPair:
     """One component, as the reader would give it to a splitter."""
 
-    piece: Component
+    component: Component
     zone: Zone
     images: Preprocessed
     first: Mask
     second: Mask
-    """For each pixel of the piece, whether it is that owner's alone."""
+    """For each pixel of the component, whether it is that owner's alone."""
 
     def is_correct(self, right: Mask) -> bool:
         """Whether a cut with this right-hand child parts the owners."""
         return bool(min((~right[self.first]).mean(), right[self.second].mean()) >= MIN_SHARE)
 
 
-def touching_pairs(digits: Images, count: int, seed: int = 0) -> Iterator[Sample]:
+def touching_pairs(digits: Images, count: int, seed: int = 0) -> Iterator[TouchingPair]:
     """Two digits of one writer, slid together or tied by a ligature, which neither owns."""
     return _samples(digits, count, seed, underlined=False)
 
 
-def underlined_digits(digits: Images, count: int, seed: int = 0) -> Iterator[Sample]:
+def underlined_digits(digits: Images, count: int, seed: int = 0) -> Iterator[TouchingPair]:
     """Two digits, the first owner, that stand on or cross a short underline, the second."""
     return _samples(digits, count, seed, underlined=True)
 
 
-def _samples(digits: Images, count: int, seed: int, *, underlined: bool) -> Iterator[Sample]:
+def _samples(digits: Images, count: int, seed: int, *, underlined: bool) -> Iterator[TouchingPair]:
     rng = np.random.default_rng(seed)
     for _ in range(count):
         tries = (_sample(digits, rng, underlined) for _ in range(_MAX_TRIES))
@@ -62,7 +62,7 @@ def _samples(digits: Images, count: int, seed: int, *, underlined: bool) -> Iter
         yield sample
 
 
-def _sample(digits: Images, rng: np.random.Generator, underlined: bool) -> Sample | None:
+def _sample(digits: Images, rng: np.random.Generator, underlined: bool) -> TouchingPair | None:
     hand = np.flatnonzero(digits.writers == rng.choice(digits.writers))
     left, right = (_upright(digits, int(index), rng) for index in rng.choice(hand, 2))
     pen, drop = rng.uniform(*_PENS), rng.normal(0, 0.06)
@@ -88,7 +88,7 @@ def _upright(digits: Images, index: int, rng: np.random.Generator) -> ink.Points
     return np.asarray(points * rng.uniform(0.92, 1.08))
 
 
-def _scanned(strokes: Sequence[ink.Points], pen: float, slant: float) -> Sample | None:
+def _scanned(strokes: Sequence[ink.Points], pen: float, slant: float) -> TouchingPair | None:
     """None unless preprocessing leaves one component, with ink of both owners."""
     leant = [ink.lean(points, slant) * HEIGHT for points in strokes]
     corner = ink.join(*leant).min(axis=0) - _MARGIN
@@ -104,13 +104,17 @@ def _scanned(strokes: Sequence[ink.Points], pen: float, slant: float) -> Sample 
     page = np.asarray(255 - 255 * cv2.GaussianBlur(cover, (0, 0), _BLUR), np.uint8)
     metrics = Metrics(2 * radius, HEIGHT + 2 * radius)
     images = preprocess(NormalisedImage(page, metrics, 255, np.eye(2, 3), (height, width)))
-    pieces = components(images.ink)
-    if len(pieces) != 1:
+    found = components(images.ink)
+    if len(found) != 1:
         return None
-    (piece,) = pieces
-    first, second = (distance[piece.rows, piece.columns] <= radius for distance in distances[:2])
+    (component,) = found
+    first, second = (
+        distance[component.rows, component.columns] <= radius for distance in distances[:2]
+    )
     first, second = first & ~second, second & ~first
     if min(first.sum(), second.sum()) < radius * HEIGHT / 2:
         return None
-    line = Line((piece,), piece.box, metrics.text_height, 0.0, piece.box.bottom)
-    return Sample(piece, Zone(line, (piece,), images.metrics, slant, 0.0, 0), images, first, second)
+    line = Line((component,), component.box, metrics.text_height, 0.0, component.box.bottom)
+    return TouchingPair(
+        component, Zone(line, (component,), images.metrics, slant, 0.0, 0), images, first, second
+    )

@@ -1,4 +1,4 @@
-"""The stock of real and font shapes that glyphs are composed from."""
+"""The stock of real and font shapes that glyphs are generated from."""
 
 import string
 from collections.abc import Sequence
@@ -18,11 +18,11 @@ UNLIKE_DIGITS = "ACEFHKMNPRVWXcdefhkmnprtvwx"
 _MNIST, _USPS, _OPTDIGITS, _FONT = np.cumsum([0.57, 0.12, 0.02, 0.11])  # the rest are pen paths
 _BLOTTED = 0.21  # share of an MNIST image that is ink; past it, a centre line loses the shape
 _WORD_UNIT = 30  # pixels of a DHSD image that a digit would span
-_LETTERS_IN_A_PIECE = 1.7, 3.5  # a single letter may well be a fair digit
+_LETTERS_IN_A_FRAGMENT = 1.7, 3.5  # a single letter may well be a fair digit
 
 
 class Shapes:
-    """Draws random digits, letters and pieces of words from one part of the data."""
+    """Draws random digits, letters and fragments of words from one part of the data."""
 
     def __init__(self, data: Path, part: datasets.Part, print_fonts: Path | None = None) -> None:
         self.mnist = datasets.mnist(data, part)
@@ -68,12 +68,14 @@ class Shapes:
             return self._character(self._script, letter, rng, centre_line)
         return self._trace(self._letters.pixels, int(rng.integers(len(self._letters))), centre_line)
 
-    def word_piece(self, rng: np.random.Generator) -> ink.Points:
+    def word_fragment(self, rng: np.random.Generator) -> ink.Points:
         """The centre line of a few letters cut from a real word."""
         index = int(rng.integers(len(self._words)))
         word = self._trace(self._words.pixels, index, True, _WORD_UNIT)
         length = ink.width(word)
-        span = length / max(1, len(self._words.labels[index])) * rng.uniform(*_LETTERS_IN_A_PIECE)
+        span = (
+            length / max(1, len(self._words.labels[index])) * rng.uniform(*_LETTERS_IN_A_FRAGMENT)
+        )
         left = rng.uniform(0, max(0, length - span))
         return ink.to_origin(ink.select(word, (word[:, 0] >= left) & (word[:, 0] <= left + span)))
 

@@ -1,4 +1,4 @@
-"""Alphabets to compose words from: the fonts' letters, school cursive and EMNIST's handprint.
+"""Alphabets to generate words from: the fonts' letters, school cursive and EMNIST's handprint.
 
 A letter is its centre line, with the baseline at y = 0 and capitals reaching y = -1.
 """
@@ -50,8 +50,8 @@ def of_font(font: fonts.Font) -> Alphabet:
     if tall < _LEAST_RISE * short:
         return Alphabet({name: forms for name, forms in letters.items() if name.isupper()})
     sample = "annealed"
-    pieces = cv2.connectedComponents((fonts.draw(font, sample)[0] > 100).view(np.uint8))[0] - 1
-    return Alphabet(letters, joined=pieces <= len(sample) // 2)
+    fragments = cv2.connectedComponents((fonts.draw(font, sample)[0] > 100).view(np.uint8))[0] - 1
+    return Alphabet(letters, joined=fragments <= len(sample) // 2)
 
 
 def school_cursive() -> Alphabet:

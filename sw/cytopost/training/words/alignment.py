@@ -69,7 +69,9 @@ def _align(models: LetterModels, words: list[Floats], texts: list[str]) -> list[
     parents = np.arange(edges[-1]) - 1
     parents[edges[:-1]] = -1
     moves = models.moves.take(states, axis=1)
-    network = viterbi.Network(moves[:, :, None], np.zeros((1, 1, edges[-1]), np.float32), parents)
+    network = viterbi.StateNetwork(
+        moves[:, :, None], np.zeros((1, 1, edges[-1]), np.float32), parents
+    )
     history = np.stack(list(viterbi.forward(network, emissions)))[:, :, 0]
 
     # All words step back together, each from a letter beyond its last.

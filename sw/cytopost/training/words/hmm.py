@@ -9,7 +9,7 @@ from cytopost.errors import InputError
 from cytopost.training.job import Job, Trained, write_whole
 from cytopost.training.words import alignment, word_samples
 from cytopost.training.words.alignment import Alignment
-from cytopost.training.words.word_samples import Sample
+from cytopost.training.words.word_samples import WordSample
 from cytopost.types import Indices
 from cytopost.words.mohamed_gader import hmm_file, transitions
 from cytopost.words.mohamed_gader.hmm import HmmReader
@@ -33,27 +33,27 @@ _SPLIT = 0.3  # standard deviations
 
 def train(job: Job) -> Trained:
     count, epochs = job.samples or SAMPLES, job.epochs or EPOCHS
-    held_back = word_samples.real(job, "validation")
+    held_out = word_samples.real(job, "validation")
     job.open_checkpoints(model=hmm_file.MODEL_NAME, samples=count, epochs=epochs)
-    job.report("composing and preparing words")
-    samples = word_samples.real(job, "train") + word_samples.composed(job, "train", count)
+    job.report("generating and preparing words")
+    samples = word_samples.real(job, "train") + word_samples.synthetic(job, "train", count)
     models = fit(samples, epochs, job)
     model = hmm_file.to_file(models, {"seed": job.seed, "samples": count, "epochs": epochs})
 
     job.report("measuring")
     write_whole(job.checkpoints / "model.npz", model)
     reader = HmmReader(job.checkpoints / "model.npz")
-    composed = word_samples.composed(job, "validation", min(count, _VALIDATION_SAMPLES))
+    synthetic = word_samples.synthetic(job, "validation", min(count, _VALIDATION_SAMPLES))
     figures = {
         f"{name} validation words ranked first": word_samples.share_right(
             reader.match, word_samples.trials(words, job.seed)
         )
-        for name, words in (("DHSD", held_back), ("composed", composed))
+        for name, words in (("DHSD", held_out), ("synthetic", synthetic))
     }
     return Trained(model, figures)
 
 
-def fit(samples: Sequence[Sample], epochs: int, job: Job) -> LetterModels:
+def fit(samples: Sequence[WordSample], epochs: int, job: Job) -> LetterModels:
     """Single Gaussians from a flat start; then, each pass, twice the mixtures and a new path."""
     rng = np.random.default_rng(job.seed)
     columns, texts = [], []

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from cytopost.training.words import alignment
 from cytopost.training.words.alignment import Alignment
-from cytopost.training.words.word_samples import Sample
+from cytopost.training.words.word_samples import WordSample
 from cytopost.types import Grey, Indices
 from cytopost.words.mohamed_gader import transitions
 from cytopost.words.mohamed_gader.hmm_file import JOIN, SPACE, LetterModels
@@ -23,7 +23,7 @@ _OTHERS_A_LETTER = 0.8  # unions that are no letter, kept for each that is one
 
 
 def labelled_pictures(
-    samples: Sequence[Sample], models: LetterModels, rng: np.random.Generator
+    samples: Sequence[WordSample], models: LetterModels, rng: np.random.Generator
 ) -> tuple[Grey, NDArray[np.int64]]:
     """Pictures of unions, each with its form or `NOT_A_LETTER`."""
     kept, points = [], []

@@ -19,7 +19,11 @@ from cytopost.words.mohamed_gader import letter_network
 from cytopost.words.mohamed_gader.combined import combine
 from cytopost.words.mohamed_gader.dp import DpReader
 from cytopost.words.mohamed_gader.hmm import HmmReader
-from cytopost.words.mohamed_gader.letter_network import NOT_A_LETTER, Layer, LetterNetwork
+from cytopost.words.mohamed_gader.letter_network import (
+    NOT_A_LETTER,
+    ConvolutionLayer,
+    LetterNetwork,
+)
 from cytopost.words.reader import Scores
 
 SUFFIX = ".npz"
@@ -36,13 +40,13 @@ def train(job: Job) -> Trained:
     count, epochs = job.samples or SAMPLES, job.epochs or EPOCHS
     torch.set_num_threads(1)  # sums, and so the weights, depend on the thread count
     torch.manual_seed(job.seed)
-    held_back = {"DHSD": word_samples.real(job, "validation")}
+    held_out = {"DHSD": word_samples.real(job, "validation")}
     job.open_checkpoints(model=letter_network.MODEL_NAME, samples=count, epochs=epochs)
 
-    job.report("composing, aligning and cutting words")
+    job.report("generating, aligning and cutting words")
     hmm = HmmReader()
     pictures, labels = labelled_pictures(
-        word_samples.real(job, "train") + word_samples.composed(job, "train", count),
+        word_samples.real(job, "train") + word_samples.synthetic(job, "train", count),
         hmm.models,
         np.random.default_rng([job.seed, _LABEL_STREAM]),
     )
@@ -52,18 +56,18 @@ def train(job: Job) -> Trained:
     fit.fit(modules, pictures, labels, epochs, job)
 
     job.report("choosing thresholds and measuring")
-    layers = _levelled(layers_of(modules), np.bincount(labels, minlength=NOT_A_LETTER + 1))
+    layers = _deskewed(layers_of(modules), np.bincount(labels, minlength=NOT_A_LETTER + 1))
     notes = {"seed": job.seed, "samples": count, "epochs": epochs}
     write_whole(job.checkpoints / "model.npz", letter_network.to_file(LetterNetwork(layers), notes))
     dp = DpReader(job.checkpoints / "model.npz")
-    held_back["composed"] = word_samples.composed(
+    held_out["synthetic"] = word_samples.synthetic(
         job, "validation", min(count, _VALIDATION_SAMPLES)
     )
     answers = {
         name: [(dp.match(*case), hmm.match(*case)) for case in word_samples.trials(words, job.seed)]
-        for name, words in held_back.items()
+        for name, words in held_out.items()
     }
-    low, high = thresholds(answers["DHSD"] + answers["composed"])
+    low, high = thresholds(answers["DHSD"] + answers["synthetic"])
     figures = {}
     for name, pairs in answers.items():
         right = np.mean([(is_right(d), is_right(combine(d, h, low, high))) for d, h in pairs], 0)
@@ -83,7 +87,7 @@ def build() -> nn.Sequential:
     return modules.extend([nn.Conv2d(inputs, NOT_A_LETTER + 1, 1), nn.Flatten()])
 
 
-def layers_of(modules: nn.Sequential) -> tuple[Layer, ...]:
+def layers_of(modules: nn.Sequential) -> tuple[ConvolutionLayer, ...]:
     """The network for numpy, its batch norms folded away."""
     fused = [
         fuse_conv_bn_eval(module, norm) if isinstance(norm, nn.BatchNorm2d) else module
@@ -91,7 +95,7 @@ def layers_of(modules: nn.Sequential) -> tuple[Layer, ...]:
         if isinstance(module, nn.Conv2d)
     ]
     return tuple(
-        Layer(
+        ConvolutionLayer(
             layer.state_dict()["weight"].permute(2, 3, 1, 0).contiguous().numpy(),
             layer.state_dict()["bias"].numpy(),
             layer.stride[0],
@@ -100,7 +104,9 @@ def layers_of(modules: nn.Sequential) -> tuple[Layer, ...]:
     )
 
 
-def _levelled(layers: tuple[Layer, ...], counts: Indices) -> tuple[Layer, ...]:
+def _deskewed(
+    layers: tuple[ConvolutionLayer, ...], counts: Indices
+) -> tuple[ConvolutionLayer, ...]:
     """With less of a lean towards common letters: the lexicon already says which are likely."""
     seen = counts[:NOT_A_LETTER] + _UNSEEN
     shift = np.append(-_LEVELLING * np.log(seen / seen.mean()), 0).astype(np.float32)

@@ -1,4 +1,4 @@
-"""The words that both word readers learn from: DHSD's and composed ones, ready prepared."""
+"""The words that both word readers learn from: DHSD's and synthetic ones, ready prepared."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,10 +9,10 @@ import numpy as np
 from cytopost.errors import InputError
 from cytopost.training import datasets
 from cytopost.training.job import Job
-from cytopost.training.synthetic.word_composer import WordComposer
+from cytopost.training.synthetic.word_generator import WordGenerator
 from cytopost.types import Grey
 from cytopost.words.mohamed_gader.prepare import prepare
-from cytopost.words.mohamed_gader.spelling import FORMS, Tree, plain, tree_of
+from cytopost.words.mohamed_gader.spelling import FORMS, LexiconTrie, plain, tree_of
 from cytopost.words.reader import Scores
 
 LEXICON_SIZE = 100
@@ -20,13 +20,13 @@ _STREAMS = {"train": 0, "validation": 1}
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class WordSample:
     word: Grey
     text: str
     """As `spelling.plain` gives it, with a model for every letter."""
 
 
-def real(job: Job, part: datasets.Part) -> list[Sample]:
+def real(job: Job, part: datasets.Part) -> list[WordSample]:
     words = datasets.words(job.data, part)
     samples = _prepared(list(zip(words.pixels, map(str, words.labels), strict=True)))
     if not samples:
@@ -34,23 +34,23 @@ def real(job: Job, part: datasets.Part) -> list[Sample]:
     return samples
 
 
-def composed(job: Job, part: datasets.Part, count: int) -> list[Sample]:
+def synthetic(job: Job, part: datasets.Part, count: int) -> list[WordSample]:
     cv2.setNumThreads(1)
-    composer = WordComposer(job.data, part)
+    generator = WordGenerator(job.data, part)
     rng = np.random.default_rng([job.seed, _STREAMS[part]])
-    return [sample for _ in range(count) for sample in _prepared([composer.compose(rng)])]
+    return [sample for _ in range(count) for sample in _prepared([generator.generate(rng)])]
 
 
-def _prepared(pairs: Sequence[tuple[Grey, str]]) -> list[Sample]:
+def _prepared(pairs: Sequence[tuple[Grey, str]]) -> list[WordSample]:
     samples = []
     for ink, label in pairs:
         text = plain(label)
         if text and set(text) <= {*FORMS, " "} and (word := prepare(ink)) is not None:
-            samples.append(Sample(word, text))
+            samples.append(WordSample(word, text))
     return samples
 
 
-def trials(samples: Sequence[Sample], seed: int) -> list[tuple[Grey, Tree]]:
+def trials(samples: Sequence[WordSample], seed: int) -> list[tuple[Grey, LexiconTrie]]:
     """Each word with a lexicon of the others' texts, its own last so that a tie is a miss."""
     rng = np.random.default_rng(seed)
     texts = sorted({sample.text.lower() for sample in samples})
@@ -67,5 +67,7 @@ def is_right(scores: Scores) -> bool:
     return int(scores.argmax()) == len(scores) - 1
 
 
-def share_right(match: Callable[[Grey, Tree], Scores], cases: Sequence[tuple[Grey, Tree]]) -> float:
+def share_right(
+    match: Callable[[Grey, LexiconTrie], Scores], cases: Sequence[tuple[Grey, LexiconTrie]]
+) -> float:
     return float(np.mean([is_right(match(*case)) for case in cases]))

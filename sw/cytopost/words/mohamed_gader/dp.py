@@ -13,11 +13,11 @@ from cytopost.words.mohamed_gader.hmm_file import log_sum
 from cytopost.words.mohamed_gader.letter_network import NOT_A_LETTER, LetterNetwork
 from cytopost.words.mohamed_gader.prepare import prepare
 from cytopost.words.mohamed_gader.primitives import MOST_PARTS, Primitives, primitives_of
-from cytopost.words.mohamed_gader.spelling import ANY, Floats, Tree, tree_of
+from cytopost.words.mohamed_gader.spelling import ANY, Floats, LexiconTrie, tree_of
 from cytopost.words.reader import Scores
 
 SHIPPED_WEIGHTS = Path(__file__).with_name("letters.npz")
-# Costs, in the units of the network's log chances.
+# Costs, in the units of the network's log probabilities.
 CASE_COST = 3.0
 MISSING_COST = 8.0  # of a letter that gets no primitive
 _SKIP_COST, _SKIP_AREA = 5.0, 20.0  # an unused primitive costs the one, and 1 for each such area
@@ -34,17 +34,17 @@ class DpReader:
         self._path = SHIPPED_WEIGHTS if path is None else Path(path)
 
     def scores(self, ink: Grey, lexicon: Sequence[str]) -> Scores:
-        """The best path's chance for each primitive, as a geometric mean: from 0 to 1."""
+        """The best path's probability for each primitive, as a geometric mean: from 0 to 1."""
         return self.match(prepare(ink), tree_of(lexicon))
 
-    def match(self, word: Grey | None, tree: Tree) -> Scores:
+    def match(self, word: Grey | None, tree: LexiconTrie) -> Scores:
         """The scores of a word that `prepare` has made."""
         network = self.network
         if word is None or not len(tree.leaves) or not len(primitives := primitives_of(word)):
             return np.full(tree.entries, -np.inf)
         unions = primitives.unions()
-        chances = network.log_chances(primitives.pictures(unions))
-        return match_unions(primitives, unions, chances, tree)
+        probabilities = network.log_probabilities(primitives.pictures(unions))
+        return match_unions(primitives, unions, probabilities, tree)
 
     @cached_property
     def network(self) -> LetterNetwork:
@@ -52,10 +52,10 @@ class DpReader:
 
 
 def match_unions(
-    primitives: Primitives, unions: Indices, log_chances: Floats, tree: Tree
+    primitives: Primitives, unions: Indices, log_probabilities: Floats, tree: LexiconTrie
 ) -> Scores:
     """The entries' scores, given the network's answer for each union."""
-    letters = log_chances[:, :NOT_A_LETTER].T
+    letters = log_probabilities[:, :NOT_A_LETTER].T
     forms = np.maximum(np.vstack([letters, log_sum(letters) - _UNKNOWN_COST]), _WORST)
     matches = np.full((ANY + 1, MOST_PARTS, len(primitives)), -np.inf, np.float32)
     matches[:, unions[:, 1] - 1, unions[:, 0]] = forms * (1 + _PART_WEIGHT * (unions[:, 1] - 1))
@@ -64,7 +64,7 @@ def match_unions(
     return np.where(np.isfinite(totals), np.exp(totals / len(primitives)), -np.inf)
 
 
-def best_paths(matches: Floats, skip_costs: Floats, tree: Tree) -> Floats:
+def best_paths(matches: Floats, skip_costs: Floats, tree: LexiconTrie) -> Floats:
     """For each node, the best score of the letters up to it against all the primitives.
 
     `matches` is of shape (forms, a union's count less 1, its first primitive). The array is the

@@ -13,7 +13,7 @@ from cytopost.types import Grey, Indices
 from cytopost.words.mohamed_gader import hmm_file, transitions, viterbi
 from cytopost.words.mohamed_gader.hmm_file import JOIN, SPACE, STATE_COUNT, LetterModels, log_sum
 from cytopost.words.mohamed_gader.prepare import prepare
-from cytopost.words.mohamed_gader.spelling import ANY, FORMS, Floats, Tree, tree_of
+from cytopost.words.mohamed_gader.spelling import ANY, FORMS, Floats, LexiconTrie, tree_of
 from cytopost.words.mohamed_gader.viterbi import STATES
 from cytopost.words.reader import Scores
 
@@ -30,10 +30,10 @@ class HmmReader:
         self._path = SHIPPED_WEIGHTS if path is None else Path(path)
 
     def scores(self, ink: Grey, lexicon: Sequence[str]) -> Scores:
-        """The best path's log chance for each observation, against all states: below 0."""
+        """The best path's log probability for each observation, against all states: below 0."""
         return self.match(prepare(ink), tree_of(lexicon))
 
-    def match(self, word: Grey | None, tree: Tree) -> Scores:
+    def match(self, word: Grey | None, tree: LexiconTrie) -> Scores:
         """The scores of a word that `prepare` has made."""
         models = self.models
         if word is None or not len(tree.leaves):
@@ -46,7 +46,7 @@ class HmmReader:
         moves = np.hstack([models.moves, _by_form(models.moves).mean(axis=0)])
 
         states = states_of(tree.forms, tree.ends_word)
-        network = viterbi.Network(
+        network = viterbi.StateNetwork(
             moves.take(states, axis=1), -_CASE_COST * tree.case_costs, tree.parents
         )
         emissions = (row.take(states, mode="wrap") for row in shares)

@@ -35,7 +35,7 @@ class LetterModels:
     log_weights: Floats
     """Of shape (mixtures, `STATE_COUNT`)."""
     moves: Floats
-    """Log chances of shape (4 kinds, `STATE_COUNT`)."""
+    """Log probabilities of shape (4 kinds, `STATE_COUNT`)."""
 
     def project(self, observations: Floats) -> Floats:
         return observations @ self.projection + self.offset

@@ -20,7 +20,7 @@ NOT_A_LETTER = len(FORMS)
 _BATCH = 32  # keeps the patches in cache
 
 
-class Layer(NamedTuple):
+class ConvolutionLayer(NamedTuple):
     """A convolution. An odd kernel is padded; an even one is not, and so can be a dense layer."""
 
     weights: Floats
@@ -44,12 +44,12 @@ class Layer(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class LetterNetwork:
-    layers: tuple[Layer, ...]
+    layers: tuple[ConvolutionLayer, ...]
     low: float = 0.0
     high: float = 1.0
     """The confidences under and over which the combination heeds only one reader."""
 
-    def log_chances(self, pictures: Grey) -> Floats:
+    def log_probabilities(self, pictures: Grey) -> Floats:
         """Of shape (pictures, `FORMS` and then `NOT_A_LETTER`)."""
         logits = np.empty((len(pictures), NOT_A_LETTER + 1), np.float32)
         for start in range(0, len(pictures), _BATCH):
@@ -77,7 +77,7 @@ def load(path: Path) -> LetterNetwork:
     arrays = load_arrays(path, MODEL_NAME, FORMAT_VERSION)
     try:
         layers = tuple(
-            Layer(
+            ConvolutionLayer(
                 arrays[f"weights{k}"].astype(np.float32),
                 arrays[f"bias{k}"].astype(np.float32),
                 int(stride),
@@ -92,7 +92,7 @@ def load(path: Path) -> LetterNetwork:
     return LetterNetwork(layers, low, high)
 
 
-def _fit_together(layers: tuple[Layer, ...]) -> bool:
+def _fit_together(layers: tuple[ConvolutionLayer, ...]) -> bool:
     side, channels = SIDE, 1
     for weights, bias, stride in layers:
         if weights.ndim != 4 or bias.ndim != 1 or not weights.size or stride < 1:

@@ -32,7 +32,7 @@ def prepare(ink: Grey) -> Grey | None:
     bitmap = _cropped(clean.remove_fragments(clean.remove_lines(bitmap)))
     if not bitmap.size:
         return None
-    bitmap = above(upright.levelled(bitmap, upright.tilt_of(bitmap)))
+    bitmap = above(upright.deskewed(bitmap, upright.tilt_of(bitmap)))
     bitmap = above(upright.sheared(bitmap, upright.slant_of(bitmap)))
     bitmap = _cropped(smooth(bitmap))
     if not bitmap.size:

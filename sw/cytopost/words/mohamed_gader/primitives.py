@@ -27,7 +27,7 @@ _REACH = 4  # columns over which a dot or a bar finds its letter
 _MARGIN = 6  # between the components, as they are laid out for splitting
 _INK_COST, _NEAR_COST, _TURN_COST = 1.0, 0.35, 0.12
 _NARROWEST, _WIDEST_UNCUT = 5, 20
-_EASY_CUT = 1.9  # pen widths of ink; only a wide piece is cut through more
+_EASY_CUT = 1.9  # pen widths of ink; only a wide component is cut through more
 _WIDEST_UNION, _WIDEST_INNER_GAP = 52, 9
 _NEIGHBOURS = 70  # the grey of the other ink in a union's picture
 

@@ -39,7 +39,7 @@ _CASE_COSTS = np.array(
 
 
 @dataclass(frozen=True, eq=False)
-class Tree:
+class LexiconTrie:
     """A node is a letter; spellings that start alike share their nodes. Parents come first."""
 
     parents: Indices
@@ -64,7 +64,7 @@ class Tree:
         return scores
 
 
-def tree_of(lexicon: Sequence[str]) -> Tree:
+def tree_of(lexicon: Sequence[str]) -> LexiconTrie:
     """Every way to write each entry; one with no letter or digit has none."""
     nodes: dict[tuple[int, str, bool], int] = {}
     rows: list[tuple[int, ...]] = []
@@ -82,7 +82,7 @@ def tree_of(lexicon: Sequence[str]) -> Tree:
             leaves.append(node)
             owners.append(entry)
     parents, small, capital, places, last, depths = np.array(rows, np.intp).reshape(-1, 6).T.copy()
-    return Tree(
+    return LexiconTrie(
         parents,
         np.stack([small, capital]),
         np.ascontiguousarray(_CASE_COSTS[places].transpose(1, 2, 0)),

@@ -19,18 +19,18 @@ ENTRIES, EXITS = 2, 3
 """How many of a letter's first states lead in, and how many of its last lead out."""
 
 
-class Network(NamedTuple):
+class StateNetwork(NamedTuple):
     """Letters joined into words."""
 
     moves: Floats
-    """Log chances of shape (4 kinds, `STATES` + 1, cases, nodes), by the state moved from."""
+    """Log probabilities of shape (4 kinds, `STATES` + 1, cases, nodes), by the state moved from."""
     case_scores: Floats
     """Of shape (the parent's cases, cases, nodes)."""
     parents: Indices
     """-1 for a first letter."""
 
 
-def forward(network: Network, emissions: Iterable[Floats]) -> Iterator[Floats]:
+def forward(network: StateNetwork, emissions: Iterable[Floats]) -> Iterator[Floats]:
     """After each time's log densities, the best path's score into each state.
 
     Both are of shape (`STATES` + 1, cases, nodes).
@@ -53,6 +53,6 @@ def forward(network: Network, emissions: Iterable[Floats]) -> Iterator[Floats]:
         yield best
 
 
-def leaving(network: Network, best: Floats) -> Floats:
+def leaving(network: StateNetwork, best: Floats) -> Floats:
     """Of shape (cases, nodes): the score of each letter ending here."""
     return np.asarray((best[-EXITS:] + network.moves[LEAVE, -EXITS:]).max(axis=0))

@@ -4,7 +4,7 @@ import functools
 from dataclasses import dataclass
 from pathlib import Path
 
-from cytopost.methods.erim.locator.features import Group, line_features
+from cytopost.methods.erim.locator.features import CharacterGroup, line_features
 from cytopost.shapes.matcher import Model, matches
 from cytopost.shapes.notation import parse_models
 from cytopost.types import Box, Zone
@@ -37,7 +37,9 @@ def locate_zip(zone: Zone) -> list[Location]:
     found: dict[tuple[tuple[Box, int], ...], Location] = {}
     for model in _models("last_lines.txt"):
         for bindings in matches(model, features, MAX_STEPS):
-            groups = {slot: one for slot, one in bindings.items() if isinstance(one, Group)}
+            groups = {
+                slot: one for slot, one in bindings.items() if isinstance(one, CharacterGroup)
+            }
             numbers = tuple((group.box, DIGITS_IN_SLOT[slot]) for slot, group in groups.items())
             score = zone.score + model.weight + _likeness(next(iter(groups.values())))
             if numbers not in found or score > found[numbers].score:
@@ -46,7 +48,7 @@ def locate_zip(zone: Zone) -> list[Location]:
 
 
 @functools.lru_cache(maxsize=64)
-def _likeness(group: Group) -> float:
+def _likeness(group: CharacterGroup) -> float:
     """How much the group looks like a number that stands alone."""
     score = sum(cue.weight for cue in _models("cues.txt") if cue.slots[0].pattern.fits(group))
     score += APART_SCORE * min(group.attributes["apart"], MAX_APART)

@@ -37,9 +37,9 @@ class BarSplitter:
     def __init__(self, device: str = "cpu") -> None:
         self._device = device
 
-    def cuts(self, piece: Component, zone: Zone, images: Preprocessed) -> list[Cut]:
+    def cuts(self, component: Component, zone: Zone, images: Preprocessed) -> list[Cut]:
         """The cuts to either side of each bar through a junction, best first."""
-        sketch = sketch_of(piece, zone, images)
+        sketch = sketch_of(component, zone, images)
         if sketch is None:
             return []
         length = round(LENGTH * sketch.stroke)

@@ -14,7 +14,7 @@ SAME_CUT = 1.0
 FULL_INK, FULL_WIDTH = 2.0, 0.6
 """In text heights: the stroke length and the width from which a child could be any digit."""
 PAIR_WIDTH = 2.2
-"""In text heights too: a wider piece may hold three digits, so its cuts need not be central."""
+"""In text heights too: a wider component may hold three digits, so its cuts need not be central."""
 
 # What a unit of each measure adds to the log odds of a cut being right.
 WEIGHTS = {
@@ -47,7 +47,7 @@ WEIGHTS = {
 
 
 def scored(sketch: Sketch, right: Mask, severed: Mask, evidence: Mapping[str, float]) -> Cut:
-    """The cut, with the logarithm of its chance of being right."""
+    """The cut, with the logarithm of its probability of being right."""
     measures = {**evidence, **_measures(sketch, right, severed)}
     odds = sum(WEIGHTS[name] * value for name, value in measures.items())
     return Cut(right, -math.log1p(math.exp(-odds)))

@@ -33,9 +33,9 @@ class CuspSplitter:
     def __init__(self, device: str = "cpu") -> None:
         self._device = device
 
-    def cuts(self, piece: Component, zone: Zone, images: Preprocessed) -> list[Cut]:
+    def cuts(self, component: Component, zone: Zone, images: Preprocessed) -> list[Cut]:
         """The cuts between pairs of cusps and from lone ones, best first."""
-        sketch = sketch_of(piece, zone, images)
+        sketch = sketch_of(component, zone, images)
         if sketch is None:
             return []
         arm = max(1, round(VEE * sketch.stroke))

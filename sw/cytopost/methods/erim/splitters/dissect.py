@@ -13,7 +13,7 @@ from cytopost.types import Cut, Mask
 
 MAX_BREAKS = 48
 CUTS_A_HEIGHT = 3
-"""Cuts kept for each text height of the piece's width."""
+"""Cuts kept for each text height of the component's width."""
 MAX_STUCK = 10
 """Breaks that part nothing alone, and are tried again with a second one."""
 

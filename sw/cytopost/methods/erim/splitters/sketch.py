@@ -1,4 +1,4 @@
-"""A piece drawn upright in a small image of its own, for Gillies' splitters to work on."""
+"""A component drawn upright in a small image of its own, for Gillies' splitters to work on."""
 
 import functools
 import math
@@ -29,7 +29,7 @@ class Sketch:
     ink: Mask
     rows: Indices
     columns: Indices
-    """Where each pixel of the piece went."""
+    """Where each pixel of the component went."""
     junctions: tuple[Point, ...]
     stroke: float
     text: float
@@ -40,19 +40,19 @@ class Sketch:
         return bool(mask[max(0, y - r) : y + r + 1, max(0, x - r) : x + r + 1].any())
 
 
-@functools.lru_cache(maxsize=1)  # the splitters ask about one piece in turn
-def sketch_of(piece: Component, zone: Zone, images: Preprocessed) -> Sketch | None:
-    """None if the piece is too small or too large to be touching digits."""
+@functools.lru_cache(maxsize=1)  # the splitters ask about one component in turn
+def sketch_of(component: Component, zone: Zone, images: Preprocessed) -> Sketch | None:
+    """None if the component is too small or too large to be touching digits."""
     text, stroke = zone.metrics.text_height, zone.metrics.stroke_width
-    rows = piece.rows - piece.box.top + MARGIN
-    columns = piece.columns + np.rint(zone.slant * rows).astype(np.intp)
+    rows = component.rows - component.box.top + MARGIN
+    columns = component.columns + np.rint(zone.slant * rows).astype(np.intp)
     columns += MARGIN - columns.min()
-    width, height = int(columns.max()) + 1 - MARGIN, piece.box.height
+    width, height = int(columns.max()) + 1 - MARGIN, component.box.height
     if not (MIN_WIDTH <= width / text <= MAX_WIDTH and MIN_HEIGHT <= height / text <= MAX_HEIGHT):
         return None
     ink = np.zeros((height + 2 * MARGIN, width + 2 * MARGIN), np.bool_)
     ink[rows, columns] = True
-    forks = images.states[piece.rows, piece.columns] == StrokeState.JUNCTION
+    forks = images.states[component.rows, component.columns] == StrokeState.JUNCTION
     junctions: list[Point] = []
     for point in zip(columns[forks].tolist(), rows[forks].tolist(), strict=True):
         if len(junctions) < MAX_POINTS and all(math.dist(point, p) > 2 for p in junctions):

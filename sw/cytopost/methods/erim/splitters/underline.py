@@ -18,7 +18,7 @@ MIN_LENGTH = 1.15
 MIN_HEIGHT = 0.6
 MAX_WIDTH = 16.0
 LOW = 0.4
-"""An underline lies within this of the piece's bottom."""
+"""An underline lies within this of the component's bottom."""
 BARE = 0.15
 """So much of it must stand clear of the digits."""
 
@@ -32,13 +32,13 @@ class UnderlineSplitter:
     def __init__(self, device: str = "cpu") -> None:
         self._device = device
 
-    def cuts(self, piece: Component, zone: Zone, images: Preprocessed) -> list[Cut]:
+    def cuts(self, component: Component, zone: Zone, images: Preprocessed) -> list[Cut]:
         """Up to three cuts, which differ in how much they leave to the digits as feet."""
-        text, stroke, box = zone.metrics.text_height, zone.metrics.stroke_width, piece.box
+        text, stroke, box = zone.metrics.text_height, zone.metrics.stroke_width, component.box
         if not MIN_LENGTH <= box.width / text <= MAX_WIDTH or box.height < MIN_HEIGHT * text:
             return []
         margin = round(MIN_LENGTH * text) // 2 + 1  # an opening ignores what is beyond the edge
-        ink = np.pad(piece.mask(), ((WOBBLE, WOBBLE), (margin, margin)))
+        ink = np.pad(component.mask(), ((WOBBLE, WOBBLE), (margin, margin)))
         low = np.zeros_like(ink)
         low[-round(LOW * text) - WOBBLE :] = True
 
@@ -54,7 +54,7 @@ class UnderlineSplitter:
         def program(ink: Image, line: Image) -> list[Image]:
             return _underlines(ink, line, stroke, text)
 
-        at = piece.rows - box.top + WOBBLE, piece.columns - box.left + margin
+        at = component.rows - box.top + WOBBLE, component.columns - box.left + margin
         cuts: list[Cut] = []
         for underline in morphology.run(program, ink, line, device=self._device):
             chosen = underline[at]

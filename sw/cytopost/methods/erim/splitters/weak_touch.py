@@ -1,6 +1,6 @@
 """Gillies' weak-touch splitter: digits that meet only at a corner, or by a thin neck.
 
-A corner of the scan becomes a neck at the working scale, so erosions are tried as well.
+A corner of the scan becomes a neck at the normalised scale, so erosions are tried as well.
 """
 
 from collections.abc import Iterator
@@ -27,9 +27,9 @@ class WeakTouchSplitter:
     def __init__(self, device: str = "cpu") -> None:
         self._device = device
 
-    def cuts(self, piece: Component, zone: Zone, images: Preprocessed) -> list[Cut]:
+    def cuts(self, component: Component, zone: Zone, images: Preprocessed) -> list[Cut]:
         """A cut between each two neighbouring cores, best first."""
-        sketch = sketch_of(piece, zone, images)
+        sketch = sketch_of(component, zone, images)
         if sketch is None:
             return []
         radii = sorted({round(neck * sketch.stroke) for neck in NECKS} - {0})

@@ -8,7 +8,7 @@ import numpy as np
 
 from cytopost.training import datasets
 from cytopost.training.synthetic import fonts
-from cytopost.training.synthetic.composer import Composer, Style
+from cytopost.training.synthetic.block_generator import BlockGenerator, Style
 from cytopost.training.synthetic.envelopes.lettering import Penman
 from cytopost.training.synthetic.lines.hand import Hand
 from cytopost.training.synthetic.lines.stock import Stock, script_fonts
@@ -19,7 +19,9 @@ class Hands:
 
     def __init__(self, data: Path, part: datasets.Part, faces: Sequence[fonts.Font] = ()) -> None:
         self._data, self._part = data, part
-        self._composer = Composer(datasets.mnist(data, part), faces or script_fonts(data, part))
+        self._composer = BlockGenerator(
+            datasets.mnist(data, part), faces or script_fonts(data, part)
+        )
 
     @cached_property
     def _stock(self) -> Stock:

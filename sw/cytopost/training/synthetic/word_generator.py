@@ -1,4 +1,4 @@
-"""Composes place names as American mail has them: cursive, handprint and capitals."""
+"""Generates place names as American mail has them: cursive, handprint and capitals."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,17 +26,17 @@ _X_HEIGHT = 0.42
 
 
 @dataclass(frozen=True)
-class _Hand:
+class _WordStyle:
     """What one writer keeps to."""
 
     alphabet: Alphabet
     spacing: float
     joins: float
-    """The chance of a ligature after a small letter."""
+    """The probability of a ligature after a small letter."""
     unrest: float
 
 
-class WordComposer:
+class WordGenerator:
     def __init__(self, data: Path, part: datasets.Part) -> None:
         drawn = [word_alphabets.of_font(font) for font in fonts.load(data / "fonts")]
         school = word_alphabets.school_cursive()
@@ -48,13 +48,13 @@ class WordComposer:
         }
         self._last_resort = word_alphabets.of_font(fonts.built_in()[0])
 
-    def compose(self, rng: np.random.Generator) -> tuple[Grey, str]:
+    def generate(self, rng: np.random.Generator) -> tuple[Grey, str]:
         """A scanned word in bright ink, and its text in the case that it is written in."""
         style = str(rng.choice(list(_STYLES), p=list(_STYLES.values())))
         alphabet = self._pick(style, rng)
         capitals = rng.random() < _CAPITALS[style] or not alphabet.has_small_letters
         text = _text(rng, capitals=capitals)
-        hand = _Hand(
+        hand = _WordStyle(
             alphabet,
             spacing=rng.uniform(0, 0.14) if alphabet.joined else rng.uniform(-0.04, 0.16),
             joins=0.9 if alphabet.joined else rng.choice([0, 0, 0.4, 0.9]),
@@ -65,7 +65,7 @@ class WordComposer:
     def _pick(self, style: str, rng: np.random.Generator) -> Alphabet:
         return self._styles[style][rng.integers(len(self._styles[style]))]
 
-    def _letter(self, character: str, hand: _Hand, rng: np.random.Generator) -> Letter:
+    def _letter(self, character: str, hand: _WordStyle, rng: np.random.Generator) -> Letter:
         alphabet, base = hand.alphabet, _UMLAUTS.get(character, character)
         borrowed = _BORROWED * (3 if alphabet.joined and base.isupper() else 1)
         if rng.random() < borrowed or base not in alphabet.letters:
@@ -77,7 +77,7 @@ class WordComposer:
         dots = [ink.curve([(x * letter.advance, -1.25)] * 2) for x in (0.3, 0.7)]
         return Letter(ink.join(letter.points, *dots), letter.advance)
 
-    def _write(self, text: str, hand: _Hand, rng: np.random.Generator) -> ink.Points:
+    def _write(self, text: str, hand: _WordStyle, rng: np.random.Generator) -> ink.Points:
         parts, x, tail = [], 0.0, None
         for character in text:
             if not character.isalpha():

@@ -31,7 +31,7 @@ _COLUMN_BANDS = np.pad(_ROW_BANDS.repeat(CELL, axis=1), ((0, 0), (MARGIN, MARGIN
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class ShapeAreas:
     """What the trees know of some glyphs."""
 
     areas: NDArray[np.uint8]
@@ -47,17 +47,17 @@ class Survey:
 
 
 def shape_names() -> tuple[str, ...]:
-    """The shapes, in the order of a survey's columns."""
+    """The shapes, in the order of the columns of `ShapeAreas.areas`."""
     return _program()[1]
 
 
-def survey(glyphs: Sequence[Grey], device: str = "cpu") -> Survey:
+def measure_areas(glyphs: Sequence[Grey], device: str = "cpu") -> ShapeAreas:
     """Measure crops of any size, with bright ink on 0."""
     areas = np.empty((len(glyphs), len(shape_names()) * WINDOWS), np.uint8)
     for start in range(0, len(glyphs), _BATCH):
         found = open_device(device).run(_program()[0], mosaic(glyphs[start : start + _BATCH]))
         areas[start : start + _BATCH] = _in_windows([np.asarray(mask) for mask in found])
-    return Survey(areas)
+    return ShapeAreas(areas)
 
 
 def mosaic(glyphs: Sequence[Grey]) -> tuple[Mask, Mask]:

@@ -7,11 +7,11 @@ import numpy as np
 from cytopost.types import Classifier, Grey, Probabilities
 
 FLOOR = 1e-4
-"""No member's chance counts as less, so none has an absolute veto."""
+"""No member's probability counts as less, so none has an absolute veto."""
 
 
-class Jury:
-    """Multiplies its members' chances, each raised to its weight."""
+class Ensemble:
+    """Multiplies its members' probabilities, each raised to its weight."""
 
     def __init__(self, members: Sequence[tuple[Classifier, float]]) -> None:
         self._members = members
@@ -22,7 +22,7 @@ class Jury:
         return max(member.min_chance for member, _ in self._members)
 
     def classify(self, glyphs: Sequence[Grey]) -> Probabilities:
-        """For each crop, ink bright, the chances of the ten digits and of "not a digit"."""
+        """For each crop, ink bright, the probabilities of the ten digits and of "not a digit"."""
         votes = [(one.classify(glyphs) + FLOOR) ** weight for one, weight in self._members]
         odds = np.prod(votes, axis=0)
         return np.asarray(odds / odds.sum(axis=1, keepdims=True), np.float32)

@@ -1,4 +1,4 @@
-"""Composes address blocks: one MNIST writer's digits and one font's letters, in one pen."""
+"""Generates address blocks: one MNIST writer's digits and one font's letters, in one pen."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -48,7 +48,7 @@ class Style:
         )
 
 
-class Composer:
+class BlockGenerator:
     def __init__(self, digits: Images, faces: Sequence[fonts.Font]) -> None:
         digits = digits.where(digits.pixels.mean(axis=(1, 2)) < 255 * _BOLD)
         hands = (digits.where(digits.writers == writer) for writer in np.unique(digits.writers))
