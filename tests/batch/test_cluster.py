@@ -6,7 +6,6 @@ import os
 import socket
 import subprocess
 import sys
-import sysconfig
 from pathlib import Path
 
 import pytest
@@ -27,13 +26,13 @@ class LocalDask:
         self.folder, self.processes = folder, []
         self.bare = folder / "packages"
         self.bare.mkdir()
-        for package in Path(sysconfig.get_path("purelib")).iterdir():
+        for package in Path(pytest.__file__).parents[1].iterdir():
             if "cytopost" not in package.name:
                 (self.bare / package.name).symlink_to(package)
 
-    def begin(self):
+    def begin(self, *more):
         file = self.folder / "scheduler.json"
-        options = "--port", "0", "--scheduler-file", file
+        options = "--port", "0", "--scheduler-file", file, *more
         self.scheduler = self._run("scheduler", *options, path=self.bare)
         until(lambda: file.exists() and file.read_text().endswith("}"))
         self.address = json.loads(file.read_text())["address"]
@@ -96,6 +95,39 @@ def test_a_job_outlives_a_worker_and_shares_no_disk(dask, tmp_path):
     assert (status, absent["reason"]) == (1, "no such file")
     assert (block["zip"], block["city"]) == (LABEL["zip"], "Our Depot")
     assert len(list((tmp_path / "why").iterdir())) == 25
+
+
+OLD_SCHEDULER = """
+def dask_setup(scheduler):
+    scheduler.handlers["identity"] = lambda: {}  # it takes no arguments, as in 2025.1
+    scheduler.handlers["versions"] = lambda: {"packages": {"distributed": "2020.12.0"}}
+"""
+
+
+def test_a_scheduler_of_another_version_is_named(tmp_path):
+    (tmp_path / "old.py").write_text(OLD_SCHEDULER)
+    cluster = LocalDask(tmp_path)
+    try:
+        cluster.begin("--preload", "old.py")
+        status, _, err = finish(start(tmp_path, "read", "a.png", "--cluster", cluster.address))
+    finally:
+        cluster.scheduler.kill()
+        cluster.scheduler.wait()
+    assert status == 3
+    assert "the scheduler has version 2020.12.0 of Dask" in err and err.count("\n") == 1
+
+
+@pytest.mark.long
+def test_a_page_that_takes_too_long_costs_only_itself(dask, tmp_path):
+    dask.worker()
+    scan(tmp_path / "a.tif", PLAIN, GATED, PLAIN)
+    options = "--json", "--time-limit", 5, "--cluster", dask.address
+    _, out, _ = finish(start(tmp_path, "read", "a.tif", *options))
+    assert [json.loads(line)["reason_code"] for line in out.splitlines()] == [
+        "blank",
+        "error",
+        "blank",
+    ]
 
 
 @pytest.mark.long

@@ -6,6 +6,7 @@ import json
 import os
 import shlex
 import threading
+import time
 from pathlib import Path
 
 import pytest
@@ -16,7 +17,9 @@ from cytopost.batch import inputs
 from cytopost.batch.pool import in_order
 from cytopost.batch.results import load_results
 from cytopost.batch.results_file import ResultsFile
+from cytopost.batch.tasks import JobSettings, Task, Worker
 from cytopost.cli.main import COMMANDS, main
+from cytopost.pipeline import Reader
 
 LABEL = next(csv.DictReader((SAMPLES / "labels.csv").read_text().splitlines()))
 SAMPLE = str(SAMPLES / LABEL["file"])
@@ -138,6 +141,47 @@ def test_another_file_is_not_resumed(data, form):
     Path("out").write_bytes(data)
     assert read("absent", form, "--out", "out", "--resume") == 1
     assert Path("out").read_bytes() == data
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "cause"),
+    [
+        ([], ["--method", "erim"], "no --method"),
+        (["--field"], [], "--field"),
+        (["--min-confidence", "0.5"], ["--min-confidence", "0.6"], "--min-confidence 0.5"),
+        (["--directory", "a.csv"], ["--directory", "b.csv"], "another --directory file"),
+    ],
+)
+def test_resuming_with_other_options_is_refused(capsys, first, second, cause):
+    for name in "ab":
+        Path(f"{name}.csv").write_text(f"zip,city,state\n59802,{name},MT\n")
+    scan(Path("in/a.png"))
+    assert read("in", "--out", "out.csv", *first) == 0
+    before = Path("out.csv").read_bytes()
+    scan(Path("in/b.png"))
+    assert read("in", "--out", "out.csv", "--resume", *second) == 1
+    assert f"it was begun with {cause};" in capsys.readouterr().err
+    assert Path("out.csv").read_bytes() == before
+    assert read("in", "--out", "out.csv", "--resume", "--device", "golden", *first) == 0
+    assert len(stored("out.csv")) == 2
+    Path("out.csv").unlink()
+    assert read("in", "--out", "out.csv", "--resume", *second) == 0
+
+
+def test_a_late_page_is_stopped_in_this_process_too(monkeypatch):
+    worker, sound = Worker(JobSettings({}, time_limit=0.3)), Reader.trace
+    threads = threading.active_count()
+
+    def endless(self, page):
+        while True:
+            time.sleep(0.01)
+
+    monkeypatch.setattr(Reader, "trace", endless)
+    task = Task("a.png", str(scan(Path("a.png"))), 1)
+    assert "time limit of 0.3 seconds" in worker.do_in_time(task).reading.reason
+    assert threading.active_count() == threads
+    monkeypatch.setattr(Reader, "trace", sound)
+    assert worker.do(task).reading.reason_code == "blank"
 
 
 def test_two_runs_cannot_share_a_results_file(capsys):

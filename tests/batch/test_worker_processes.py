@@ -60,6 +60,21 @@ def test_a_page_that_kills_or_trips_its_worker_costs_only_itself(tmp_path, varia
     assert "ZeroDivisionError" in errors[4]
 
 
+@pytest.mark.parametrize("variables", [FORKED, SPAWNED])
+def test_a_page_that_takes_too_long_costs_only_itself(tmp_path, variables):
+    scan(tmp_path / "a.tif", PLAIN, GATED, PLAIN)
+    arguments = "read", "a.tif", "--json", "--jobs", 1, "--time-limit", 4
+    status, out, _ = finish(start(tmp_path, *arguments, env=os.environ | variables))
+    first, late, last = map(json.loads, out.splitlines())
+    assert (status, first["status"], late["status"], last["status"]) == (
+        1,
+        "rejected",
+        "error",
+        "rejected",
+    )
+    assert late["reason"] == "not read within the time limit of 4 seconds"
+
+
 def test_one_job_tries_again_after_a_death_but_stops_for_a_device(tmp_path):
     scan(tmp_path / "a.tif", FATAL_ONCE, PLAIN, DEVICE_FAILS, PLAIN)
     status, out, err = finish(start(tmp_path, "read", "a.tif", "--jobs", 1))

@@ -1,5 +1,6 @@
 """A job's pool on Dask distributed. This process opens the files, and ships a page at a time."""
 
+import asyncio
 import contextlib
 import logging
 import time
@@ -14,6 +15,7 @@ from typing import Any
 from cytopost.batch.pool import Promise
 from cytopost.batch.remote import pack, pack_settings, unpack
 from cytopost.batch.tasks import FileCache, JobSettings, Task, TaskResult, cause_of, count_pages
+from cytopost.batch.time_limit import OutOfTime, within
 from cytopost.errors import CytopostError, DeviceError, UsageError
 from cytopost.support import extras
 
@@ -33,6 +35,8 @@ class DaskPool:
     def __init__(self, settings: JobSettings, address: str) -> None:
         self._dask = extras.load("distributed", "--cluster", "cluster")
         self._address, self._file_cache = address, FileCache()
+        self._time_limit = settings.time_limit
+        self._mismatch = ""
         self._version = metadata.version("cytopost")
         self._entry = _entry_point()
         self._pending: set[Any] = set()
@@ -58,11 +62,14 @@ class DaskPool:
 
     def submit(self, task: Task) -> Promise:
         """See `Pool`."""
-        if task.page is None:
-            return lambda: count_pages(task)
         try:
-            parcel = pack(self._self_contained(task))
+            if task.page is None:
+                count = within(self._time_limit, lambda: count_pages(task))
+                return lambda: count
+            parcel = pack(within(self._time_limit, lambda: self._self_contained(task)))
         except Exception as error:
+            if isinstance(error, OutOfTime):
+                self._file_cache = FileCache()  # the old one may still be in use
             failure = task.failed(cause_of(error))
             return lambda: failure
         future = self._send(parcel)
@@ -84,10 +91,31 @@ class DaskPool:
                 f"{self._address!r} is not a scheduler's address, like tcp://HOST:8786 ({error})"
             ) from None
         try:
-            return self._dask.Client(self._address, timeout=ANSWER_SECONDS, set_as_default=False)
+            theirs = asyncio.run(asyncio.wait_for(self._scheduler_version(), 2 * ANSWER_SECONDS))
         except Exception as error:  # what answers there may be anything
-            cause = error.__cause__ or error
+            cause = str(error.__cause__ or error) or "it says nothing"
             raise DeviceError(f"no Dask scheduler answers at {self._address}: {cause}") from None
+        if theirs != (ours := self._dask.__version__):  # near versions often work together
+            self._mismatch = (
+                f"; the scheduler has version {theirs} of Dask distributed and this machine has"
+                f" {ours}; install the same version on both"
+            )
+        client = object.__new__(self._dask.Client)
+        try:
+            client.__init__(self._address, timeout=ANSWER_SECONDS, set_as_default=False)
+        except Exception as error:
+            client.status = "closed"  # or its finaliser would wait, and print a traceback
+            cause = self._mismatch or f": {error.__cause__ or error}"
+            raise DeviceError(f"the cluster at {self._address} cannot be used{cause}") from None
+        return client
+
+    async def _scheduler_version(self) -> str:
+        """Asked with no client, since making one already fails on some other versions."""
+        security = self._dask.Security().get_connection_args("client")
+        async with self._dask.rpc(
+            self._address, timeout=ANSWER_SECONDS, connection_args=security
+        ) as scheduler:
+            return str((await scheduler.versions())["packages"]["distributed"])
 
     def _self_contained(self, task: Task) -> Task:
         """A file of one page travels as it is; of any other, the page's pixels do."""
@@ -165,7 +193,9 @@ class DaskPool:
         except Exception as error:  # Dask's errors share no narrower base
             lost = self._client.status != "running" or isinstance(error, TimeoutError)
             cause = "its scheduler no longer answers" if lost else str(error) or repr(error)
-            raise DeviceError(f"the cluster at {self._address} failed: {cause}") from None
+            raise DeviceError(
+                f"the cluster at {self._address} failed: {cause}{self._mismatch}"
+            ) from None
 
 
 def _entry_point() -> Callable[[str, bytes, bytes], bytes]:

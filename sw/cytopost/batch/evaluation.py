@@ -45,13 +45,17 @@ class LabelledReading:
 
 
 def evaluate(
-    labels: Iterable[Label], *, jobs: int | None = 1, **options: Any
+    labels: Iterable[Label],
+    *,
+    jobs: int | None = 1,
+    time_limit: float | None = None,
+    **options: Any,
 ) -> Iterator[LabelledReading]:
-    """Read each labelled page, with the options of `read`; `jobs` is as for `open_pool`."""
+    """Read each labelled page, with the options of `read`; see `open_pool` for the others."""
     labels = list(labels)
     directory = None if options.get("field") else open_directory(options.get("directory"))
     tasks = (Task(str(label.path), str(label.path), label.page) for label in labels)
-    with closing(open_pool(JobSettings(options), len(labels), jobs)) as pool:
+    with closing(open_pool(JobSettings(options, None, time_limit), len(labels), jobs)) as pool:
         for label, (_, answer) in zip(labels, in_order(pool, tasks), strict=True):
             assert answer.reading
             outcome = LabelledReading(label, answer.reading)

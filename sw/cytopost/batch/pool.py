@@ -34,7 +34,7 @@ class ThisProcess:
 
     def submit(self, task: Task) -> Promise:
         """See `Pool`."""
-        return lambda: self._worker.do(task)
+        return lambda: self._worker.do_in_time(task)
 
     def close(self) -> None:
         """See `Pool`."""

@@ -9,6 +9,7 @@ import multiprocessing
 import os
 import signal
 import threading
+import time
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -21,6 +22,7 @@ import cv2
 
 from cytopost.batch.pool import Promise
 from cytopost.batch.tasks import JobSettings, Task, TaskResult, Worker
+from cytopost.batch.time_limit import TICK_SECONDS, OutOfTime, counted_since
 from cytopost.errors import CytopostError, DeviceError
 
 AHEAD_A_WORKER = 16
@@ -29,13 +31,16 @@ HOST_DEVICES = "cpu", "golden"
 TRIES = 2
 MAX_FALSE_STARTS = 3
 _STOPPING = {signal.SIGINT, signal.SIGTERM}
+_HAS_SIGNAL_MASK = hasattr(signal, "pthread_sigmask")  # Windows has none
 _THREAD_COUNTS = "OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"
 
 
 def can_fork(device: str) -> bool:
     """A fork starts with the reader loaded, but must copy no thread and no link to a core."""
     threads = Path("/proc/self/task")
-    return device in HOST_DEVICES and threads.is_dir() and len(list(threads.iterdir())) == 1
+    if device not in HOST_DEVICES or not hasattr(os, "fork"):
+        return False
+    return threads.is_dir() and len(list(threads.iterdir())) == 1
 
 
 @dataclass(eq=False)
@@ -51,6 +56,8 @@ class _Child:
     process: BaseProcess
     started: bool = False
     ticket: _Ticket | None = None
+    seconds: float = 0
+    """Spent on its ticket, while the job waited."""
 
 
 class Processes:
@@ -80,7 +87,9 @@ class Processes:
         self._collect(0)
         self._hand_out()
         while ticket.answer is None:
-            self._collect(None)
+            start = time.monotonic()
+            self._collect(TICK_SECONDS)
+            self._stop_the_late(counted_since(start))
             self._hand_out()
         if isinstance(ticket.answer, CytopostError):
             raise ticket.answer
@@ -91,7 +100,7 @@ class Processes:
     def _hand_out(self) -> None:
         for pipe, child in self._workers.items():
             if self._waiting and child.started and not child.ticket:
-                child.ticket = self._waiting.popleft()
+                child.ticket, child.seconds = self._waiting.popleft(), 0
                 with contextlib.suppress(OSError):  # its death shows when the pipe is read
                     pipe.send(child.ticket.task)
         while len(self._workers) < self._most:
@@ -113,6 +122,15 @@ class Processes:
                 child.ticket.answer, child.ticket = answer, None
             else:
                 child.started, self._false_starts = True, 0
+
+    def _stop_the_late(self, waited: float) -> None:
+        limit = self._settings.time_limit
+        for pipe, child in list(self._workers.items()):
+            child.seconds += waited
+            if limit and child.ticket and child.seconds > limit:
+                child.process.kill()
+                self._bury(pipe)
+                child.ticket.answer = child.ticket.task.failed(str(OutOfTime(limit)))
 
     def _mourn(self, child: _Child, end: str) -> None:
         if not child.started:
@@ -149,7 +167,8 @@ class Processes:
 
 
 def _spawning() -> multiprocessing.context.SpawnContext:
-    resource_tracker.ensure_running()  # later, it would unblock the signals
+    if _HAS_SIGNAL_MASK:
+        resource_tracker.ensure_running()  # later, it would unblock the signals
     return multiprocessing.get_context("spawn")
 
 
@@ -157,7 +176,7 @@ def _spawning() -> multiprocessing.context.SpawnContext:
 def _inheritance() -> Iterator[None]:
     """A worker starts on one thread, and deaf to signals until it has its own handlers."""
     before = {name: os.environ.get(name) for name in _THREAD_COUNTS}
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, _STOPPING)
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, _STOPPING) if _HAS_SIGNAL_MASK else None
     os.environ.update(dict.fromkeys(_THREAD_COUNTS, "1"))
     try:
         yield
@@ -167,16 +186,20 @@ def _inheritance() -> Iterator[None]:
                 del os.environ[name]
             else:
                 os.environ[name] = value
-        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        if mask is not None:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
 
 def _serve(pipe: Connection, settings: JobSettings) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's business
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOPPING)
+    if _HAS_SIGNAL_MASK:
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, _STOPPING)
     threading.Thread(target=_leave_with_parent, daemon=True).start()
     cv2.setNumThreads(1)
     worker = None
+    with contextlib.suppress(CytopostError):  # raised again for the first task
+        worker = Worker(settings)  # loading the reader is no part of a page's time
     with contextlib.suppress(EOFError, ConnectionError):
         pipe.send(None)
         while task := pipe.recv():

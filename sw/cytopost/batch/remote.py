@@ -38,7 +38,7 @@ def serve(settings: bytes, task: bytes) -> bytes:
     with _TURN:
         try:
             worker = _worker(settings)
-            answer = worker.do(unpack(task))
+            answer = worker.do_in_time(unpack(task))
         except CytopostError as error:
             return pack(error)
         worker.file_cache.close()

@@ -1,15 +1,14 @@
 """The file that `--out` names: it gains a line a page, and can be taken up again."""
 
 import contextlib
-import fcntl
 import os
 import stat
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
 from cytopost.batch.results import MAX_LINE, Result, csv_columns, parse_results
 from cytopost.errors import InputError, UsageError
+from cytopost.support.locks import locked
 
 LOCK_SECONDS = 1.0
 """The workers of a run that was just killed hold its lock for a moment."""
@@ -32,6 +31,7 @@ class ResultsFile:
                 path.parent.mkdir(parents=True, exist_ok=True)
             self._file = path.open("a+b" if resume else "ab", buffering=0)
         self._regular = stat.S_ISREG(os.fstat(self._file.fileno()).st_mode)
+        self._held = contextlib.ExitStack()
         try:
             if self._regular:
                 self._lock()
@@ -43,6 +43,7 @@ class ResultsFile:
                 raise UsageError(f"{path} is not a regular file, so it cannot be resumed")
         except BaseException:
             self._file.close()
+            self._held.close()
             raise
 
     def earlier(self) -> Iterator[Result]:
@@ -73,7 +74,7 @@ class ResultsFile:
 
     def close(self) -> None:
         """Some file systems report a full disk only now."""
-        with self._writing(), self._file:
+        with self._writing(), self._held, self._file:
             if self._regular:
                 os.fsync(self._file.fileno())
 
@@ -111,16 +112,10 @@ class ResultsFile:
         raise InputError(f"{self._path} cannot be resumed: {why}")
 
     def _lock(self) -> None:
-        deadline = time.monotonic() + LOCK_SECONDS
-        while True:
-            try:
-                return fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                if time.monotonic() > deadline:
-                    raise InputError(f"{self._path} is being written by another run") from None
-                time.sleep(LOCK_SECONDS / 20)
-            except OSError:
-                return None  # some network file systems have no locks
+        try:
+            self._held.enter_context(locked(self._file, self._path, LOCK_SECONDS))
+        except TimeoutError:
+            raise InputError(f"{self._path} is being written by another run") from None
 
     @contextlib.contextmanager
     def _writing(self) -> Iterator[None]:

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import Any
 
+from cytopost.batch.time_limit import OutOfTime, within
 from cytopost.errors import CytopostError, InputError
 from cytopost.intake import Document, open_document
 from cytopost.pipeline import Reader
@@ -23,6 +24,8 @@ class JobSettings:
     options: Mapping[str, Any]
     """The arguments of `Reader`."""
     explain: Explain | None = None
+    time_limit: float | None = None
+    """Seconds for one task."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +110,16 @@ class Worker:
 
     def __init__(self, settings: JobSettings) -> None:
         self._reader, self._explain = Reader(**settings.options), settings.explain
+        self._time_limit = settings.time_limit
         self.file_cache = FileCache()
+
+    def do_in_time(self, task: Task) -> TaskResult:
+        """As `do`, for a worker that no other process can stop."""
+        try:
+            return within(self._time_limit, lambda: self.do(task))
+        except OutOfTime as error:
+            self.file_cache = FileCache()  # the old one may still be in use
+            return task.failed(str(error))
 
     def do(self, task: Task) -> TaskResult:
         """Raises only a `CytopostError`, as for a failed device or a damaged model."""

@@ -39,9 +39,9 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.min_confidence is None:
         arguments.min_confidence = load_method(arguments.method).default_confidence(arguments.field)
     labels = load_labels(arguments.folder, field=arguments.field)
-    outcomes = []
+    outcomes, limits = [], {"jobs": arguments.jobs, "time_limit": arguments.time_limit}
     with closing(JobProgress(len(labels))) as progress:
-        for outcome in evaluate(labels, jobs=arguments.jobs, **reading_options(arguments)):
+        for outcome in evaluate(labels, **limits, **reading_options(arguments)):
             outcomes.append(outcome)
             if outcome.reading.status == "error":
                 progress.note(describe(outcome.reading))

@@ -16,6 +16,7 @@ COMMANDS = (
     *("verify", "board", "export", "build", "train"),
 )
 SIGNALLED = 128
+_SIGPIPE = 13  # Windows has no such signal, but the exit status is the same there
 _ON_WORKERS = "read", "evaluate"
 
 
@@ -62,7 +63,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         # The reader left, as `head` does; Python would complain when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return SIGNALLED + signal.SIGPIPE
+        return SIGNALLED + _SIGPIPE
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         print(f"cytopost: {place}{error.strerror or error}", file=sys.stderr)

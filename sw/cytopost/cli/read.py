@@ -46,6 +46,12 @@ def add_reading_options(parser: argparse.ArgumentParser, *, cluster: bool = Fals
         metavar="P",
         help="reject a reading whose probability of being right is below this (default: by method)",
     )
+    add(
+        "--time-limit",
+        type=float,
+        metavar="SECONDS",
+        help="a page that takes longer is an error; 0 is no limit (default: 120 on the host)",
+    )
     workers = parser.add_mutually_exclusive_group()
     workers.add_argument(
         "--jobs",

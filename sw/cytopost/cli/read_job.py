@@ -15,6 +15,7 @@ from typing import Any
 from cytopost.batch.inputs import Inputs
 from cytopost.batch.job import Done, read_files
 from cytopost.batch.names import file_key, page_name
+from cytopost.batch.options_file import refuse_other_options, remember
 from cytopost.batch.plan import SortPlan, load_plan
 from cytopost.batch.pool import ThisProcess
 from cytopost.batch.progress import JobProgress, describe, printable
@@ -40,7 +41,7 @@ def run_job(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
     with ExitStack() as stack:
         stack.enter_context(_orderly_termination())
         inputs = stack.enter_context(closing(Inputs(arguments.paths, out)))
-        settings, files = JobSettings(options, explain), len(inputs.names)
+        settings, files = JobSettings(options, explain, arguments.time_limit), len(inputs.names)
         pool = open_pool(settings, files, arguments.jobs, arguments.cluster)
         stack.callback(pool.close)
         if explain:
@@ -55,6 +56,14 @@ def run_job(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
             file = stack.enter_context(closing(ResultsFile(out, header, resume=arguments.resume)))
             if arguments.resume:
                 done = take_up(str(out), file.earlier(), inputs.names, plan, progress)
+            if done and not refuse_other_options(out, options):
+                progress.note(f"the options that {out} was begun with are not known; give the same")
+            elif (
+                not done
+                and out.is_file()
+                and not file_key(str(out)).startswith(("/dev/", "/proc/"))
+            ):
+                remember(out, options)
             file.begin()
         elif header:
             if isinstance(sys.stdout, io.TextIOWrapper):

@@ -1,6 +1,5 @@
 """The file of decisions: one JSON object a line, only ever added to."""
 
-import fcntl
 import json
 import os
 import re
@@ -14,10 +13,12 @@ from typing import Any
 
 from cytopost.errors import InputError
 from cytopost.review.desk.pieces import Name, stamp
+from cytopost.support.locks import locked
 
 VERSION = 1
 SUFFIX = ".decisions"
 MAX_DIGITS = 40
+LOCK_SECONDS = 30.0
 _FORMS = {
     "zip": "[0-9]{5}",
     "plus4": "[0-9]{4}",
@@ -63,13 +64,13 @@ class Journal:
         if not os.path.lexists(self.path):
             self.standing, self._stamp = {}, None
             return
-        with self._locked("rb", fcntl.LOCK_SH, "read"):
+        with self._locked("rb"):
             pass
 
     @contextmanager
     def writing(self) -> Iterator[FileIO]:
         """Keep other desks out, with `standing` up to date; yields the stream for `append`."""
-        with self._locked("a+b", fcntl.LOCK_EX, "written") as stream:
+        with self._locked("a+b") as stream:
             yield stream
 
     def append(self, stream: FileIO, name: Name, decision: Decision | None) -> None:
@@ -101,17 +102,23 @@ class Journal:
         self._lacks_newline, self._stamp = False, stamp(self.path)
 
     @contextmanager
-    def _locked(self, mode: str, lock: int, verb: str) -> Iterator[FileIO]:
+    def _locked(self, mode: str) -> Iterator[FileIO]:
+        reading = mode == "rb"
         try:
-            with FileIO(self.path, mode) as stream:
-                fcntl.flock(stream, lock)
+            with (
+                FileIO(self.path, mode) as stream,
+                locked(stream, self.path, LOCK_SECONDS, shared=reading),
+            ):
                 if (now := stamp(self.path)) != self._stamp:
                     stream.seek(0)
                     self._replay(stream.readall())
                     self._stamp = now
                 yield stream
+        except TimeoutError:
+            raise InputError(f"{self.path}: another desk keeps it locked") from None
         except OSError as error:
-            raise InputError(f"{self.path}: cannot be {verb}: {error.strerror}") from None
+            action = "read" if reading else "written"
+            raise InputError(f"{self.path}: cannot be {action}: {error.strerror}") from None
 
     def _replay(self, data: bytes) -> None:
         standing: dict[Name, Decision] = {}
