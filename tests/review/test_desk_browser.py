@@ -21,8 +21,10 @@ from desks import (
     LIGNUM,
     LOS_GATOS,
     ODD_NAMES,
+    SAMPLE,
     UNLISTED,
     WILMINGTON,
+    address,
     answers,
     desk_app,
     json_lines,
@@ -60,7 +62,9 @@ class Operator:
         self.wait()
 
     def wait(self):
-        self.page.wait_for_function("() => !/loading|saving/.test(document.body.dataset.phase)")
+        self.page.wait_for_function(
+            "() => !/loading|saving|finding/.test(document.body.dataset.phase)"
+        )
 
     def type(self, text):
         self.page.keyboard.type(text)
@@ -171,8 +175,8 @@ def test_the_keypad_does_everything(tmp_path, sit):
     assert desk["name"] == "a.png"
     assert desk.page.locator("#again").is_visible()
     desk.press("NumpadDecimal")
-    assert desk["zoom"] == "WHOLE PIECE"
-    desk.press("NumpadAdd", "NumpadAdd", "NumpadAdd", "NumpadEnter")
+    assert desk["zoom"] == "ZIP"
+    desk.press(*["NumpadAdd"] * 4, "NumpadEnter")
     assert desk["tally"] == "2 corrected, 1 unreadable."
     desk.press("NumpadSubtract", "NumpadSubtract")
     assert (desk["name"], answers(results)) == ("c.png", {"b.png": "950330012"})
@@ -249,7 +253,7 @@ def test_names_are_text_and_a_missing_image_is_explained(tmp_path, sit):
     write_results(tmp_path, [result("-", reason="<b>bold</b>"), result("absent.png")], "a")
     desk = sit(results)
     for name in *ODD_NAMES[:2], "two\\nlines.png", "caf\\xe9.png":
-        assert (desk["name"], desk["zoom"]) == (name, "BEST FIELD")
+        assert (desk["name"], desk["zoom"]) == (name, "ADDRESS")
         desk.type("a\n")
         assert name in desk["recent"]
     assert (desk["reason"], desk.page.locator("main img, main b").count()) == ("<b>bold</b>", 0)
@@ -272,14 +276,13 @@ def test_the_field_is_shown_upright_and_enlarged_and_can_be_turned(tmp_path, sit
     piece = Image.new("L", (1200, 800), 255)
     ImageDraw.Draw(piece).rectangle((900, 600, 1020, 630), 0)
     piece.transpose(Image.Transpose.ROTATE_90).save(tmp_path / "turned.png")
-    area = SimpleNamespace(rotation=90, corners=np.array([(400, 100), (700, 600)]))
     results = write_results(tmp_path, [result("turned.png", box=[600, 179, 631, 300])])
-    desk = sit(results, reader_finding(area))
-    close, whole = mark("close"), mark("whole")
-    assert (close.wide, whole.corner) == (True, (True, True))
-    assert close.area > 10 * whole.area
-    desk.type("z")
+    desk = sit(results, reader_finding(address((400, 100, 700, 600), rotation=90)))
     assert desk["zoom"] == "ADDRESS"
+    desk.type("z")
+    close, whole = mark("close"), mark("whole")
+    assert (desk["zoom"], close.wide, whole.corner) == ("ZIP", True, (True, True))
+    assert close.area > 10 * whole.area
     desk.press("NumpadMultiply")
     assert mark("whole").corner == (False, True)
 
@@ -291,3 +294,101 @@ def test_a_cropped_number_of_any_length_can_be_pasted(tmp_path, sit):
     assert (desk["prompt"], desk["entry"]) == ("NUMBER", "00123456789")
     desk.type("\n")
     assert answers(results) == {"a.png": "00123456789"}
+
+
+def patches(desk, pane):
+    """The greys of the test's marks that are in sight."""
+    pixels = desk.pane(pane)
+    return {grey for grey in (0, 40, 80, 120) if (pixels == grey).all(axis=2).sum() > 30}
+
+
+@pytest.mark.parametrize("is_old", [False, True])
+def test_the_first_view_has_the_city_and_the_line_below_the_zip(tmp_path, sit, is_old):
+    piece = Image.new("L", (2400, 1200), 255)
+    name, city, country, stamp = (900, 500), (900, 620), (900, 690), (2200, 60)
+    for grey, (x, y) in zip((0, 40, 80, 120), (name, city, country, stamp), strict=True):
+        ImageDraw.Draw(piece).rectangle((x, y, x + 150, y + 40), grey)
+    piece.save(tmp_path / "a.png")
+    found = (
+        {} if is_old else {"reason_code": "unsure", "addresses": [address([900, 500, 1550, 660])]}
+    )
+    desk = sit(write_results(tmp_path, [result("a.png", box=[1380, 620, 1550, 660], **found)]))
+    assert patches(desk, "close") == {0, 40, 80}
+    assert (np.abs(desk.pane("close") - np.array([232, 137, 12])) < 10).all(axis=2).any()
+
+
+def test_each_address_is_boxed_and_offered_and_picking_one_shows_it(tmp_path, sit):
+    piece = Image.new("L", (2400, 1200), 255)
+    boxes = [1500, 800, 1900, 950], [200, 150, 600, 300]
+    for grey, box in zip((40, 80), boxes, strict=True):
+        ImageDraw.Draw(piece).rectangle(box, grey)
+    piece.save(tmp_path / "a.png")
+    addresses = [address(boxes[0], LOS_GATOS), address(boxes[1], WILMINGTON)]
+    values = {"box": None, "digits": LOS_GATOS, "reason_code": "several-pieces"}
+    results = write_results(tmp_path, [result("a.png", addresses=addresses, **values)])
+    desk = sit(results)
+    blue = (np.abs(desk.pane("whole") - np.array([31, 111, 178])) < 10).all(axis=2)
+    assert [half.any() for half in np.array_split(blue, 2, axis=1)] == [True, True]
+    assert (desk["zoom"], patches(desk, "close")) == ("ADDRESS 1", {40})
+    desk.type("c")
+    assert (desk["zoom"], patches(desk, "close")) == ("ADDRESS 2", {80})
+    desk.type("\n")
+    assert answers(results) == {"a.png": WILMINGTON}
+
+
+def test_a_city_and_state_find_their_zips(tmp_path, sit):
+    results = rejects(tmp_path)
+    desk = sit(results)
+    desk.type(" Lignum VA\n")
+    assert (desk["entry"], answers(results)) == (LIGNUM, {})
+    desk.type("\n Sux")  # letters that are commands while the search is closed
+    desk.press("Backspace", "Backspace")
+    desk.type("t. Louis, missouri\n\n")
+    assert (desk["name"], answers(results)) == ("b.png", {"a.png": LIGNUM})
+    assert desk["choices"].count("Saint Louis, MO") > 20
+    desk.press("ArrowDown", "ArrowDown", "Enter")
+    assert answers(results)["b.png"].startswith("631")
+    desk.type(" qqqq")
+    assert desk["choices-title"] == "0 ZIPS FOUND"
+    desk.press("Escape")
+    assert "Los Gatos" in desk["choices"]
+    desk.type("Missoula\n")
+    assert "press Space" in desk["message"] and desk["name"] == "c.png"
+    assert len(answers(results)) == 2
+
+
+def test_foreign_mail_and_returns_have_a_key_each(tmp_path, sit):
+    results = rejects(tmp_path)
+    desk = sit(results)
+    desk.type("f\n")
+    desk.type("t\n")
+    assert answers(results) == {"a.png": "foreign", "b.png": "return-to-sender"}
+    desk.type("u")
+    assert desk["message"] == "Undone: piece 2 was return to sender."
+    for keys in "t\n", f"{LIGNUM}\n":
+        desk.type(keys)
+    assert desk["tally"] == "1 corrected, 0 unreadable, 1 foreign, 1 return to sender."
+    desk.type("x")
+    assert desk["adapt-command"].endswith(f"--mail {results}.reviewed")
+
+
+def test_rejects_are_filtered_and_blank_pages_set_aside_at_once(tmp_path, sit):
+    codes = "blank", "unsure", "no-zip", "blank", "unsure"
+    listed = [result(str(SAMPLE), reason_code=code, reason=code) for code in codes]
+    desk = sit(write_results(tmp_path, listed))
+    desk.type("p")
+    assert (desk["number"], desk["count"]) == ("PIECE 2", "2 of 5 decided")
+    assert desk.page.locator("#blanks").is_hidden()
+    desk.type("u")
+    assert (desk["count"], desk["blanks-text"]) == ("0 of 5 decided", "Set 2 blank pages aside")
+    desk.type("vv")
+    assert (desk["number"], desk["reason"]) == ("PIECE 3", "no-zip")
+    desk.page.get_by_role("button", name="Unsure").click()
+    desk.wait()
+    for number in 2, 5:
+        assert desk["number"] == f"PIECE {number}"
+        desk.type("a\n")
+    assert desk["verdict"] == "Every “unsure” reject is decided"
+    desk.pause()
+    desk.type("\n")
+    assert (desk["number"], desk["count"]) == ("PIECE 1", "2 of 5 decided")

@@ -83,6 +83,38 @@ def test_a_plan_gives_corrected_pieces_their_bins(binned):
     assert bins == ["east", "hand", "west", "east", "hand", "hand"]
 
 
+@pytest.mark.parametrize(
+    ("rows", "bins"),
+    [
+        ("Foreign,,abroad\nReturn to Sender,,back\n", ["abroad", "back", "hand", "hand", "abroad"]),
+        ("", ["hand"] * 5),
+    ],
+    ids=["own bins", "old plan"],
+)
+def test_marked_pieces_go_to_their_own_bins_or_with_the_rejects(tmp_path, rows, bins):
+    codes = "unsure", "no-zip", "blank", "foreign", "foreign"
+    results = rejects(tmp_path, [f"{n}.png" for n in range(5)])
+    write_results(tmp_path, [result(f"{n}.png", reason_code=code) for n, code in enumerate(codes)])
+    state = decide(results)
+    for index, mark in (0, "foreign"), (1, "return-to-sender"), (3, None):
+        state.decide(state.batch.rejects[index], None, mark=mark)
+    assert state.set_blanks_aside() == 1
+    Path("plan.csv").write_text(f"from,to,bin\n00000,99999,all\nreject,,hand\n{rows}")
+    assert review(results, "--plan", "plan.csv", "--out", "merged.csv", "--labels", "checked") == 0
+    merged = list(load_results("merged.csv"))
+    assert [one["bin"] for one in merged] == bins
+    assert [one["reason_code"] for one in merged] == [
+        "foreign",
+        "return-to-sender",
+        "blank",
+        "no-zip",
+        "foreign",
+    ]
+    assert merged[1]["reason"] == "the operator marked it return to sender"
+    labels = [(label.path.name, label.answer) for label in load_labels(Path("checked"))]
+    assert labels == [("0.png", None), ("2.png", None), ("3.png", None)]
+
+
 def test_labels_lead_back_to_their_images_whatever_the_names(tmp_path):
     results = rejects(tmp_path, ODD_NAMES)
     decide(results, *[LOS_GATOS] * len(ODD_NAMES))

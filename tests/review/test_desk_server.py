@@ -6,15 +6,18 @@ import pytest
 from PIL import Image, ImageOps
 
 from cytopost.pipeline import Reader
-from cytopost.review.desk.views import AHEAD, KEPT, MAX_SIDE, Views
+from cytopost.review.desk.views import AHEAD, KEPT, MAX_SIDE, PageRequest, Views
 from desks import (
+    LIGNUM,
     LOS_GATOS,
     SAMPLE,
+    address,
     answers,
     desk_app,
     reader_finding,
     rejects,
     result,
+    trace_of,
     write_results,
 )
 
@@ -50,9 +53,9 @@ def test_other_hosts_and_origins_are_refused(tmp_path, headers):
     results = rejects(tmp_path)
     client = client_for(results)
     piece = url_of(client, 0)
-    for url in "/", "/state", "/static/desk.js", f"{piece}/picture":
+    for url in "/", "/state", "/static/desk.js", "/places?text=troy", f"{piece}/picture":
         assert client.get(url, headers=headers).status_code == 403
-    for url in f"{piece}/decide", f"{piece}/undo", "/export":
+    for url in f"{piece}/decide", f"{piece}/undo", "/export", "/blanks/decide":
         assert client.post(url, json={"answer": LOS_GATOS}, headers=headers).status_code == 403
     assert not list(tmp_path.glob("results.jsonl.*"))
 
@@ -75,7 +78,15 @@ def test_only_a_well_formed_request_for_the_right_piece_decides(tmp_path):
     url = f"{url_of(client, 0)}/decide"
     assert client.get(url).status_code == 405
     assert client.post(url, data='{"answer": null}', content_type="text/plain").status_code == 415
-    for body in {}, [], {"answer": 95033}, {"answer": ""}:
+    for body in (
+        {},
+        [],
+        {"answer": 95033},
+        {"answer": ""},
+        {"answer": None, "mark": "odd"},
+        {"answer": None, "mark": []},
+        {"answer": LOS_GATOS, "mark": "foreign"},
+    ):
         assert client.post(url, json=body).status_code == 400
     assert client.post(url, json={"answer": "0" * 9999}).status_code == 413
     assert client.post(url, json={"answer": "00000", "confirmed": "no"}).status_code == 422
@@ -116,12 +127,12 @@ def test_views_are_made_once_ahead_and_only_some_are_kept(tmp_path):
 
     def trace(page):
         made.append(int(page[0, 0]))
-        return SimpleNamespace(page=page, area=None)
+        return trace_of(page)
 
-    pages = [(tmp_path / f"{grey}.png", 1) for grey in range(KEPT + 1)]
-    for grey, (path, _) in enumerate(pages):
+    pages = [PageRequest(tmp_path / f"{grey}.png", 1) for grey in range(KEPT + 1)]
+    for grey, (path, *_) in enumerate(pages):
         Image.new("L", (9, 9), grey).save(path)
-    views = Views(SimpleNamespace(trace=trace))
+    views = Views(lambda: SimpleNamespace(trace=trace))
     views.prepare(pages)
     views.view(pages[AHEAD - 1])
     assert made == list(range(AHEAD))
@@ -132,22 +143,84 @@ def test_views_are_made_once_ahead_and_only_some_are_kept(tmp_path):
 
 def test_a_huge_page_is_sent_smaller_but_framed_as_it_is(tmp_path):
     Image.new("L", (2 * MAX_SIDE, 100), 255).save(tmp_path / "long.png")
-    area = SimpleNamespace(rotation=90, corners=np.array([(5, 80), (5, 9), (6000, 9), (6000, 80)]))
-    view = Views(reader_finding(area)).view((tmp_path / "long.png", 1))
+    reader = reader_finding(address((5, 9, 6000, 80), rotation=90))
+    view = Views(lambda: reader).view(PageRequest(tmp_path / "long.png", 1))
     assert Image.open(io.BytesIO(view.png)).size == (MAX_SIDE, 50)
-    assert (view.width, view.rotation, view.address) == (2 * MAX_SIDE, 90, (5, 9, 6000, 80))
+    assert (view.width, view.rotation, view.address) == (2 * MAX_SIDE, 90, [5, 9, 6000, 80])
 
 
 def test_a_turned_negative_in_a_pdf_is_shown_upright_with_dark_ink(tmp_path):
     with Image.open(SAMPLE) as image:
         turned = ImageOps.invert(image.convert("L")).transpose(Image.Transpose.ROTATE_90)
     Image.new("L", (99, 99)).save(tmp_path / "scan.pdf", save_all=True, append_images=[turned])
-    view = Views(Reader()).view((tmp_path / "scan.pdf", 2))
+    view = Views(Reader).view(PageRequest(tmp_path / "scan.pdf", 2))
     assert (view.rotation, view.width, view.height) == (90, *turned.size)
     assert np.median(Image.open(io.BytesIO(view.png))) > 200
 
 
 def test_a_page_that_stops_the_reader_is_still_shown():
-    view = Views(SimpleNamespace(trace=lambda page: 1 / 0)).view((SAMPLE, 1))
+    view = Views(lambda: SimpleNamespace(trace=lambda page: 1 / 0)).view(PageRequest(SAMPLE, 1))
     with Image.open(SAMPLE) as image:
         assert (view.width, view.height) == image.size
+
+
+def test_a_result_that_has_its_addresses_is_not_read_again(tmp_path):
+    ImageOps.invert(Image.open(SAMPLE).convert("L")).save(tmp_path / "a.png")
+    listed = [
+        result("a.png", reason_code="unsure", addresses=[address([9, 8, 70, 60], rotation=270)]),
+        result("a.png", reason_code="no-destination"),
+    ]
+    read = []
+    client = client_for(write_results(tmp_path, listed), SimpleNamespace(trace=read.append))
+    framings = [client.get(f"{url_of(client, index)}/framing").json for index in (0, 1)]
+    assert [(each["rotation"], each["address"]) for each in framings] == [
+        (270, [9, 8, 70, 60]),
+        (0, None),
+    ]
+    picture = Image.open(io.BytesIO(client.get(f"{url_of(client, 0)}/picture").data))
+    assert np.median(picture) > 200 and not read
+
+
+@pytest.mark.parametrize(
+    ("values", "offered"),
+    [
+        ({}, [(LOS_GATOS, ""), (LIGNUM, ""), ("95038", "as read")]),
+        (
+            {"digits": "950331234", "barcode": "22726000199"},
+            [(LOS_GATOS, "as read"), (LIGNUM, "barcode")],
+        ),
+        ({"digits": "95"}, [(LOS_GATOS, ""), (LIGNUM, "")]),
+        ({"reason_code": "foreign"}, [("95038", "as read")]),
+        (
+            {
+                "candidates": [{"zip": f"1000{n}", "confidence": 0.1} for n in range(1, 6)],
+                "addresses": [address(zip="95038"), address(zip="59802", role="sender"), address()],
+            },
+            [
+                *((f"1000{n}", "") for n in (1, 2, 3)),
+                ("95038", "as read, address 1"),
+                ("59802", "address 2 (sender)"),
+            ],
+        ),
+    ],
+)
+def test_all_that_is_in_question_is_offered(tmp_path, values, offered):
+    client = client_for(write_results(tmp_path, [result("a.png", **values)]))
+    offers = client.get("/state").json["piece"]["offers"]
+    assert [(offer["zip"], offer["note"]) for offer in offers] == offered
+
+
+def test_results_of_the_first_release_are_filtered_by_their_reasons(tmp_path):
+    reasons = {
+        "no writing was found": "blank",
+        "no destination address was found": "no-destination",
+        "no five-digit field was found": "no-zip",
+        "10025 is New York, NY, which contradicts the city, read as Troy, MI": "contradiction",
+        "00000 is not in the ZIP directory": "not-in-directory",
+        "unsure: may be 95033 (confidence 0.6, below 0.9)": "unsure",
+    }
+    listed = [result(f"{code}.png", reason=reason) for reason, code in reasons.items()]
+    client = client_for(write_results(tmp_path, listed))
+    for code in reasons.values():
+        state = client.get(f"/state?reason_code={code}").json
+        assert (state["piece"]["name"], state["following"]) == (f"{code}.png", [])

@@ -36,6 +36,10 @@ def result(file, status="rejected", **values):
     return {**plain, **(reject if status == "rejected" else {}), **values}
 
 
+def address(box=(20, 20, 360, 150), zip=None, role="destination", rotation=0):
+    return {"role": role, "probability": 0.5, "rotation": rotation, "box": list(box), "zip": zip}
+
+
 def write_results(folder, results, mode="w"):
     path = folder / "results.jsonl"
     with path.open(mode) as stream:
@@ -56,12 +60,13 @@ def json_lines(path):
 
 def answers(results):
     """The standing decisions by file, read as docs/formats.md says."""
+    keys = "zip", "plus4", "digits", "mark"
     standing, journal = {}, Path(f"{results}.decisions")
     for record in json_lines(journal) if journal.exists() else ():
         if record["action"] == "undo":
             del standing[record["file"]]
         else:
-            standing[record["file"]] = "".join(record[k] or "" for k in ("zip", "plus4", "digits"))
+            standing[record["file"]] = "".join(record.get(key) or "" for key in keys)
     return standing
 
 
@@ -73,10 +78,17 @@ def decide(results, *given, **options):
     return review
 
 
-def reader_finding(area=None):
-    return SimpleNamespace(trace=lambda page: SimpleNamespace(page=page, area=area))
+def trace_of(page, *addresses):
+    found = [SimpleNamespace(**each) for each in addresses]
+    return SimpleNamespace(page=page, reading=SimpleNamespace(addresses=found))
+
+
+def reader_finding(*addresses):
+    return SimpleNamespace(trace=lambda page: trace_of(page, *addresses))
 
 
 def desk_app(results, port, reader=None):
     review = ReviewState(results)
-    return create_app(review, Views(reader or reader_finding()), Exporter(review, None, save), port)
+    return create_app(
+        review, Views(lambda: reader or reader_finding()), Exporter(review, None, save), port
+    )

@@ -4,8 +4,8 @@ import bisect
 import itertools
 import os
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,6 +13,8 @@ from cytopost.errors import InputError
 from cytopost.support.tables import is_total, read_table
 
 REJECT_BIN = "reject"
+FOREIGN, RETURN_TO_SENDER = "foreign", "return-to-sender"
+"""The reason codes that a plan may give bins of their own."""
 LOWEST_ZIP = 501
 MAX_NAME = 100
 
@@ -31,8 +33,12 @@ HEADERS = {
     **dict.fromkeys(_spellings("to", "end", "high", "hi", "last", "max", "through", "thru"), "to"),
     **dict.fromkeys(("bin_name", "bin_number", "bin_no", "bin_id", "bin_#", "pocket"), "bin"),
 }
-_REJECTS = {"reject", "rejects", "rejected"}
-_OTHERS = {"other", "others", "default", "else", "rest", "*"}
+_ROLES = {
+    **dict.fromkeys(("reject", "rejects", "rejected"), "reject"),
+    **dict.fromkeys(("other", "others", "default", "else", "rest", "*"), "other"),
+    **dict.fromkeys(("foreign", "international"), FOREIGN),
+    **dict.fromkeys(("return to sender", "return", "returns", "rts"), RETURN_TO_SENDER),
+}
 _DASH = re.compile(r"\s*(?:[-\u2010-\u2015]|\.\.+|\bto\b|\bthrough\b)\s*")
 _GROUPED = re.compile(r"([0-9]{1,2})[,.'\u2019\s]([0-9]{3})(?:[.,]00?)?")
 _BOUND = re.compile(r"([0-9]{1,5})(?:[.,]0+|(x+|\*+))?")
@@ -61,11 +67,13 @@ class SortPlan:
     """For a ZIP that no range covers."""
     notes: tuple[str, ...] = ()
     """How numbers that could mean two things were taken."""
+    reason_bins: Mapping[str | None, str] = field(default_factory=dict)
+    """By reason code, for the rejects that have a bin of their own."""
 
-    def bin_of(self, code: str | None) -> str:
-        """The bin of a five-digit ZIP; with None, that of rejects and errors."""
+    def bin_of(self, code: str | None, reason_code: str | None = None) -> str:
+        """The bin of a five-digit ZIP; with None, that of a reject or an error."""
         if code is None:
-            return self.reject_bin
+            return self.reason_bins.get(reason_code, self.reject_bin)
         after = bisect.bisect_right(self.ranges, code, key=lambda span: span.low)
         if after and code <= self.ranges[after - 1].high:
             return self.ranges[after - 1].bin
@@ -96,15 +104,17 @@ def load_plan(path: str | os.PathLike[str]) -> SortPlan:
         raise InputError(f"{path}: no range is listed")
     reject = named.get("reject", (REJECT_BIN,))[0]
     other = named.get("other", (reject,))[0]
-    return SortPlan(tuple(ranges), reject, other, tuple(f"{path}, {note}" for note in notes))
+    own = (FOREIGN, RETURN_TO_SENDER)
+    bins: dict[str | None, str] = {role: named[role][0] for role in own if role in named}
+    return SortPlan(tuple(ranges), reject, other, tuple(f"{path}, {note}" for note in notes), bins)
 
 
 def _role(line: int, row: dict[str, str]) -> str | None:
-    """Whether the row names the bin for rejects or for other ZIPs, in place of a range."""
+    """The kind of mail that the row gives a bin, if it names one in place of a range."""
     if not 0 < len(row["bin"]) <= MAX_NAME:
         raise ValueError(f"line {line}: a bin needs a name, of at most {MAX_NAME} characters")
     word = (row["from"] or row.get("to") or row["bin"]).lower()
-    return "reject" if word in _REJECTS else "other" if word in _OTHERS else None
+    return _ROLES.get(" ".join(re.split(r"[\s_-]+", word)))
 
 
 def _range(line: int, row: dict[str, str]) -> Range:

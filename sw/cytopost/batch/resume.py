@@ -21,7 +21,9 @@ def take_up(
     """The pages that have results in the file `name`; `progress` counts them."""
     done: Done = Counter()
     for result in earlier:
-        if result.get("bin") != (plan.bin_of(result["zip"]) if plan else None):
+        if result.get("bin") != (
+            plan.bin_of(result["zip"], result["reason_code"]) if plan else None
+        ):
             made = "another" if plan and "bin" in result else "no" if plan else "a"
             raise InputError(f"{name} cannot be resumed: it was begun with {made} --plan")
         done[file_key(result["file"]), result["page"]] += 1

@@ -157,10 +157,11 @@ def _deliver(
 def _line(
     reading: Reading, form: str, plan: SortPlan | None, columns: list[str] | None = None
 ) -> str:
+    place = plan.bin_of(reading.zip, reading.reason_code) if plan else None
     if form == "text":
-        where = f" -> bin {printable(plan.bin_of(reading.zip))}" if plan else ""
+        where = f" -> bin {printable(place)}" if place else ""
         return f"{describe(reading)}{where}\n"
-    values = {**reading.as_dict(), "bin": plan and plan.bin_of(reading.zip)}
+    values = {**reading.as_dict(), "bin": place}
     result = {key: values[key] for key in keys(plan is not None)}
     return csv_line(result, columns) if form == "csv" else json_line(result)
 

@@ -1,6 +1,7 @@
 """``cytopost review``: the video coding desk, and its exports."""
 
 import argparse
+import functools
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -42,7 +43,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--labels",
         type=Path,
         metavar="PATH",
-        help="write the decisions for `cytopost evaluate`: a folder, or a name ending in .csv",
+        help="write the decisions for `evaluate` and `train --mail`: a folder, or a .csv name",
     )
 
 
@@ -72,7 +73,7 @@ def _open(arguments: argparse.Namespace) -> "Exporter":
         raise UsageError("these results are cropped numbers, which have no directory and no plan")
     _say(*(plan.notes if plan else ()))
     if stale := len(review.journal.standing) - len(review.decided()):
-        _say(f"decisions that are set aside, as their pieces are not among these rejects: {stale}")
+        _say(f"decisions that are not used, as their pieces are not among these rejects: {stale}")
     return Exporter(review, plan, save)
 
 
@@ -99,7 +100,7 @@ def _serve(arguments: argparse.Namespace) -> None:
             print(url_of(listener), flush=True)
         exporter = _open(arguments)
         review = exporter.review
-        reader = Reader(field=review.field, directory=arguments.directory)
+        reader = functools.cache(lambda: Reader(field=review.field, directory=arguments.directory))
         if not large:
             print(url_of(listener), flush=True)
         counts = f"{len(review.decided())} of {len(review.batch.rejects)} rejects are decided"

@@ -69,6 +69,10 @@ class Directory:
         """The entry for five digits, if there is one."""
         return self._entries.get(code)
 
+    def entries(self) -> Iterable[Entry]:
+        """All of them."""
+        return self._entries.values()
+
     def spread(self, count: int) -> list[Entry]:
         """Up to `count` entries from all over the directory."""
         step = max(1, len(self._entries) // max(count, 1))

@@ -1,7 +1,10 @@
 """The desk's routes. They serve its own page, and are no public interface."""
 
+import functools
 import itertools
+import shlex
 import threading
+from pathlib import Path
 from typing import Any
 
 from flask import Flask, Response, abort, request
@@ -12,12 +15,14 @@ from cytopost.errors import CytopostError, InputError, UsageError
 from cytopost.intake import STANDARD_INPUT
 from cytopost.review.desk.export import Exporter
 from cytopost.review.desk.guard import guard
-from cytopost.review.desk.payloads import describe, place, shown
+from cytopost.review.desk.payloads import describe, found_place, place, shown
 from cytopost.review.desk.pieces import Reject
+from cytopost.review.desk.places import PlaceIndex
 from cytopost.review.desk.review_state import Conflict, ReviewState, Unlisted
-from cytopost.review.desk.views import AHEAD, PageView, Views
+from cytopost.review.desk.views import AHEAD, PageRequest, PageView, Views
 
 MAX_REQUEST_BYTES = 4096
+MAX_QUERY = 80
 PIECE = "/pieces/<int:index>/<key>"
 _STATUS = {Conflict: 409, Unlisted: 422, UsageError: 400}
 
@@ -27,22 +32,34 @@ class Routes:
 
     def __init__(self, review: ReviewState, views: Views, exporter: Exporter) -> None:
         self._review, self._views, self._exporter = review, views, exporter
-        self._lock = threading.Lock()
+        self._lock, self._places_lock = threading.Lock(), threading.Lock()
+        self._places = functools.cache(lambda: PlaceIndex(review.directory))
 
     def state(self) -> dict[str, Any]:
-        """With the first waiting piece from `start` on; by default, from the last one decided."""
+        """With the first waiting piece from `start` on; by default, from the last one decided.
+
+        With `reason_code`, only the rejects of that kind are waiting.
+        """
+        reason_code = request.args.get("reason_code") or None
         review, start = self._review, request.args.get("start", type=int)
         with self._lock:
             review.journal.refresh()
             if start is None:
                 start = next((reject.index for reject, _ in reversed(review.decided())), 0)
-            first = next(review.waiting(start), None)
+            first = next(review.waiting(start, reason_code), None)
             if not first or first.index < start:  # the end of a round is the time to look for more
                 review.reload()
-            coming = list(itertools.islice(review.waiting(start), AHEAD))
-            found = [(review.finder.find(reject.name.file), reject.name.page) for reject in coming]
-            self._views.prepare([(path, page) for path, page in found if path])
-            return describe(review, coming[0] if coming else None)
+            coming = list(itertools.islice(review.waiting(start, reason_code), AHEAD))
+            found = [(review.finder.find(reject.name.file), reject) for reject in coming]
+            self._views.prepare([self._request(path, reject) for path, reject in found if path])
+            return describe(review, coming)
+
+    def places(self) -> dict[str, Any]:
+        """The ZIPs of the city in `text`; those nearest to `digits` come first."""
+        text, digits = (request.args.get(name, "")[:MAX_QUERY] for name in ("text", "digits"))
+        with self._places_lock:
+            index = self._places()
+        return {"places": [found_place(entry) for entry in index.find(text, digits)]}
 
     def city(self, code: str) -> dict[str, Any]:
         return {"place": place(self._review, code)}
@@ -51,9 +68,11 @@ class Routes:
         body = _body()
         if not isinstance(answer := body.get("answer", False), str | None):
             abort(400, "the answer must be digits or null")
+        if not isinstance(mark := body.get("mark"), str | None):
+            abort(400, "the mark must be a word or null")
         with self._lock:
             reject = self._review.reject(index, key)
-            self._review.decide(reject, answer, confirmed=body.get("confirmed") is True)
+            self._review.decide(reject, answer, confirmed=body.get("confirmed") is True, mark=mark)
         return {}
 
     def undo(self, index: int, key: str) -> dict[str, Any]:
@@ -62,11 +81,26 @@ class Routes:
             self._review.undo(self._review.reject(index, key))
         return {}
 
+    def set_blanks_aside(self) -> dict[str, Any]:
+        _body()
+        with self._lock:
+            return {"count": self._review.set_blanks_aside()}
+
+    def bring_blanks_back(self) -> dict[str, Any]:
+        _body()
+        with self._lock:
+            return {"count": self._review.bring_blanks_back()}
+
     def export(self) -> dict[str, Any]:
         _body()
         with self._lock:
             notes = self._exporter.write_folder(self._exporter.folder)
-        return {"folder": shown(self._exporter.folder), "notes": list(map(shown, notes))}
+        folder = str(self._exporter.folder)
+        return {
+            "folder": shown(folder),
+            "notes": list(map(shown, notes)),
+            "adapt": shown(f"cytopost train lines --out mine.onnx --mail {shlex.quote(folder)}"),
+        }
 
     def framing(self, index: int, key: str) -> dict[str, Any]:
         try:
@@ -85,8 +119,15 @@ class Routes:
         with self._lock:
             return self._review.reject(index, key)
 
+    def _request(self, path: Path, reject: Reject) -> PageRequest:
+        result, page = reject.result, reject.name.page
+        if addresses := result["addresses"]:
+            return PageRequest(path, page, addresses[0]["rotation"], tuple(addresses[0]["box"]))
+        is_old = not result["reason_code"] and reject.reason_code != "blank"
+        return PageRequest(path, page, None if is_old and not self._review.field else 0)
+
     def _view(self, reject: Reject) -> PageView:
-        file, page, _ = reject.name
+        file = reject.name.file
         if file == STANDARD_INPUT:
             raise InputError("This piece came from standard input, so no image of it was kept.")
         if not (path := self._review.finder.find(file)):
@@ -95,7 +136,7 @@ class Routes:
                 " --images DIR."
             )
         try:
-            return self._views.view((path, page))
+            return self._views.view(self._request(path, reject))
         except InputError as error:
             raise InputError(f"The image cannot be shown: {error}.") from None
 
@@ -120,6 +161,9 @@ def create_app(review: ReviewState, views: Views, exporter: Exporter, port: int)
     app.get(f"{PIECE}/picture")(routes.picture)
     app.post(f"{PIECE}/decide")(routes.decide)
     app.post(f"{PIECE}/undo")(routes.undo)
+    app.get("/places")(routes.places)
+    app.post("/blanks/decide")(routes.set_blanks_aside)
+    app.post("/blanks/undo")(routes.bring_blanks_back)
     app.post("/export")(routes.export)
 
     @app.errorhandler(CytopostError)

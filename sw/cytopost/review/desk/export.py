@@ -7,13 +7,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from cytopost.batch.plan import SortPlan
+from cytopost.batch.plan import FOREIGN, RETURN_TO_SENDER, SortPlan
 from cytopost.batch.results import Result, as_text, csv_header, csv_line, json_line
 from cytopost.errors import UsageError
 from cytopost.review.desk.journal import Decision
 from cytopost.review.desk.review_state import ReviewState
 
-UNREADABLE = "the operator marked it unreadable"
 FOLDER_SUFFIX = ".reviewed"
 LABELS = "labels.csv"
 _ZIP_COLUMNS = "file,page,zip,plus4\n"
@@ -80,8 +79,9 @@ class Exporter:
         return notes
 
     def _binned(self, result: Result) -> Result:
-        place = self.plan.bin_of(result["zip"]) if self.plan else result.get("bin")
-        return {**result, "bin": place}
+        if self.plan:
+            return {**result, "bin": self.plan.bin_of(result["zip"], result["reason_code"])}
+        return {**result, "bin": result.get("bin")}
 
     def _write_labels(self, path: Path) -> list[str]:
         review, text = self.review, io.StringIO()
@@ -89,12 +89,14 @@ class Exporter:
         writer = csv.writer(text, lineterminator="\n")
         folder = path.parent.resolve()
         decided = sorted(review.decided(), key=lambda pair: pair[0].index)
+        # Such a piece may well show a ZIP, so it is no example of one that has none.
+        decided = [pair for pair in decided if pair[1].mark != RETURN_TO_SENDER]
         lost = 0
         for reject, decision in decided:
             image = review.finder.find(reject.name.file)
             lost += not image
             if image:
-                name = os.path.relpath(image.parent.resolve() / image.name, folder)
+                name = _relative(image.parent.resolve() / image.name, folder)
                 answer = [decision.answer] if review.field else [decision.zip, decision.plus4]
                 writer.writerow([as_text(name), reject.name.page, *answer])
         self.save(path, text.getvalue())
@@ -103,9 +105,18 @@ class Exporter:
         return []
 
 
+def _relative(image: Path, folder: Path) -> str:
+    """With forward slashes, for any system; Windows has no way from one drive to another."""
+    same_drive = image.drive == folder.drive
+    return Path(os.path.relpath(image, folder) if same_drive else image).as_posix()
+
+
 def _corrected(result: Result, decision: Decision) -> Result:
     if not decision.answer:
-        return {**result, "reason": UNREADABLE}
+        code = decision.mark or result["reason_code"]
+        if code == FOREIGN and not decision.mark:  # the operator did not agree
+            code = "no-zip"
+        return {**result, "reason": f"the operator marked it {decision.words}", "reason_code": code}
     corrected = {
         **result,
         "status": "accepted",

@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -11,6 +11,7 @@ from io import FileIO
 from pathlib import Path
 from typing import Any
 
+from cytopost.batch.plan import FOREIGN, RETURN_TO_SENDER
 from cytopost.errors import InputError
 from cytopost.review.desk.pieces import Name, stamp
 from cytopost.support.locks import locked
@@ -19,17 +20,21 @@ VERSION = 1
 SUFFIX = ".decisions"
 MAX_DIGITS = 40
 LOCK_SECONDS = 30.0
+BLANK = "blank"
+MARKS = {FOREIGN: "foreign", RETURN_TO_SENDER: "return to sender", BLANK: "blank"}
+"""What a piece with no answer may be besides unreadable: its reason code, and its words."""
 _FORMS = {
     "zip": "[0-9]{5}",
     "plus4": "[0-9]{4}",
     "digits": f"[0-9]{{1,{MAX_DIGITS}}}",
+    "mark": "[a-z-]+",
     **dict.fromkeys(("city", "state", "image", "reading"), ".*"),
 }
 
 
 @dataclass(frozen=True, kw_only=True)
 class Decision:
-    """What the operator said of a piece. With neither `zip` nor `digits`, it is unreadable."""
+    """What the operator said of a piece. With no `zip`, `digits` or `mark`, it is unreadable."""
 
     zip: str | None = None
     plus4: str | None = None
@@ -40,11 +45,18 @@ class Decision:
     image: str | None = None
     """The image's fingerprint, if it was found."""
     reading: str | None = None
+    mark: str | None = None
+    """One of `MARKS`."""
 
     @property
     def answer(self) -> str:
         """The digits that were typed; none for an unreadable piece."""
         return self.digits or (self.zip or "") + (self.plus4 or "")
+
+    @property
+    def words(self) -> str:
+        """The answer, or what the piece is instead."""
+        return self.answer or MARKS.get(self.mark or "", self.mark) or "unreadable"
 
 
 class Journal:
@@ -54,6 +66,8 @@ class Journal:
         self.path = results.with_name(results.name + SUFFIX)
         self.standing: dict[Name, Decision] = {}
         """The decisions that were not undone, oldest first."""
+        self.replays = 0
+        """How often `standing` was read afresh from the file."""
         self._stamp: tuple[int, ...] | None = None
         self._end = 0
         """Of the last whole record."""
@@ -62,6 +76,7 @@ class Journal:
     def refresh(self) -> None:
         """Take in what other desks have written."""
         if not os.path.lexists(self.path):
+            self.replays += bool(self.standing)
             self.standing, self._stamp = {}, None
             return
         with self._locked("rb"):
@@ -73,16 +88,9 @@ class Journal:
         with self._locked("a+b") as stream:
             yield stream
 
-    def append(self, stream: FileIO, name: Name, decision: Decision | None) -> None:
-        """Put a decision on disk, or with None its undoing. A failure leaves no trace."""
-        record = {
-            "version": VERSION,
-            "action": "decide" if decision else "undo",
-            **name._asdict(),
-            **(vars(decision) if decision else {}),
-            "time": datetime.now(UTC).isoformat(timespec="seconds"),
-        }
-        data = b"\n" * self._lacks_newline + json.dumps(record).encode() + b"\n"
+    def append(self, stream: FileIO, changes: Mapping[Name, Decision | None]) -> None:
+        """Put decisions on disk, or with None their undoing. A failure leaves no trace."""
+        data = b"\n" * self._lacks_newline + b"".join(_line(*each) for each in changes.items())
         try:
             if stream.seek(0, os.SEEK_END) > self._end:
                 stream.truncate(self._end)  # a torn line
@@ -97,7 +105,8 @@ class Journal:
             raise
         if not self._end:
             _sync_folder(self.path.parent)
-        _apply(self.standing, name, decision)
+        for name, decision in changes.items():
+            _apply(self.standing, name, decision)
         self._end += len(data)
         self._lacks_newline, self._stamp = False, stamp(self.path)
 
@@ -139,6 +148,7 @@ class Journal:
                 # Passing over it could bring back a decision that was undone.
                 raise InputError(f"{self.path}, line {number}: {error}") from None
         self.standing, self._end = standing, end
+        self.replays += 1
         self._lacks_newline = end > 0 and data[end - 1 : end] != b"\n"
 
 
@@ -146,6 +156,17 @@ def _apply(standing: dict[Name, Decision], name: Name, decision: Decision | None
     standing.pop(name, None)
     if decision:
         standing[name] = decision
+
+
+def _line(name: Name, decision: Decision | None) -> bytes:
+    record = {
+        "version": VERSION,
+        "action": "decide" if decision else "undo",
+        **name._asdict(),
+        **(vars(decision) if decision else {}),
+        "time": datetime.now(UTC).isoformat(timespec="seconds"),
+    }
+    return json.dumps(record).encode() + b"\n"
 
 
 def _parse(record: Any) -> tuple[Name, Decision | None]:

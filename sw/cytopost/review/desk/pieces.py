@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,6 +14,15 @@ from cytopost.batch.results import Result, load_results
 from cytopost.errors import InputError
 from cytopost.intake import STANDARD_INPUT
 from cytopost.types import ZIP_LENGTH
+
+# Release 0.1.0 wrote no reason codes, so they are told from its sentences.
+_OLD_REASONS = {
+    "blank": "^no writing",
+    "no-destination": "^no destination|return address|sender",
+    "contradiction": "contradicts",
+    "not-in-directory": "not in the ZIP directory",
+    "no-zip": "^no |^nothing reads|does not read as",
+}
 
 
 class Name(NamedTuple):
@@ -41,6 +51,13 @@ class Reject:
         codes = [candidate["zip"] for candidate in self.result["candidates"]]
         return digest(json.dumps([self.result["box"], codes]).encode())
 
+    @cached_property
+    def reason_code(self) -> str:
+        """The result's own, or for an old result the one that it would have."""
+        reason = self.result["reason"] or ""
+        told = (code for code, words in _OLD_REASONS.items() if re.search(words, reason))
+        return str(self.result["reason_code"] or next(told, "unsure"))
+
     @property
     def key(self) -> str:
         """A page that outlives its server shows by this that it means the same piece."""
@@ -48,7 +65,7 @@ class Reject:
 
 
 def digest(data: bytes) -> str:
-    """Short enough to read, and long enough never to repeat by probability."""
+    """Short enough to read, and long enough never to repeat by chance."""
     return hashlib.sha256(data).hexdigest()[:16]
 
 
@@ -78,6 +95,7 @@ class LoadedResults:
                 name = Name(*place, copies[place])
                 self.rejects.append(Reject(len(self.rejects), row, name, result))
         self.named = {reject.name: reject for reject in self.rejects}
+        self.reason_counts = Counter(reject.reason_code for reject in self.rejects)
         self.errors = sum(result["status"] == "error" for result in self.results)
         self.has_bins = any("bin" in result for result in self.results)
         self.has_fields = any(map(_is_of_a_field, self.results))

@@ -3,6 +3,7 @@
 import errno
 import logging
 import socket
+from collections.abc import Callable
 from contextlib import closing
 
 from waitress.server import create_server
@@ -35,8 +36,10 @@ def url_of(listener: socket.socket) -> str:
     return f"http://{LOOPBACK}:{listener.getsockname()[1]}/"
 
 
-def serve(listener: socket.socket, review: ReviewState, exporter: Exporter, reader: Reader) -> None:
-    """Serve until interrupted."""
+def serve(
+    listener: socket.socket, review: ReviewState, exporter: Exporter, reader: Callable[[], Reader]
+) -> None:
+    """Serve until interrupted. The `reader` is asked for only if results are old."""
     port = listener.getsockname()[1]
     logging.getLogger("waitress.queue").setLevel(logging.ERROR)
     with closing(Views(reader)) as views:

@@ -30,10 +30,15 @@ async function ask(url, body) {
 
 const about = (piece, what) => `/pieces/${piece.index}/${piece.key}/${what}`;
 
-export const state = (start) => ask(start === undefined ? "/state" : `/state?start=${start}`);
+const query = (values) => new URLSearchParams(Object.entries(values).filter(([, value]) => value != null));
+
+export const state = (start, reason_code) => ask(`/state?${query({ start, reason_code })}`);
+export const places = async (text, digits) => (await ask(`/places?${query({ text, digits })}`)).places;
 export const city = async (code) => (await ask(`/cities/${code}`)).place;
-export const decide = (piece, answer, confirmed) => ask(about(piece, "decide"), { answer, confirmed });
+export const decide = (piece, { answer, mark }, confirmed) => ask(about(piece, "decide"), { answer, mark, confirmed });
 export const undo = (piece) => ask(about(piece, "undo"), {});
+export const setBlanksAside = async () => (await ask("/blanks/decide", {})).count;
+export const bringBlanksBack = async () => (await ask("/blanks/undo", {})).count;
 export const exportAll = () => ask("/export", {});
 
 /** The piece's framing with its decoded picture, or a notice that says why there is none. */

@@ -8,10 +8,12 @@ import * as api from "./api.js";
 import { Entry } from "./entry.js";
 import { listen } from "./keys.js";
 import * as panel from "./panel.js";
+import * as pictures from "./pictures.js";
 import * as viewer from "./viewer.js";
 
 const PAUSE_MS = 500;
 const MAX_DROPPED = 60;
+const MAX_SEARCH = 80;
 const HARMLESS = new Set(["rotate", "rotateBack", "zoom"]);
 const ERASING = new Set(["erase", "eraseOrZoom", "clear"]);
 
@@ -23,6 +25,10 @@ const steps = [];
 let working = false;
 let state = null;
 let entry = new Entry([], false, 0);
+/** The reason code of the rejects that are shown; empty for all. */
+let filter = "";
+/** The city typed so far, or null while the search is closed. */
+let search = null;
 let shownAt = Infinity;
 let hasPicture = false;
 /** Set while the piece that should be shown could not be fetched: {start}. */
@@ -61,16 +67,43 @@ function showEntry() {
   panel.showEntry(entry, places.get(zip), Boolean(halt));
 }
 
+function offer(offers) {
+  entry.offer(offers);
+  for (const { zip, place } of offers) places.set(zip, place);
+  panel.showOffers(entry, search, state.piece?.reason_code);
+}
+
+/** Offer the ZIPs of this city or, with null, the reader's own again. */
+async function find(text) {
+  search = text?.trimStart().slice(0, MAX_SEARCH) ?? null;
+  if (search === null) return offer(state.piece.offers);
+  if (queue[0]?.text && queue[0].name !== "hyphen") return; // the next letter has come already
+  panel.phase("finding");
+  try {
+    offer(await api.places(search, state.piece.digits));
+  } catch (error) {
+    offer([]);
+    stop(`The city cannot be looked up: ${error.message}.`, { tone: "failure" });
+  }
+}
+
+/** Pick an offer or a mark, and show the address that it comes from. */
+function pick(choice) {
+  entry.pick(choice);
+  viewer.showAddress(entry.offers[choice]?.address ?? NaN);
+}
+
 /** Show the first waiting piece from that index on. Returns whether it could be fetched. */
 async function advance(start) {
   panel.phase("loading");
   entry.set("");
+  search = null;
   showEntry();
   let view = null;
   try {
-    const next = await api.state(start);
-    panel.showCounts(next);
-    if (next.piece) view = await api.view(next.piece);
+    const next = await api.state(start, filter);
+    panel.showCounts(next, filter);
+    if (next.piece) view = await pictures.viewOf(next.piece);
     [state, owed] = [next, null];
   } catch (error) {
     owed = { start };
@@ -79,10 +112,11 @@ async function advance(start) {
     return false;
   }
   const { piece } = state;
-  entry = new Entry(piece?.candidates ?? [], state.field, state.max_digits);
-  for (const { zip, place } of entry.candidates) places.set(zip, place);
+  entry = new Entry([], state.field, state.max_digits);
+  offer(piece?.offers ?? []);
   panel.showPiece(state, view?.notice, skipped.has(piece?.key));
-  viewer.show(view, piece?.box);
+  viewer.show(view, piece, state.field);
+  pictures.foresee(state);
   hasPicture = Boolean(view?.picture);
   shownAt = performance.now();
   return true;
@@ -95,11 +129,11 @@ async function decide(time, halted) {
   if (time < shownAt && (entry.choice !== null || !hasPicture)) {
     return stop("That was typed before this piece was shown. Look at it, then press Enter.");
   }
-  const answer = entry.unreadable ? null : entry.digits;
+  const { decision } = entry;
   const confirms = Boolean(halted?.confirms);
   panel.phase("saving");
   try {
-    await api.decide(piece, answer, confirms);
+    await api.decide(piece, decision, confirms);
   } catch (error) {
     entry.closed = true;
     if (error.status === api.UNLISTED) {
@@ -110,8 +144,8 @@ async function decide(time, halted) {
     }
     return (await advance(piece.index)) && stop(`Not saved: ${error.message}. This is the next piece.`);
   }
-  steps.push({ ...piece, answer });
-  panel.say(`Saved piece ${piece.index + 1} as ${panel.answerText(answer, field)}.`, "good");
+  steps.push({ ...piece, ...decision });
+  panel.say(`Saved piece ${piece.index + 1} as ${panel.answerText(decision, field)}.`, "good");
   await advance(piece.index + 1);
 }
 
@@ -127,6 +161,7 @@ async function skip() {
 async function undo() {
   const step = steps.at(-1) ?? state.recent[0];
   if (!step) return stop("There is nothing to undo.");
+  if (step.mark === "blank") return bringBlanksBack();
   panel.phase("saving");
   try {
     if (step.skipped) skipped.delete(step.key);
@@ -136,52 +171,116 @@ async function undo() {
     return stop(`Not undone: ${error.message}.`, { tone: "failure" });
   }
   steps.pop();
+  if (step.reason_code !== filter) filter = "";
   if (!(await advance(step.index))) return;
   if (state.piece?.key !== step.key) return stop(`Piece ${step.index + 1} has been decided meanwhile.`);
-  const was = step.skipped ? "skipped" : panel.answerText(step.answer, state.field);
+  const was = step.skipped ? "skipped" : panel.answerText(step, state.field);
   panel.say(`Undone: piece ${step.index + 1} was ${was}.`);
 }
+
+async function setBlanksAside() {
+  let count;
+  panel.phase("saving");
+  try {
+    count = await api.setBlanksAside();
+  } catch (error) {
+    return stop(`Not saved: ${error.message}.`, { tone: "failure" });
+  }
+  if (!count) return stop("No blank page is waiting.");
+  steps.push({ mark: "blank" });
+  if (filter === "blank") filter = "";
+  if (await advance(state.piece?.index)) panel.say(`Set ${panel.counted(count, "blank page")} aside. U brings them back.`, "good");
+}
+
+async function bringBlanksBack() {
+  let count;
+  panel.phase("saving");
+  try {
+    count = await api.bringBlanksBack();
+  } catch (error) {
+    return stop(`Not undone: ${error.message}.`, { tone: "failure" });
+  }
+  steps.pop();
+  if (await advance(state.piece?.index)) panel.say(`Undone: ${panel.counted(count, "blank page")} brought back.`);
+}
+
+async function showOnly(code) {
+  filter = code;
+  if (await advance(0)) panel.say(code ? `Showing only the “${panel.kindName(code)}” rejects.` : "Showing all rejects.");
+}
+
+function nextFilter() {
+  const codes = ["", ...state.waiting.filter((kind) => kind.count || kind.code === filter).map((kind) => kind.code)];
+  return showOnly(codes[(codes.indexOf(filter) + 1) % codes.length]);
+}
+
+const proceed = () => (state.decided < state.rejects ? showOnly("") : exportAll());
 
 async function exportAll() {
   panel.say("Exporting…");
   panel.phase("saving");
+  let adapt;
   try {
-    const { folder, notes } = await api.exportAll();
+    const { folder, notes, ...more } = await api.exportAll();
+    adapt = more.adapt;
     const wrote = `Wrote results.jsonl, results.csv and labels.csv in ${folder}`;
     panel.say([wrote, ...notes.map(sentence)].join(" · "), notes.length ? "warning" : "good");
   } catch (error) {
     return stop(`Not exported: ${error.message}.`, { tone: "failure" });
   }
-  if (!state.piece && (await advance()) && state.piece) stop("More rejects have come in since.");
+  if (state.piece || !(await advance())) return;
+  if (state.piece) stop("More rejects have come in since.");
+  else if (state.kinds.answered) panel.showAdapt(adapt);
 }
 
+const AT_ANY_TIME = {
+  filter: ({ value }) => showOnly(value),
+  nextFilter,
+  setBlanksAside,
+  undo,
+  export: exportAll,
+};
 const ON_A_PIECE = {
+  ...AT_ANY_TIME,
   digit: ({ value }) => entry.type(value) || stop("That is one digit too many. Erase and check the entry."),
   hyphen: () => entry.hyphen(),
   hyphenOrUndo: () => (entry.empty ? undo() : entry.hyphen()),
   erase: () => entry.erase(),
   eraseOrZoom: () => (entry.empty ? viewer.zoom() : entry.erase()),
   clear: () => entry.set(""),
-  next: () => entry.step(1),
-  previous: () => entry.step(-1),
-  pick: ({ value }) => (value < entry.candidates.length ? entry.pick(value) : stop("There is no such candidate.")),
-  unreadable: () => entry.pick(entry.candidates.length),
+  next: () => pick(entry.neighbour(1)),
+  previous: () => pick(entry.neighbour(-1)),
+  pick: ({ value }) => (value < entry.offers.length ? pick(Number(value)) : stop("There is no such candidate.")),
+  mark: ({ value }) => entry.pickMark(value) || stop("A cropped number can only be unreadable."),
+  find: () => state.field || find(search ?? ""),
+  text: ({ text }) => state.field || !/\p{L}/u.test(text) || stop("To find a city, press Space and then type its name."),
   rotate: () => viewer.rotate(90),
   rotateBack: () => viewer.rotate(-90),
   zoom: () => viewer.zoom(),
   enter: ({ time }, halted) => decide(time, halted),
   skip,
-  undo,
-  export: exportAll,
+};
+const WHILE_SEARCHING = {
+  ...ON_A_PIECE,
+  text: ({ text }) => find(search + text),
+  erase: () => (entry.digits && entry.choice === null ? entry.erase() : find(search ? search.slice(0, -1) : null)),
+  clear: () => find(null),
+  enter: ({ time }, halted) => {
+    if (!entry.empty) return decide(time, halted);
+    if (entry.offers.length === 1) return pick(0);
+    panel.say("Pick a ZIP with ↓, or type one. Esc closes the search.", "warning");
+  },
 };
 const WHEN_DONE = {
-  enter: ({ time }) => time > shownAt + PAUSE_MS && exportAll(),
+  ...AT_ANY_TIME,
+  enter: ({ time }) => time > shownAt + PAUSE_MS && proceed(),
+  proceed,
   hyphenOrUndo: undo,
-  undo,
-  export: exportAll,
 };
 
 async function obey(command) {
+  // After five digits the hyphen belongs to the ZIP, and not to the city.
+  if (search !== null && command.text && !(command.name === "hyphen" && entry.zip)) command.name = "text";
   if (swallowed(command)) return;
   const halted = halt;
   if (halted?.strays && command.name === "enter") return stop(halted.text, halted);
@@ -191,7 +290,7 @@ async function obey(command) {
     panel.say("");
   }
   if (owed) await advance(owed.start);
-  else await (state.piece ? ON_A_PIECE : WHEN_DONE)[command.name]?.(command, halted);
+  else await (!state.piece ? WHEN_DONE : search === null ? ON_A_PIECE : WHILE_SEARCHING)[command.name]?.(command, halted);
 }
 
 async function work(first) {
@@ -203,7 +302,7 @@ async function work(first) {
     working = false;
     showEntry();
     panel.phase(owed ? "lost" : state.piece ? "ready" : "done");
-    panel.focus();
+    panel.focus(search !== null);
   }
 }
 

@@ -9,31 +9,41 @@ export function written(digits, field) {
   return plain ? digits : `${digits.slice(0, ZIP_LENGTH)}-${digits.slice(ZIP_LENGTH)}`;
 }
 
+/** What a piece may be in place of a ZIP, by the mark that the server knows. */
+export const MARKS = { unreadable: "unreadable", foreign: "foreign", "return-to-sender": "return to sender", blank: "blank" };
+
 export class Entry {
   digits = "";
-  /** The index among the candidates; the one after the last is "unreadable". */
+  /** The index among the offers and then the marks. */
   choice = null;
   /** Whether the next digit begins a new answer. */
   closed = false;
   hyphened = false;
 
-  constructor(candidates, field, maxDigits) {
-    this.candidates = candidates;
+  constructor(offers, field, maxDigits) {
+    this.offers = offers;
+    this.marks = field ? ["unreadable"] : ["unreadable", "foreign", "return-to-sender"];
     this.field = field;
     this.longest = field ? maxDigits : PLUS4_LENGTH;
   }
 
-  get unreadable() {
-    return this.choice === this.candidates.length;
+  get mark() {
+    return this.choice === null ? null : (this.marks[this.choice - this.offers.length] ?? null);
+  }
+
+  /** As the server takes it. */
+  get decision() {
+    const { mark } = this;
+    return { answer: mark ? null : this.digits, mark: mark === "unreadable" ? null : mark };
   }
 
   get empty() {
-    return !this.digits && !this.unreadable;
+    return !this.digits && !this.mark;
   }
 
   get complete() {
     const { length } = this.digits;
-    return this.unreadable || (this.field ? length > 0 : [ZIP_LENGTH, PLUS4_LENGTH].includes(length));
+    return Boolean(this.mark) || (this.field ? length > 0 : [ZIP_LENGTH, PLUS4_LENGTH].includes(length));
   }
 
   /** The five digits that have a city, once they are there. */
@@ -67,12 +77,25 @@ export class Entry {
   }
 
   pick(choice) {
-    this.set(this.candidates[choice]?.zip ?? "", choice);
+    this.set(this.offers[choice]?.zip ?? "", choice);
   }
 
-  step(by) {
-    const count = this.candidates.length + 1;
+  /** False if this kind of piece has no such mark. */
+  pickMark(mark) {
+    if (this.marks.includes(mark)) this.pick(this.offers.length + this.marks.indexOf(mark));
+    return this.marks.includes(mark);
+  }
+
+  /** Other offers, with nothing picked or typed. */
+  offer(offers) {
+    this.offers = offers;
+    this.set("");
+  }
+
+  /** The choice so many on from the present one. */
+  neighbour(by) {
+    const count = this.offers.length + this.marks.length;
     const from = this.choice ?? (by > 0 ? -1 : 0);
-    this.pick((from + by + count) % count);
+    return (from + by + count) % count;
   }
 }

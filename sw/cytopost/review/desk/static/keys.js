@@ -1,4 +1,6 @@
-// Turns keys, pasted text and clicks into commands: {name, value, time}.
+// Turns keys, pasted text and clicks into commands: {name, value, time, text}.
+//
+// `text` is what the key writes if the search for a city turns out to be open when its turn comes.
 
 const KEYPAD = {
   NumpadAdd: "next",
@@ -20,14 +22,17 @@ const KEYS = {
   "*": "rotate",
   "-": "hyphen",
   ".": "eraseOrZoom",
-  n: "unreadable",
+  " ": "find",
+  p: "setBlanksAside",
   r: "rotate",
   s: "skip",
   u: "undo",
+  v: "nextFilter",
   x: "export",
   z: "zoom",
 };
 export const PICKS = "abcde";
+export const MARK_KEYS = { n: "unreadable", f: "foreign", t: "return-to-sender" };
 const MAY_REPEAT = new Set(["erase", "next", "previous"]);
 
 function commandOf(event) {
@@ -38,25 +43,34 @@ function commandOf(event) {
   const digit = /^Numpad(\d)$/.exec(event.code)?.[1] ?? /^\d$/.exec(key)?.[0];
   if (digit) return { name: "digit", value: digit };
   if (key.length === 1 && PICKS.includes(key)) return { name: "pick", value: PICKS.indexOf(key) };
+  if (Object.hasOwn(MARK_KEYS, key)) return { name: "mark", value: MARK_KEYS[key] };
   if (key === "r" && event.shiftKey) return { name: "rotateBack" };
   const name = KEYPAD[event.code] ?? KEYS[key];
-  return name ? { name } : null;
+  return name ? { name } : key.length === 1 ? { name: "text" } : null;
+}
+
+function textOf(event, { name }) {
+  const writes = event.key.length === 1 && name !== "digit" && !event.code.startsWith("Numpad");
+  return writes && !event.ctrlKey && !event.metaKey ? event.key : undefined;
 }
 
 export function listen(obey) {
   document.addEventListener("keydown", (event) => {
     const command = commandOf(event);
     if (!command) return;
-    const pressesButton = command.name === "enter" && event.target.closest("button");
+    const pressesButton = ["enter", "find"].includes(command.name) && event.target.closest("button");
     if (pressesButton && !event.repeat) return;
     event.preventDefault();
-    if (!event.repeat || MAY_REPEAT.has(command.name)) obey({ ...command, time: event.timeStamp });
+    if (!event.repeat || MAY_REPEAT.has(command.name)) {
+      obey({ ...command, time: event.timeStamp, text: textOf(event, command) });
+    }
   });
 
   // The field shows the entry but never holds it, as keys may be meant for a piece still to come.
   document.addEventListener("beforeinput", (event) => {
     event.preventDefault();
     const { target, timeStamp: time } = event;
+    if (target.id === "city" && event.data) return obey({ name: "text", text: event.data, time });
     const digits = event.data?.match(/\d/g) ?? [];
     const deletes = event.inputType.startsWith("delete");
     if (target.selectionStart !== target.selectionEnd && (deletes || digits.length)) {
@@ -69,6 +83,6 @@ export function listen(obey) {
 
   document.addEventListener("click", (event) => {
     const { command, value } = event.target.closest("[data-command]")?.dataset ?? {};
-    if (command && event.detail < 2) obey({ name: command, value: Number(value), time: event.timeStamp });
+    if (command && event.detail < 2) obey({ name: command, value, time: event.timeStamp });
   });
 }

@@ -1,11 +1,14 @@
 // Writes the page's words. All of them go in as text, never as markup.
 
-import { written } from "./entry.js";
-import { PICKS } from "./keys.js";
+import { MARKS, written } from "./entry.js";
+import { MARK_KEYS, PICKS } from "./keys.js";
 
 const get = (id) => document.getElementById(id);
 const count = (number) => number.toLocaleString("en-US");
-const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
+export const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
+
+const capital = (text) => text[0].toUpperCase() + text.slice(1);
+export const kindName = (code) => code.replaceAll("-", " ").replace(/\bzip\b/, "ZIP");
 
 function put(id, text) {
   const element = get(id);
@@ -19,8 +22,8 @@ function made(tag, className, ...content) {
   return element;
 }
 
-function percent(chance) {
-  return chance < 0.005 ? "<1%" : `${Math.min(99, Math.round(100 * chance))}%`;
+function percent(probability) {
+  return probability < 0.005 ? "<1%" : `${Math.min(99, Math.round(100 * probability))}%`;
 }
 
 export function phase(name) {
@@ -34,24 +37,30 @@ export function say(text, tone = "") {
   get("message").className = tone;
 }
 
-export function answerText(answer, field) {
-  return answer ? written(answer, field) : "unreadable";
+export function answerText({ answer, mark }, field) {
+  return answer ? written(answer, field) : (MARKS[mark] ?? mark ?? MARKS.unreadable);
 }
 
-export function showCounts(state) {
-  const { decided, rejects, errors, unreadable } = state;
+export function showCounts(state, filter) {
+  const { decided, rejects, errors, kinds } = state;
   document.title = `${state.results} · Cytopost desk`;
   put("results", state.results);
   put("others", counted(state.pages, "page") + (errors ? ` · ${counted(errors, "error")}, not shown` : ""));
   put("count", `${count(decided)} of ${count(rejects)} decided`);
   Object.assign(get("bar"), { max: rejects || 1, value: decided });
-  put("verdict", rejects ? "Every reject is decided" : "These results have no rejects");
-  put("tally", rejects ? `${count(decided - unreadable)} corrected, ${count(unreadable)} unreadable.` : "");
+  const left = rejects - decided;
+  const whole = rejects ? "Every reject is decided" : "These results have no rejects";
+  put("verdict", left && filter ? `Every “${kindName(filter)}” reject is decided` : whole);
+  put("proceed", left ? `Go on with the other ${counted(left, "reject")}` : "Export results and labels");
+  const marked = Object.keys(MARKS).filter((mark) => mark === "unreadable" || kinds[mark]);
+  const tally = [`${count(kinds.answered ?? 0)} corrected`, ...marked.map((mark) => `${count(kinds[mark] ?? 0)} ${MARKS[mark]}`)];
+  put("tally", rejects ? `${tally.join(", ")}.` : "");
+  showFilters(state, filter);
   const rows = state.recent.map((item) =>
     made(
       "li",
       "",
-      made("span", item.answer ? "code" : "", answerText(item.answer, state.field)),
+      made("span", item.answer ? "code" : "", answerText(item, state.field)),
       made("span", "cut", item.place ?? ""),
       made("span", "quiet cut path", Object.assign(made("bdi", "", item.name), { dir: "ltr" })),
     ),
@@ -59,9 +68,24 @@ export function showCounts(state) {
   get("recent").replaceChildren(...rows);
 }
 
+function showFilters({ waiting, rejects, decided }, filter) {
+  const kinds = [{ code: "", count: rejects - decided }, ...waiting];
+  const buttons = kinds.filter((kind) => kind.count || [filter, ""].includes(kind.code)).map((kind) => {
+    const button = made("button", "", capital(kindName(kind.code || "all")), made("b", "", count(kind.count)));
+    Object.assign(button, { type: "button", ariaPressed: kind.code === filter });
+    Object.assign(button.dataset, { command: "filter", value: kind.code });
+    return button;
+  });
+  get("filters").replaceChildren(...buttons);
+  const blanks = waiting.find((kind) => kind.code === "blank")?.count;
+  get("blanks").hidden = !blanks;
+  if (blanks) put("blanks-text", `Set ${counted(blanks, "blank page")} aside`);
+}
+
 export function showPiece({ piece, field }, notice, again) {
   get("work").hidden = !piece;
   get("done").hidden = Boolean(piece);
+  get("adapt").hidden = true;
   if (!piece) return put("spoken", get("verdict").textContent);
   put("number", `Piece ${count(piece.index + 1)}`);
   put("name", piece.name);
@@ -72,20 +96,47 @@ export function showPiece({ piece, field }, notice, again) {
   put("spoken", `Piece ${piece.index + 1}, ${piece.name}: ${piece.reason}. ${notice ?? ""}`);
   get("notice").hidden = !notice;
   get("again").hidden = !again;
-  const rows = piece.candidates.map((candidate, at) => [
-    made("kbd", "", PICKS[at].toUpperCase()),
-    made("span", "code", candidate.zip),
-    made("span", "cut", candidate.place ?? (field ? "" : "not in the directory")),
-    made("span", "chance", percent(candidate.confidence)),
-  ]);
-  rows.push([made("kbd", "", "N"), made("span", "cut", field ? "Unreadable" : "No ZIP, or unreadable")]);
-  const options = rows.map((cells, at) => {
-    const option = Object.assign(made("li", "", ...cells), { id: `choice-${at}` });
-    option.setAttribute("role", "option");
-    Object.assign(option.dataset, { command: at < piece.candidates.length ? "pick" : "unreadable", value: at });
-    return option;
+  get("search").hidden = field;
+}
+
+export function showAdapt(command) {
+  put("adapt-command", command);
+  get("adapt").hidden = false;
+}
+
+/** `search` is the city typed so far, or null while the offers are the reader's. */
+export function showOffers(entry, search, reasonCode) {
+  const option = (at, command, value, ...cells) => {
+    const item = Object.assign(made("li", "", ...cells), { id: `choice-${at}`, role: "option" });
+    Object.assign(item.dataset, { command, value });
+    return item;
+  };
+  const offers = entry.offers.map((offer, at) =>
+    option(
+      at,
+      "pick",
+      at,
+      search === null ? made("kbd", "", PICKS[at]?.toUpperCase() ?? "↓") : "",
+      made("span", "code", offer.zip),
+      made("span", "cut", offer.place ?? (entry.field ? "" : "not in the directory")),
+      made("span", "source", offer.note),
+      made("span", "probability", offer.confidence == null ? "" : percent(offer.confidence)),
+    ),
+  );
+  const marks = entry.marks.map((mark, at) => {
+    const key = Object.keys(MARK_KEYS).find((each) => MARK_KEYS[each] === mark).toUpperCase();
+    const name = made("span", "cut", mark === "unreadable" && !entry.field ? "No ZIP to read" : capital(MARKS[mark]));
+    const item = option(offers.length + at, "mark", mark, search === null ? made("kbd", "", key) : "", name);
+    item.classList.toggle("likely", mark === reasonCode);
+    return item;
   });
-  get("choices").replaceChildren(...options);
+  get("choices").replaceChildren(...offers);
+  get("choices").scrollTop = 0;
+  get("choices").dataset.empty = search === null ? "None." : search.trim().length < 2 ? "Type a city." : "No such city.";
+  get("marks").replaceChildren(...marks);
+  put("choices-title", search === null ? "Candidates" : `${counted(offers.length, "ZIP")} found`);
+  put("search-key", search === null ? "Space" : "Esc");
+  get("city").value = search ?? "";
 }
 
 /** `place` is the ZIP's city; null if it has none, and undefined if that is not known yet. */
@@ -94,16 +145,17 @@ export function showEntry(entry, place, invalid) {
   input.value = entry.text;
   input.setAttribute("aria-invalid", invalid);
   input.setAttribute("aria-activedescendant", entry.choice === null ? "" : `choice-${entry.choice}`);
-  [...get("choices").children].forEach((option, at) => {
+  get("offers").querySelectorAll("li").forEach((option, at) => {
     option.setAttribute("aria-selected", at === entry.choice);
+    if (at === entry.choice) option.scrollIntoView({ block: "nearest" });
   });
   let [text, look] = [entry.field ? "Type the number, or pick one." : "Type a ZIP or ZIP+4, or pick.", ""];
-  if (entry.unreadable) [text, look] = ["Unreadable", "marked"];
+  if (entry.mark) [text, look] = [capital(MARKS[entry.mark]), "marked"];
   else if (entry.zip) [text, look] = place === null ? ["Not in the directory", "unlisted"] : [place ?? "", "known"];
   put("place", text);
   get("place").className = look;
 }
 
-export function focus() {
-  get(get("done").hidden ? "entry" : "done").focus();
+export function focus(searching) {
+  get(get("done").hidden ? (searching ? "city" : "entry") : "done").focus();
 }

@@ -1,20 +1,24 @@
 // Draws a piece twice: zoomed in, and whole.
 
-const OUTLINE = "#e8890c";
-// Left, top, right and bottom of the upright field, in its heights. The city stands to the left.
-const FIELD_MARGINS = [3, 0.7, 1.2, 0.6];
-const ADDRESS_MARGINS = [0.2, 0.2, 0.2, 0.2];
-const WORTH_A_ZOOM = 0.6; // an address that takes more of the page than this is the whole piece
+const ZIP_OUTLINE = "#e8890c";
+const ADDRESS_OUTLINE = "#1f6fb2";
+const LABEL_SIDE = 18; // pixels
+// Left, top, right and bottom of an upright box, in its heights.
+const ZIP_MARGINS = [3, 0.7, 1.2, 0.6];
+const ADDRESS_MARGINS = [0.2, 0.2, 0.2, 0.45]; // a country's name may stand below it
+const AROUND_A_ZIP = [12, 5, 3, 2.5]; // where its address is, if none was found
+const WORTH_A_ZOOM = 0.9; // a frame that takes more of the page than this is the whole piece
 
 const [close, whole] = ["close", "whole"].map((id) => document.getElementById(id));
 let shown = null;
 
 const size = ([left, top, right, bottom]) => [right - left, bottom - top];
+const joined = (...boxes) => [0, 1, 2, 3].map((at) => (at < 2 ? Math.min : Math.max)(...boxes.map((box) => box[at])));
 const area = (box) => size(box)[0] * size(box)[1];
 
 /** With margins in its own heights, as far as the page goes. */
-function widened(box, margins, view) {
-  const margin = (side) => margins[(side + view.rotation / 90) % 4] * Math.min(...size(box));
+function widened(box, margins, view, rotation = view.rotation) {
+  const margin = (side) => margins[(side + rotation / 90) % 4] * Math.min(...size(box));
   return [
     Math.max(box[0] - margin(0), 0),
     Math.max(box[1] - margin(1), 0),
@@ -24,15 +28,24 @@ function widened(box, margins, view) {
 }
 
 /** The parts of the page that Zoom goes through, from the one shown first. */
-function frames(view, box) {
-  const page = { name: "Whole piece", box: [0, 0, view.width, view.height] };
-  const [field, address] = [[], []];
-  if (box) field.push({ name: "Best field", box: widened(box, FIELD_MARGINS, view) });
-  if (view.address && area(view.address) < WORTH_A_ZOOM * area(page.box)) {
-    address.push({ name: "Address", box: widened(view.address, ADDRESS_MARGINS, view) });
+function frames(view, box, addresses, field) {
+  const page = { name: "Whole piece", box: [0, 0, view.width, view.height], rotation: view.rotation };
+  const found = addresses.map((address, at) => ({
+    name: addresses.length > 1 ? `Address ${at + 1}` : "Address",
+    box: widened(address.box, ADDRESS_MARGINS, view, address.rotation),
+    rotation: address.rotation,
+    address: at,
+  }));
+  const zip = box ? [{ ...page, name: field ? "Number" : "ZIP", box: widened(box, ZIP_MARGINS, view) }] : [];
+  if (box && !field) {
+    // The address that the reader chose is shown with its ZIP, whatever its box left out.
+    found[0] ??= { ...page, name: "Address", box: widened(box, AROUND_A_ZIP, view) };
+    found[0].box = joined(found[0].box, zip[0].box);
   }
   const onThePage = (frame) => size(frame.box).every((side) => side > 0);
-  return (field.some(onThePage) ? [...field, ...address, page] : [page, ...address]).filter(onThePage);
+  const [first, ...others] = found.filter(onThePage);
+  const parts = [first ?? [], zip.filter(onThePage), others].flat();
+  return first && area(first.box) > WORTH_A_ZOOM * area(page.box) ? parts : [...parts, page];
 }
 
 /** The middle of a pane that spans so much of one side, moved so that the page fills it. */
@@ -45,7 +58,7 @@ function draw(canvas, frame) {
   canvas.width = Math.round(canvas.clientWidth * ratio);
   canvas.height = Math.round(canvas.clientHeight * ratio);
   if (!shown) return;
-  const { view, box, rotation } = shown;
+  const { view, box, addresses, rotation } = shown;
   const pane = rotation % 180 ? [canvas.height, canvas.width] : [canvas.width, canvas.height];
   const scale = Math.min(pane[0] / size(frame)[0], pane[1] / size(frame)[1]);
   const pen = canvas.getContext("2d");
@@ -58,11 +71,29 @@ function draw(canvas, frame) {
     -middle(frame[1], frame[3], pane[1] / scale, view.height),
   );
   pen.drawImage(view.picture, 0, 0, view.width, view.height);
-  if (!box) return;
-  const gap = 0.2 * Math.min(...size(box)); // so that the outline hides no ink
-  pen.strokeStyle = OUTLINE;
-  pen.lineWidth = (2 * ratio) / scale;
-  pen.strokeRect(box[0] - gap, box[1] - gap, size(box)[0] + 2 * gap, size(box)[1] + 2 * gap);
+  const outline = (around, gap, colour, width) => {
+    Object.assign(pen, { strokeStyle: colour, lineWidth: (width * ratio) / scale });
+    const edges = around.map((side, at) => side + (at < 2 ? -gap : gap)); // so that no ink is hidden
+    pen.strokeRect(edges[0], edges[1], ...size(edges));
+    return edges;
+  };
+  const boxed = addresses.map((address) => outline(address.box, 0.08 * Math.min(...size(address.box)), ADDRESS_OUTLINE, 1.5));
+  if (box) outline(box, 0.2 * Math.min(...size(box)), ZIP_OUTLINE, 2);
+  if (boxed.length > 1) boxed.forEach((edges, at) => label(pen, edges, at + 1, LABEL_SIDE * ratio));
+}
+
+/** Upright, outside the corner that is at the top left on the screen. */
+function label(pen, edges, number, side) {
+  const [one, other] = [0, 2].map((at) => pen.getTransform().transformPoint({ x: edges[at], y: edges[at + 1] }));
+  const [x, y] = [Math.max(Math.min(one.x, other.x) - side, 0), Math.max(Math.min(one.y, other.y), 0)];
+  if (Math.max(one.x, other.x) < 0 || Math.max(one.y, other.y) < 0) return;
+  pen.save();
+  pen.resetTransform();
+  pen.fillStyle = ADDRESS_OUTLINE;
+  pen.fillRect(x, y, side, side);
+  Object.assign(pen, { fillStyle: "#fff", font: `bold ${0.75 * side}px sans-serif`, textAlign: "center" });
+  pen.fillText(number, x + side / 2, y + 0.77 * side);
+  pen.restore();
 }
 
 function redraw() {
@@ -73,9 +104,14 @@ function redraw() {
 }
 
 /** With no view, or one that has no picture, the panes are left empty. */
-export function show(view, box) {
-  shown?.view.picture.close();
-  shown = view?.picture ? { view, box, rotation: view.rotation, frames: frames(view, box), level: 0 } : null;
+export function show(view, piece, field) {
+  shown = null;
+  if (view?.picture) {
+    const { rotation } = view;
+    const found = view.address ? [{ box: view.address, rotation }] : [];
+    const addresses = piece.addresses.length ? piece.addresses : found;
+    shown = { view, box: piece.box, addresses, rotation, frames: frames(view, piece.box, addresses, field), level: 0 };
+  }
   redraw();
 }
 
@@ -84,9 +120,21 @@ export function rotate(degrees) {
   redraw();
 }
 
+/** The operator's own turn is kept; an address that lies another way adds its own. */
+function goTo(level) {
+  const turn = shown.frames[level].rotation - shown.frames[shown.level].rotation;
+  shown.level = level;
+  rotate(turn);
+}
+
 export function zoom() {
-  if (shown) shown.level = (shown.level + 1) % shown.frames.length;
-  redraw();
+  if (shown) goTo((shown.level + 1) % shown.frames.length);
+}
+
+/** Zoom to the address with this index, if there is one. */
+export function showAddress(index) {
+  const level = shown?.frames.findIndex((frame) => frame.address === index) ?? -1;
+  if (level >= 0 && level !== shown.level) goTo(level);
 }
 
 new ResizeObserver(redraw).observe(close);
