@@ -65,13 +65,13 @@ class Directory:
         self._entries = {entry.zip: entry for entry in entries}
         self._codes_in = Counter((entry.city, entry.state) for entry in self._entries.values())
 
+    @property
+    def entries(self) -> Iterable[Entry]:
+        return self._entries.values()
+
     def find(self, code: str) -> Entry | None:
         """The entry for five digits, if there is one."""
         return self._entries.get(code)
-
-    def entries(self) -> Iterable[Entry]:
-        """All of them."""
-        return self._entries.values()
 
     def spread(self, count: int) -> list[Entry]:
         """Up to `count` entries from all over the directory."""

@@ -9,7 +9,7 @@ from rapidfuzz import fuzz, process
 from rapidfuzz.distance import Hamming
 
 from cytopost.decision.directory import SHORT_WORDS, Directory, Entry
-from cytopost.decision.states import state_forms
+from cytopost.decision.states import STATE_NAMES, state_forms
 from cytopost.support.spelling import fold, squeeze, squeeze_all
 
 MAX_FOUND = 200
@@ -30,7 +30,7 @@ class PlaceIndex:
         self._weight = directory.weight
         by_name: dict[str, list[_Named]] = defaultdict(list)
         self._sizes: Counter[tuple[str, str]] = Counter()
-        for entry in directory.entries():
+        for entry in directory.entries:
             self._sizes[entry.city, entry.state] += 1
             for name in entry.city, *entry.other_names:
                 by_name[name].append((entry, name != entry.city))
@@ -41,7 +41,8 @@ class PlaceIndex:
             for key in set(keys):
                 self._named[key] += by_name[name]
         self._keys = sorted(self._named)
-        self._states = {state: state_forms(state) for _, state in self._sizes}
+        states = {*STATE_NAMES, *(state for _, state in self._sizes)}
+        self._states = {state: state_forms(state) for state in states}
 
     def find(self, text: str, digits: str = "") -> list[Entry]:
         """The best matches of the whole name, or else of its start, or else of its spelling.
