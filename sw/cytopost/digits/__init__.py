@@ -1,4 +1,9 @@
-"""Digit classifiers: glyphs in, the probability of each digit and of "not a digit" out."""
+"""Digit classifiers: glyphs in, the probability of each digit and of "not a digit" out.
+
+All of them have the same `classify` method and a reject threshold, `min_chance`. `DigitNetwork` is
+the most accurate, and the others follow the papers. None knows a glyph's size or position, so the
+letters O, l, S and Z are digits to them.
+"""
 
 from collections.abc import Callable
 

@@ -54,10 +54,27 @@ class Handover:
 
 
 class CascadeClassifier:
-    """Combines two classifiers by the shipped rules, or a file from `cytopost train cascade`.
+    """Names digits with one classifier, and asks a second about those that it leaves in doubt.
 
-    The rules are fitted to the shipped structural classifier and TDNN, which are the defaults of
-    `first` and `second`.
+    Args:
+        path: A file from `cytopost train cascade`, or None for the shipped model. It is opened on
+            first use, and raises `InputError` then if it is not such a model.
+        device: Where the morphology runs, named as for `--device`. All give the same result.
+        first: The classifier that sees every glyph; by default, the shipped `StructuralClassifier`.
+        second: The one that sees the doubtful glyphs; by default, the shipped `Tdnn`. The shipped
+            rules are fitted to these two defaults.
+
+    Attributes:
+        min_chance: The reject threshold. Accept a glyph only if one digit has this probability.
+
+    Example:
+        >>> import numpy as np
+        >>> one = np.zeros((40, 20), np.uint8)
+        >>> one[4:36, 8:12] = 255
+        >>> classifier = CascadeClassifier()
+        >>> probabilities = classifier.classify([one])
+        >>> probabilities.shape, int(probabilities[0].argmax())
+        ((1, 11), 1)
     """
 
     def __init__(
@@ -78,7 +95,16 @@ class CascadeClassifier:
         return self._handover.min_chance
 
     def classify(self, glyphs: Sequence[Grey]) -> Probabilities:
-        """Probabilities of shape (n, 11): the digits 0 to 9, then "not a digit"."""
+        """Give the probability of each class for each glyph.
+
+        Args:
+            glyphs: Crops of one character each: 2-D `uint8` arrays of any size, binary or grey,
+                with bright ink on 0.
+
+        Returns:
+            A `float32` array with a row for each glyph, which sums to 1. Columns 0 to 9 are the
+            digits, and column 10 is "not a digit".
+        """
         probabilities = self._first.classify(glyphs)
         doubted = np.flatnonzero(self._handover.in_doubt(probabilities))
         if doubted.size:

@@ -21,9 +21,23 @@ _BATCH = 32  # keeps the activations in cache, and memory bounded
 
 
 class DigitNetwork:
-    """Classifies glyphs with the shipped weights, or with a file from `cytopost train digits`.
+    """Names digits with a small convolutional network, on one thread.
 
-    The file is opened on first use, and runs on one thread.
+    Args:
+        path: A file from `cytopost train digits`, or None for the shipped model. It is opened on
+            first use, and raises `InputError` then if it is not such a model.
+
+    Attributes:
+        min_chance: The reject threshold. Accept a glyph only if one digit has this probability.
+
+    Example:
+        >>> import numpy as np
+        >>> one = np.zeros((40, 20), np.uint8)
+        >>> one[4:36, 8:12] = 255
+        >>> classifier = DigitNetwork()
+        >>> probabilities = classifier.classify([one])
+        >>> probabilities.shape, int(probabilities[0].argmax())
+        ((1, 11), 1)
     """
 
     min_chance = 0.5
@@ -32,9 +46,15 @@ class DigitNetwork:
         self._path = SHIPPED_WEIGHTS if path is None else Path(path)
 
     def classify(self, glyphs: Sequence[NDArray[np.uint8]]) -> NDArray[np.float32]:
-        """Probabilities of shape (n, 11): the digits 0 to 9, then "not a digit".
+        """Give the probability of each class for each glyph.
 
-        A glyph is a 2-D crop of any size, binary or grey, with bright ink on 0.
+        Args:
+            glyphs: Crops of one character each: 2-D `uint8` arrays of any size, binary or grey,
+                with bright ink on 0.
+
+        Returns:
+            A `float32` array with a row for each glyph, which sums to 1. Columns 0 to 9 are the
+            digits, and column 10 is "not a digit".
         """
         probabilities = np.empty((len(glyphs), CLASS_COUNT), np.float32)
         for start in range(0, len(glyphs), _BATCH):

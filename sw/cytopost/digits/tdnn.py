@@ -1,6 +1,21 @@
 """The time-delay neural network of Pfister, Behnke and Rojas: it scans a digit's columns.
 
 Trained networks depend on `frame` and on the scan: a change needs a new format version.
+
+A glyph is sheared upright and scaled to 16 x 12 pseudo-grey pixels, and its columns are the time
+steps. The hidden nodes share their weights over four time states, each of which sees 11 columns,
+and the output nodes see all four. The digit passes the 14-column input window in three steps, and
+the most confident answer stands, with a small bonus for the middle step.
+
+It departs from the paper in these ways:
+
+- The 11-column field is built from four layers, with windows of 4, 3, 3 and 4, because the network
+  must also know wrong cuts, thin pens and stubs.
+- An eleventh output means "not a digit", so that it can choose among segmentations.
+- A stem or a flat stroke keeps some of its aspect. Stretched to the frame, a 1, a dash and a blot
+  would be one picture.
+- The nodes are rectified, and the output is a softmax at a fitted temperature, because the search
+  for fields needs probabilities.
 """
 
 import io
@@ -53,7 +68,24 @@ class TimeDelayLayer:
 
 
 class Tdnn:
-    """Classifies glyphs with the shipped weights, or with a file from `cytopost train tdnn`."""
+    """Names digits with a time-delay neural network, which scans a glyph's columns.
+
+    Args:
+        path: A file from `cytopost train tdnn`, or None for the shipped model. It is opened on
+            first use, and raises `InputError` then if it is not such a model.
+
+    Attributes:
+        min_chance: The reject threshold. Accept a glyph only if one digit has this probability.
+
+    Example:
+        >>> import numpy as np
+        >>> one = np.zeros((40, 20), np.uint8)
+        >>> one[4:36, 8:12] = 255
+        >>> classifier = Tdnn()
+        >>> probabilities = classifier.classify([one])
+        >>> probabilities.shape, int(probabilities[0].argmax())
+        ((1, 11), 1)
+    """
 
     min_chance = 0.5
 
@@ -61,7 +93,16 @@ class Tdnn:
         self._path = SHIPPED_WEIGHTS if path is None else Path(path)
 
     def classify(self, glyphs: Sequence[Grey]) -> Probabilities:
-        """Probabilities of shape (n, 11): the digits 0 to 9, then "not a digit"."""
+        """Give the probability of each class for each glyph.
+
+        Args:
+            glyphs: Crops of one character each: 2-D `uint8` arrays of any size, binary or grey,
+                with bright ink on 0.
+
+        Returns:
+            A `float32` array with a row for each glyph, which sums to 1. Columns 0 to 9 are the
+            digits, and column 10 is "not a digit".
+        """
         probabilities = np.empty((len(glyphs), CLASS_COUNT), np.float32)
         for start in range(0, len(glyphs), _BATCH):
             frames = np.stack([frame(normalise(g)) for g in glyphs[start : start + _BATCH]])

@@ -18,7 +18,13 @@ MAX_LENGTH = 100
 
 @dataclass(frozen=True)
 class Match:
-    """An entry of the lexicon, and how well it matches the image."""
+    """An entry of the lexicon, and how well it matches the image. `rank` makes these.
+
+    Example:
+        >>> match = Match("Boston", 7.5)
+        >>> match.word, match.score
+        ('Boston', 7.5)
+    """
 
     word: str
     """Exactly as given."""
@@ -27,14 +33,29 @@ class Match:
 
 
 def rank(image: Source, lexicon: Iterable[str], method: str = DEFAULT_METHOD) -> list[Match]:
-    """Every entry of `lexicon`, the best match for the word in `image` first.
+    """Order a lexicon by how well each entry matches a handwritten word.
 
-    `image` is a path, bytes, a PIL image or an array, with a word or a few words on one line in
-    dark ink on paper; of several pages, the first is read. An entry's case does not count.
-    Entries with equal scores keep their order, and on a blank image all score -inf.
+    Args:
+        image: A path, bytes, a PIL image or an array. It holds a word, or a few words on one line,
+            in dark ink on paper. Of several pages, the first is read.
+        lexicon: Up to 50,000 strings of up to 100 characters. Their case does not count.
+        method: "network" for the line network, or one of Mohamed and Gader's readers: "hmm", "dp"
+            or "combined".
 
-    Raises `UsageError` for a lexicon or a method that makes no sense, and `InputError` for an
-    image that cannot be decoded or a lexicon past the limits: 50,000 entries of 100 characters.
+    Returns:
+        A `Match` for every entry, best first. Entries with equal scores keep their order, and on a
+        blank image all score -inf.
+
+    Raises:
+        UsageError: The lexicon or the method makes no sense.
+        InputError: The image cannot be decoded, or the lexicon is past its limits.
+
+    Example:
+        >>> from PIL import Image, ImageDraw
+        >>> image = Image.new("L", (170, 60), 255)
+        >>> ImageDraw.Draw(image).text((15, 5), "Boston", font_size=40)
+        >>> [match.word for match in rank(image, ["St. Louis", "Boston"])]
+        ['Boston', 'St. Louis']
     """
     entries = _checked(lexicon)
     reader = load_reader(method)

@@ -52,9 +52,24 @@ class ModelScorer:
 
 
 class CavityClassifier:
-    """Classifies glyphs with the shipped models, or with a file from `cytopost train cavity`.
+    """Names digits by matching their cavities and strokes against declarative models.
 
-    The file is opened on first use. `device` runs the morphology.
+    Args:
+        path: A file from `cytopost train cavity`, or None for the shipped model. It is opened on
+            first use, and raises `InputError` then if it is not such a model.
+        device: Where the morphology runs, named as for `--device`. All give the same result.
+
+    Attributes:
+        min_chance: The reject threshold. Accept a glyph only if one digit has this probability.
+
+    Example:
+        >>> import numpy as np
+        >>> one = np.zeros((40, 20), np.uint8)
+        >>> one[4:36, 8:12] = 255
+        >>> classifier = CavityClassifier()
+        >>> probabilities = classifier.classify([one])
+        >>> probabilities.shape, int(probabilities[0].argmax())
+        ((1, 11), 1)
     """
 
     def __init__(self, path: str | os.PathLike[str] | None = None, device: str = "cpu") -> None:
@@ -67,14 +82,38 @@ class CavityClassifier:
         return self._file[1]
 
     def classify(self, glyphs: Sequence[Grey]) -> Probabilities:
-        """Probabilities of shape (n, 11): the digits 0 to 9, then "not a digit".
+        """Give the probability of each class for each glyph.
 
-        A glyph is a 2-D crop of any size, binary or grey, with bright ink on 0.
+        Args:
+            glyphs: Crops of one character each: 2-D `uint8` arrays of any size, binary or grey,
+                with bright ink on 0.
+
+        Returns:
+            A `float32` array with a row for each glyph, which sums to 1. Columns 0 to 9 are the
+            digits, and column 10 is "not a digit".
         """
         return self._evidence.probabilities(measure(glyphs, self._device))
 
     def recognise(self, glyph: Grey) -> Recognition | None:
-        """The digit with its matching models and their bindings, or None for a refusal."""
+        """Name one glyph, and say which models make it that digit.
+
+        Args:
+            glyph: A crop of one character, as for `classify`.
+
+        Returns:
+            None if no digit reaches `min_chance`. Otherwise a record of the `digit`, its
+            probability as `chance`, and its `matches`. Those are the digit's models that fit, the
+            weightiest first, each paired with the features that were bound to its slots.
+
+        Example:
+            >>> import numpy as np
+            >>> rows, columns = np.ogrid[-20:21, -14:15]
+            >>> ring = 255 * (abs(np.hypot(rows / 17, columns / 11) - 1) < 0.15).astype(np.uint8)
+            >>> recognition = CavityClassifier().recognise(ring)
+            >>> model, bindings = recognition.matches[0]
+            >>> recognition.digit, model.name.startswith("0-")
+            (0, True)
+        """
         table = measure([glyph], self._device)
         probabilities = self._evidence.probabilities(table)[0, :NOT_A_DIGIT]
         digit, features = int(probabilities.argmax()), features_of(table, 0)

@@ -20,11 +20,24 @@ _BATCH = 512  # bounds the memory
 
 
 class KanungoTree:
-    """Names digits by their blobs, stems, bars and concavities.
+    """Names digits by asking decision trees about their blobs, stems, bars and concavities.
 
     Args:
-        path: a file from `cytopost train kanungo`, opened on first use; default the shipped one.
-        device: where the morphology runs.
+        path: A file from `cytopost train kanungo`, or None for the shipped model. It is opened on
+            first use, and raises `InputError` then if it is not such a model.
+        device: Where the morphology runs, named as for `--device`. All give the same result.
+
+    Attributes:
+        min_chance: The reject threshold. Accept a glyph only if one digit has this probability.
+
+    Example:
+        >>> import numpy as np
+        >>> one = np.zeros((40, 20), np.uint8)
+        >>> one[4:36, 8:12] = 255
+        >>> classifier = KanungoTree()
+        >>> probabilities = classifier.classify([one])
+        >>> probabilities.shape, int(probabilities[0].argmax())
+        ((1, 11), 1)
     """
 
     def __init__(self, path: str | os.PathLike[str] | None = None, device: str = "cpu") -> None:
@@ -33,7 +46,24 @@ class KanungoTree:
 
     @staticmethod
     def published(group: str, device: str = "cpu") -> Classifier:
-        """The paper's tree for the digits "469" or "235". It knows no others."""
+        """Give one of the two trees that the paper prints.
+
+        Args:
+            group: "469" or "235", the digits that the tree tells apart. Any other text raises
+                `UsageError`.
+            device: Where the morphology runs.
+
+        Returns:
+            A classifier whose probabilities are 0 or 1. It gives one of its three names to any
+            other digit too.
+
+        Example:
+            >>> import numpy as np
+            >>> four = np.zeros((40, 30), np.uint8)
+            >>> four[2:24, 3:6] = four[21:24, 3:28] = four[2:38, 20:23] = 255
+            >>> int(KanungoTree.published("469").classify([four]).argmax())
+            4
+        """
         if group not in _PUBLISHED:
             raise UsageError(f"the published trees are {' and '.join(_PUBLISHED)}, not {group!r}")
         return _PublishedTree(_PUBLISHED[group], device)
@@ -44,7 +74,16 @@ class KanungoTree:
         return self._boosted.min_chance
 
     def classify(self, glyphs: Sequence[Grey]) -> Probabilities:
-        """For each crop, ink bright, the probabilities of the ten digits and of "not a digit"."""
+        """Give the probability of each class for each glyph.
+
+        Args:
+            glyphs: Crops of one character each: 2-D `uint8` arrays of any size, binary or grey,
+                with bright ink on 0.
+
+        Returns:
+            A `float32` array with a row for each glyph, which sums to 1. Columns 0 to 9 are the
+            digits, and column 10 is "not a digit".
+        """
         probabilities = np.empty((len(glyphs), CLASS_COUNT), np.float32)
         for start in range(0, len(glyphs), _BATCH):
             batch = slice(start, start + _BATCH)

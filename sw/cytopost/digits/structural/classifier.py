@@ -19,7 +19,25 @@ _REFUSAL = 1000.0  # a score that leaves the other classes no probability at all
 
 
 class StructuralClassifier:
-    """Classifies glyphs with the shipped model, or a file from `cytopost train structural`."""
+    """Names digits by the graph of their skeleton's curves, with a network for each structure.
+
+    Args:
+        path: A file from `cytopost train structural`, or None for the shipped model. It is opened
+            on first use, and raises `InputError` then if it is not such a model.
+        device: Where the morphology runs, named as for `--device`. All give the same result.
+
+    Attributes:
+        min_chance: The reject threshold. Accept a glyph only if one digit has this probability.
+
+    Example:
+        >>> import numpy as np
+        >>> one = np.zeros((40, 20), np.uint8)
+        >>> one[4:36, 8:12] = 255
+        >>> classifier = StructuralClassifier()
+        >>> probabilities = classifier.classify([one])
+        >>> probabilities.shape, int(probabilities[0].argmax())
+        ((1, 11), 1)
+    """
 
     def __init__(self, path: str | os.PathLike[str] | None = None, device: str = "cpu") -> None:
         self._path = SHIPPED_MODEL if path is None else Path(path)
@@ -31,7 +49,17 @@ class StructuralClassifier:
         return self._model.min_chance
 
     def classify(self, glyphs: Sequence[Grey]) -> Probabilities:
-        """Probabilities of shape (n, 11); an unknown structure is "not a digit" for certain."""
+        """Give the probability of each class for each glyph.
+
+        Args:
+            glyphs: Crops of one character each: 2-D `uint8` arrays of any size, binary or grey,
+                with bright ink on 0.
+
+        Returns:
+            A `float32` array with a row for each glyph, which sums to 1. Columns 0 to 9 are the
+            digits, and column 10 is "not a digit". A glyph whose structure is unknown is "not a
+            digit" for certain.
+        """
         model = self._model
         scores = scores_of(list(graphs_of(glyphs, self._device)), model.prototypes)
         return softmax(scores / np.float32(model.temperature))

@@ -2,6 +2,18 @@
 
 The tree has three levels. A root is the zone with or without its underline; each component of a
 root has its divisions; and a lattice takes one division of each component.
+
+1. The components in a location are recognised whole. Those that are unclear or too wide share the
+   missing digits by width. For a cropped number no length is known, so width alone decides.
+2. Each of those gets a target list of up to six counts of children, most of them its share.
+3. A target of two takes the best cut that is not yet used. A larger target takes the best set of
+   cuts that do not overlap.
+4. A low or narrow stroke, such as a 5's cap, is tried with and without its neighbour.
+5. The best combinations become rival lattices, with and without any underline.
+
+The work is bounded. One pass cuts at most 4 components, into at most 9 children each, and gives at
+most 8 lattices for each of 3 treatments of the underline. Once 70 glyphs of a zone have been
+classified, no further pass or treatment starts.
 """
 
 import heapq

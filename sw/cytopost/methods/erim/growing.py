@@ -1,4 +1,27 @@
-"""Shi and Govindaraju's (1996) selective region growing, which mends broken strokes."""
+"""Shi and Govindaraju's (1996) selective region growing, which mends broken strokes.
+
+1. It gathers the zone's components, and the crumbs among them that cleaning dropped. A crumb stays
+   only if it gets joined. A zone of more than 250 of these is taken for noise, and left alone.
+2. It thins the ink to find the ends of strokes, and measures the slant in an outer box with a
+   radius of 2 stroke widths around each end.
+3. It searches an inner box that is sheared to that slant, row by row for a stroke steeper than 45
+   degrees and otherwise column by column. The search reaches 3 stroke widths to another end, and
+   1.5 to a stroke's side.
+4. It takes the shortest and straightest gaps first. It refuses one between components that stand
+   side by side and are both tall, or that are together wider than a digit.
+5. It draws a bridge of about the stroke's width, from the middle of one stroke to the middle of the
+   other, and measures the text height again, since fragments are shorter than digits.
+
+It departs from the paper in these ways:
+
+- Sizes are in stroke widths, and not the paper's 5x7 and 15x15 pixels.
+- The neighbourhood visits only the ends of strokes, all at once. Elsewhere it would only smooth the
+  outline, and a walk from pixel to pixel is slow in Python.
+- The slant is the direction away from the stroke's own ink, and not the best of four shifts. That
+  gives any angle, and says which way is forward.
+- The paper relies on a narrow box to keep neighbours apart. The end of a 5's cap often points
+  straight at the next digit, so the components' sizes are checked too.
+"""
 
 from dataclasses import replace
 

@@ -1,6 +1,12 @@
 """Pfister's structural segmentation: the vectorised ZIP, cut into exactly five clusters of lines.
 
 It ignores which ink touches which, so one search parts joined digits and gathers broken ones.
+
+The skeleton becomes short straight lines, and a line thick enough to be the sides of two digits is
+halved lengthwise. The lines are ordered from left to right, each drawn towards those that it meets.
+A search over 18 borders then finds the 14 best ways to make five clusters. It prefers to cut few
+joints, to cut forks before bends, and to leave digits of even width and full height. Ink goes to
+its nearest line. A word of more than 30 components or 400 strokes is refused.
 """
 
 import functools

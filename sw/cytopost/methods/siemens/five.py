@@ -1,4 +1,10 @@
-"""Finds the word of a zone that is likeliest the ZIP, and makes lattices of its five clusters."""
+"""Finds the word of a zone that is likeliest the ZIP, and makes lattices of its five clusters.
+
+The word is the run of ink that has a ZIP's width and stands most clearly apart. The classifier
+picks the two best ways to cluster it. Each replaces the word in a copy of the free lattice, so that
+the search for fields weighs it against the free reading and still sees what stands beside it. It
+starts with a handicap, since any scribble can be cut into five.
+"""
 
 import math
 from collections.abc import Sequence

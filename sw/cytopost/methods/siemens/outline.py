@@ -3,6 +3,13 @@
 Where two digits meet, the outline has a dent or a valley. A chord runs from such a point through
 the ink to the outline opposite. One chord parts a single touch; digits that touch twice enclose a
 hole, and take a chord into it and another out.
+
+The children are whatever then falls apart, so they may overhang each other. A cut scores well if
+its chords are few and end in dents, and if its children are tall and share few columns. The best
+cuts that do not cross each other are kept.
+
+A component gets at most 96 dents and 90 trial cuts. Strokes that cross are not traced through each
+other, and a stroke that runs smoothly into the next digit is cut only at a bend.
 """
 
 import heapq

@@ -1,4 +1,10 @@
-"""Mohamed and Gader's combination of the two readers."""
+"""Mohamed and Gader's combination of the two readers.
+
+If the DP reader's best score is above `high`, its order stands, and below `low` the HMM reader's
+does. Between them, an entry's two places are added (a Borda count), and equal sums go to the entry
+with the better scores. `cytopost train letters` chooses both thresholds, and stores them in its
+file. The shipped ones are 0 and 0.05.
+"""
 
 import os
 from collections.abc import Sequence

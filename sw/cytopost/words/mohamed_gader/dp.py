@@ -1,4 +1,16 @@
-"""The segmentation-based reader: dynamic programming over the unions of a word's primitives."""
+"""The segmentation-based reader: dynamic programming over the unions of a word's primitives.
+
+The components are the first segments. Punctuation is set aside, and dots and bars join their
+letter. Paths from top to bottom that keep far from the ink, by the distance transform, and that
+turn little then split the components into primitives. A union of up to five neighbours is legal if
+it is narrow and has no wide gap.
+
+The character network has four convolutions and two dense layers. It sees a union at its height in
+the word, with the neighbouring ink dimmed, and scores it as one of 59 letter forms or as no letter.
+The paper adds up activations. Here log probabilities are added, weighted by the union's primitives.
+A primitive may go unused and a letter may get none, each at a hand-set cost, so that a stray stroke
+or a missed cut does not rule out the right word.
+"""
 
 import os
 from collections.abc import Sequence

@@ -1,4 +1,22 @@
-"""The segmentation-free reader: continuous-density hidden Markov models over a word's columns."""
+"""The segmentation-free reader: continuous-density hidden Markov models over a word's columns.
+
+Each column gives the paper's ten features: four transitions from the top, four from the bottom, and
+the two contours' gradients. A word's model is its letters' left-to-right models joined, and
+Viterbi's algorithm scores it. It departs from the paper in these ways:
+
+- One column says little about its letter. So an observation is every second column with 11
+  neighbours, each with two more features (the ink's share and the count of transitions), reduced to
+  36 linear discriminants. The paper has one column and 5 principal components.
+- A letter has 8 states of 16 Gaussians, and then a gap state that all letters share, where the
+  paper has 12 states of 2. The observations are half as many, and many styles of writing need more
+  Gaussians.
+- Each letter may be in either case, at a cost for a change of style. The paper allows only all
+  capitals or an initial one, but "Boston, MA" and much handprint mix them.
+- Training is by Viterbi re-estimation on whole words from a flat start, because the data has no
+  marked boundaries.
+- Each observation's density is taken over that of all states, so that scores can be compared
+  between images.
+"""
 
 import os
 from collections import deque

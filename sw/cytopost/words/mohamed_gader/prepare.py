@@ -1,6 +1,24 @@
 """Mohamed and Gader's preprocessing, from a crop to the picture that both readers take.
 
 Trained models depend on every step: a change needs new format versions.
+
+The steps, with their departures from the paper, are these:
+
+1. Otsu's method finds paper and ink, and the word is scaled so that its components are 44 pixels
+   high. A stroke's edge follows the brightest ink nearby, since one level would break hairlines or
+   fill loops.
+2. An opening by a horizontal bar removes rules, and crossing strokes grow back by conditional
+   dilation. The dashes of a broken rule go too.
+3. Specks go, and so do small components at the top or bottom border. Those that reach the centre
+   line stay, since in a tight crop every letter touches the border.
+4. The tilt is the angle of the core region, found by a closing and an opening by a horizontal bar.
+   Short words are turned less, since their angle is mostly their letters' shapes. Up to a fifth of
+   a long word's tilt remains.
+5. The slant is the mean angle of the stems that an opening by a vertical bar leaves. A coarse
+   search of shears comes first, because the bar does not fit into steeply slanted stems.
+6. A closing and an opening by a disk of radius 1 smooth the word. Hairlines are thickened first.
+7. The word is scaled to 64 rows, with its local centre line in the middle. The ink's spread about
+   that line sets the scale, so one long tail changes little. The strokes' pitch sets the width.
 """
 
 import cv2

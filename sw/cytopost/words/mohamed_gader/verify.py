@@ -16,7 +16,8 @@ from cytopost.words.mohamed_gader.combined import CombinedReader, combine, toget
 MAX_NAMES = 3
 """Of one place."""
 MIN_RIVALS = 10
-# Set on synthetic validation blocks: the log odds of a first place, by its margin.
+# The log odds of a first place, by its margin. These are hand-set, and no command fits them. They
+# were guided by synthetic validation blocks, and softened after a look at real ones.
 ODDS_AT_A_TIE, ODDS_A_MARGIN, MOST_ODDS = 2.5, 1.8, 8.0
 CLEAR_MARGIN = 2.5
 """With this margin the city is taken as read beyond doubt."""

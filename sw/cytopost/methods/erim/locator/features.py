@@ -1,4 +1,18 @@
-"""Describes the end of a line as features for the model matcher."""
+"""Describes the end of a line as features for the model matcher.
+
+A `writing` feature runs from the line's start to a gap, and has a `width` and a `stop`. A `group`
+is any run of neighbouring characters. Its lengths are in the height of its own characters, and it
+has these attributes:
+
+- width, and height, which is in the zone's text heights.
+- characters: how many it has; digits: how many digits their widths suggest.
+- first, stop: its place among the zone's characters; following: how many come after it.
+- before, after: the gaps at its ends, at most 1; inner: the widest gap inside it.
+- apart: the narrower of the gaps at its ends, less `inner`.
+- lead, trail: the length of the writing before and after it.
+- even: the height of its lowest character over that of its highest.
+- dash_before: the length of a dash or dot before it, in text heights; dashes: the count inside.
+"""
 
 import bisect
 import itertools

@@ -1,4 +1,11 @@
-"""The confidence of a cut, from what its splitter saw and from the children that it leaves."""
+"""The confidence of a cut, from what its splitter saw and from the children that it leaves.
+
+A cut's score is the logarithm of a logistic function of its measures. The weights are hand-set, and
+no command fits them. They were guided by synthetic pairs of MNIST's validation writers, except that
+a weak touch counts for more, because synthetic pairs seldom touch weakly. A ray that runs on counts
+against a cut, since it is often the digit's own bar. benchmarks/touching.py measures a change to
+them.
+"""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -16,7 +23,7 @@ FULL_INK, FULL_WIDTH = 2.0, 0.6
 PAIR_WIDTH = 2.2
 """In text heights too: a wider component may hold three digits, so its cuts need not be central."""
 
-# What a unit of each measure adds to the log odds of a cut being right.
+# Hand-set: what a unit of each measure adds to the log odds of a cut being right.
 WEIGHTS = {
     # How it was found.
     "weak touch": 4.0,
