@@ -17,8 +17,8 @@ def quadrants(rng, count):
 
 def test_hidden_units_solve_what_no_line_can():
     rng = np.random.default_rng(0)
-    training, held, (points, labels) = (quadrants(rng, count) for count in (3000, 500, 500))
-    flat, grown = (grow(*training, *held, units, rng) for units in (0, 15))
+    training, held_out, (points, labels) = (quadrants(rng, count) for count in (3000, 500, 500))
+    flat, grown = (grow(*training, *held_out, units, rng) for units in (0, 15))
     assert np.mean(flat.scores(points).argmax(axis=1) == labels) < 0.7
     assert np.mean(grown.scores(points).argmax(axis=1) == labels) > 0.9
 

@@ -70,9 +70,9 @@ def end_score(
     length = (rest[characters[-1]].right - following.left) / run.width
     if dashed and PLUS4_LENGTHS[0] < length < PLUS4_LENGTHS[1]:
         best = max(best[0], UNREAD_PLUS4_SCORE), ()
-    mark = 0.0 if dashed else float(np.interp(gap, *UNDASHED_SCORES))
+    separator = 0.0 if dashed else float(np.interp(gap, *UNDASHED_SCORES))
     for four in fours:
-        score = mark + PLUS4_WEIGHT * four.score
+        score = separator + PLUS4_WEIGHT * four.score
         if score <= best[0]:
             break
         if last.stop <= four.glyphs[0].start <= last.stop + characters[0]:

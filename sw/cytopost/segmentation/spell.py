@@ -18,21 +18,21 @@ HOPELESS_SCORE, HOPELESS_DIGIT_SCORE = -14.0, -0.6
 """In all, and for each digit: the zones after a start this poor are not worth cutting."""
 LOST_SCORE = -8.0
 """Of each text height of stroke that no lattice holds."""
-MARK_SCORE = -0.3
+PUNCTUATION_SCORE = -0.3
 """Of taking a component for a dot, comma or dash."""
 SEVERED_SCORE = -5.0
 """Of each text height of stroke that is cut from a digit and left out."""
 SHORT_ONE_SCORE = -3.0
 
 # In text heights: how far a measure may go for nothing, and the excess that costs 1.
-MARK_HEIGHT = (0.33, 0.08)
-LOW_MARK_HEIGHT = (0.55, 0.1)
-"""For a mark that starts below the digits' middle, as a comma does."""
+PUNCTUATION_HEIGHT = (0.33, 0.08)
+LOW_PUNCTUATION_HEIGHT = (0.55, 0.1)
+"""For punctuation that starts below the digits' middle, as a comma does."""
 SHORTFALL = (0.35, 0.1)
 WIDTH = (1.3, 0.2)
 OFF_LEVEL = (0.35, 0.12)
 ONE_HEIGHT = 0.6
-MARK_LENGTH = 0.35
+PUNCTUATION_LENGTH = 0.35
 """A shorter stroke is dirt, and nearly free to leave out."""
 
 
@@ -84,11 +84,13 @@ def _spell(lattice: Lattice) -> list[Spelling]:
         for index in members:
             # Leaving out all of a component must not be cheaper because it was cut up.
             part = primitives[index].component
-            as_mark = _mark_score(whole, zone) * part.area / whole.area
-            severed = _mark_score(part, zone) + SEVERED_SCORE * _length(part.area, zone)
-            steps[index + 1].append((index, Spelling(max(as_mark, severed))))
+            as_punctuation = _punctuation_score(whole, zone) * part.area / whole.area
+            severed = _punctuation_score(part, zone) + SEVERED_SCORE * _length(part.area, zone)
+            steps[index + 1].append((index, Spelling(max(as_punctuation, severed))))
 
-    lost = sum(p.area for p in zone.components if _mark_score(p, zone) < 2 * MARK_SCORE)
+    lost = sum(
+        p.area for p in zone.components if _punctuation_score(p, zone) < 2 * PUNCTUATION_SCORE
+    )
     lost -= sum(primitive.component.area for primitive in primitives)
     beams = [[Spelling(LOST_SCORE * _length(max(lost, 0), zone))]]
     for stop in range(1, len(primitives) + 1):
@@ -115,10 +117,10 @@ def _digits(glyph: Glyph, zone: Zone) -> list[Spelling]:
     ]
 
 
-def _mark_score(component: Component, zone: Zone) -> float:
+def _punctuation_score(component: Component, zone: Zone) -> float:
     """The score of the component being no part of any digit."""
     text, box = zone.metrics.text_height, component.box
     above_baseline = (zone.line.baseline - box.top) / text
-    tolerance = LOW_MARK_HEIGHT if above_baseline < 0.5 else MARK_HEIGHT
-    score = MARK_SCORE * min(1.0, _length(component.area, zone) / MARK_LENGTH)
+    tolerance = LOW_PUNCTUATION_HEIGHT if above_baseline < 0.5 else PUNCTUATION_HEIGHT
+    score = PUNCTUATION_SCORE * min(1.0, _length(component.area, zone) / PUNCTUATION_LENGTH)
     return score + excess(box.height / text, tolerance)

@@ -1,3 +1,3 @@
-"""Descriptions of shape that several phases use: model matching, and line drawings."""
+"""Descriptions of shape that several steps use: model matching, and line drawings."""
 
 __all__: list[str] = []

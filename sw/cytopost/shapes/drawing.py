@@ -57,7 +57,7 @@ class Drawing:
         return _degrees(self.strokes, len(self.nodes))
 
     def tidied(self, spur: float = 0, bridge: float = 0) -> "Drawing":
-        """The drawing without the marks of thinning, and without dots.
+        """The drawing without the artefacts of thinning, and without dots.
 
         Loose strokes of fewer than `spur` steps go, the shortest first. Forks fewer than `bridge`
         steps apart become one node, at their middle, which the strokes' points may then stop

@@ -37,15 +37,15 @@ FLAGGED_ONE = pytest.mark.xfail(
         pytest.param("48217", True, marks=FLAGGED_ONE),
     ],
 )
-def test_the_last_five_marks_are_the_zip(data, code, own_line):
+def test_the_last_five_components_are_the_zip(data, code, own_line):
     ink = block(data, Style(height=40, spacing=0.5, zip_on_own_line=own_line), code) < 128
-    _, marks, boxes, centres = cv2.connectedComponentsWithStats(ink.astype(np.uint8))
+    _, labels, boxes, centres = cv2.connectedComponentsWithStats(ink.astype(np.uint8))
     last_line = [
         n for n in range(1, len(boxes)) if boxes[n, 3] > 20 and centres[n, 1] > len(ink) - 85
     ]
     assert (len(last_line) == 5) == own_line
     last_line.sort(key=lambda n: centres[n, 0])
-    probabilities = DigitNetwork().classify([(marks == n) * np.uint8(255) for n in last_line[-5:]])
+    probabilities = DigitNetwork().classify([(labels == n) * np.uint8(255) for n in last_line[-5:]])
     assert probabilities.argmax(axis=1).tolist() == list(map(int, code))
 
 

@@ -96,7 +96,9 @@ class ControlModule:
         wholes = [
             _primitive(component, parent, 0.0, zone) for parent, component in enumerate(components)
         ]
-        self.memory.learn((p for p in components if _is_sought(p, sought, CONTEXT * text)), images)
+        self.memory.classify(
+            (p for p in components if _is_sought(p, sought, CONTEXT * text)), images
+        )
         options = [[[whole]] for whole in wholes]
         allowed = BUDGET
         for parent, targets in _targets(wholes, sought, text, self.memory).items():
@@ -111,7 +113,7 @@ class ControlModule:
                 family = [_primitive(component.part(child == n), parent, c, zone) for n, c in costs]
                 options[parent].append(family)
         children = (one.component for ways in options for family in ways[1:] for one in family)
-        self.memory.learn(children, images)
+        self.memory.classify(children, images)
         return options
 
     def _recognised(
@@ -127,7 +129,7 @@ class ControlModule:
                     unions[ink] = (
                         Component.union([p.component for p in ink]) if ink[1:] else ink[0].component
                     )
-        self.memory.learn((u for u in unions.values() if _is_sought(u, sought)), images)
+        self.memory.classify((u for u in unions.values() if _is_sought(u, sought)), images)
         for primitives, runs in zip(ordered, groups, strict=True):
             glyphs = []
             for start, stop, score in runs:

@@ -34,7 +34,7 @@ class Memory:
         """Whether the zone has had its share of work."""
         return len(self._probabilities) >= BUDGET
 
-    def learn(self, components: Iterable[Component], images: Preprocessed) -> None:
+    def classify(self, components: Iterable[Component], images: Preprocessed) -> None:
         """Classify those of `components` that are new, all at once."""
         new = {key: p for p in components if (key := (p.box, p.area)) not in self._probabilities}
         if new:
@@ -42,11 +42,11 @@ class Memory:
             self._probabilities.update(zip(new, answers, strict=True))
 
     def probabilities(self, component: Component) -> Probabilities | None:
-        """None unless the component was learnt."""
+        """None unless the component has been classified."""
         return self._probabilities.get((component.box, component.area))
 
     def digit_probability(self, component: Component) -> float:
-        """The probability of the component's likeliest digit; 0 unless it was learnt."""
+        """The probability of the component's likeliest digit; 0 unless it has been classified."""
         probabilities = self.probabilities(component)
         return 0.0 if probabilities is None else float(probabilities[:NOT_A_DIGIT].max())
 

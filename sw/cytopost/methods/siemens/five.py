@@ -45,7 +45,7 @@ def five_cluster_lattices(
 ) -> list[Lattice]:
     """Copies of the `free` segmentation in which one word is exactly five glyphs.
 
-    The rest stays as it was, so that assembly can still judge where the number starts and ends.
+    The rest stays as it was, so that the search can still judge where the number starts and ends.
     """
     word = _word(free)
     if word is None:

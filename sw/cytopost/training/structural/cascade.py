@@ -10,7 +10,7 @@ from cytopost.digits.structural.classifier import StructuralClassifier
 from cytopost.digits.tdnn import Tdnn
 from cytopost.training.job import Job, Trained
 from cytopost.training.reject_rates import log_loss, rates, threshold, verdicts
-from cytopost.training.structural.structural_glyphs import plain, synthetic
+from cytopost.training.structural.glyph_sets import plain, synthetic
 from cytopost.types import NOT_A_DIGIT, Indices, Probabilities
 
 SUFFIX = ".json"

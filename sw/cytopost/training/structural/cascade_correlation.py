@@ -26,15 +26,15 @@ _MEMORY = 6
 def grow(
     features: Floats,
     labels: Indices,
-    held_features: Floats,
-    held_labels: Indices,
+    held_out_features: Floats,
+    held_out_labels: Indices,
     most_units: int,
     rng: np.random.Generator,
 ) -> CorrelationNetwork:
     """Add frozen units one by one, and keep as many as suit the held-out samples best."""
     whitening = _whitening(features)
     known = len(whitening)
-    signals, held = (_signals(x, whitening, most_units) for x in (features, held_features))
+    signals, held_out = (_signals(x, whitening, most_units) for x in (features, held_out_features))
     targets = (np.arange(CLASS_COUNT)[:, None] == labels).astype(np.float32)
     units = np.zeros((most_units, known + most_units), np.float32)
     outputs = np.zeros((CLASS_COUNT, known), np.float32)
@@ -42,8 +42,8 @@ def grow(
     for seen in range(known, known + most_units + 1):
         steps = _FIRST_OUTPUT_STEPS if seen == known else _OUTPUT_STEPS
         outputs = _fit_outputs(outputs, signals[:seen], targets, steps)
-        probabilities = softmax(outputs @ held[:seen], axis=0)[
-            held_labels, np.arange(len(held_labels))
+        probabilities = softmax(outputs @ held_out[:seen], axis=0)[
+            held_out_labels, np.arange(len(held_out_labels))
         ]
         if (loss := -np.log(probabilities + 1e-4).sum()) < best_loss - _LEAST_GAIN:
             best_loss, best = loss, outputs
@@ -51,7 +51,10 @@ def grow(
             break
         residual = softmax(outputs @ signals[:seen], axis=0) - targets
         unit = units[seen - known, :seen] = _best_candidate(signals[:seen], residual, rng)
-        signals[seen], held[seen] = np.tanh(unit @ signals[:seen]), np.tanh(unit @ held[:seen])
+        signals[seen], held_out[seen] = (
+            np.tanh(unit @ signals[:seen]),
+            np.tanh(unit @ held_out[:seen]),
+        )
         outputs = np.pad(outputs, ((0, 0), (0, 1)))
     seen = best.shape[1]
     weights = np.vstack([units[: seen - known, :seen], best]).T

@@ -14,12 +14,12 @@ from cytopost.errors import InputError
 from cytopost.training.job import Job, Trained
 from cytopost.training.reject_rates import log_loss, rates, verdicts
 from cytopost.training.structural.cascade_correlation import grow
-from cytopost.training.structural.structural_glyphs import plain, synthetic
+from cytopost.training.structural.glyph_sets import plain, synthetic
 from cytopost.types import Indices
 
 SUFFIX = ".npz"
 _SAMPLES = 90_000
-_TRAINING_TO_HELD = 7
+_TRAINING_TO_HELD_OUT = 7
 _MOST_UNITS = 20
 _FREQUENT = 1 / 800  # of the training glyphs, that must share a structure to make it a prototype
 _FEWEST_MEMBERS = 3
@@ -31,19 +31,19 @@ def train(job: Job) -> Trained:
     """Fit on the training part; `job.epochs` is the most hidden units that a network may grow."""
     count = job.samples or _SAMPLES
     job.open_checkpoints(model=MODEL_NAME, samples=count)
-    sets, held_sets = plain(job, "train"), plain(job, "validation")
+    sets, held_out_sets = plain(job, "train"), plain(job, "validation")
     training = sets["MNIST"] + sets["USPS"] + synthetic(job, "train", count, stream=0)
-    digits = held_sets["MNIST"] + held_sets["USPS"]
-    held = digits + synthetic(job, "validation", 1 + count // _TRAINING_TO_HELD, stream=1)
-    job.report(f"drawing the graphs of {len(training.labels) + len(held.labels):,} glyphs")
-    graphs, held_graphs = list(graphs_of(training.glyphs)), list(graphs_of(held.glyphs))
-    prototypes = learn(job, graphs, training.labels, held_graphs, held.labels)
+    digits = held_out_sets["MNIST"] + held_out_sets["USPS"]
+    held_out = digits + synthetic(job, "validation", 1 + count // _TRAINING_TO_HELD_OUT, stream=1)
+    job.report(f"drawing the graphs of {len(training.labels) + len(held_out.labels):,} glyphs")
+    graphs, held_out_graphs = list(graphs_of(training.glyphs)), list(graphs_of(held_out.glyphs))
+    prototypes = fit_prototypes(job, graphs, training.labels, held_out_graphs, held_out.labels)
 
-    scores = scores_of(held_graphs, prototypes)
-    temperature = min(_TEMPERATURES, key=lambda t: log_loss(softmax(scores / t), held.labels))
+    scores = scores_of(held_out_graphs, prototypes)
+    temperature = min(_TEMPERATURES, key=lambda t: log_loss(softmax(scores / t), held_out.labels))
     probabilities = softmax(scores / temperature)
     min_chance = _balanced(probabilities[: len(digits.labels)], digits.labels)
-    right = float(np.mean(probabilities.argmax(axis=1) == held.labels))
+    right = float(np.mean(probabilities.argmax(axis=1) == held_out.labels))
     figures = {"validation glyphs, right of 11 classes": right}
     for name, test in plain(job, "test").items():
         probabilities = softmax(scores_of(list(graphs_of(test.glyphs)), prototypes) / temperature)
@@ -51,12 +51,12 @@ def train(job: Job) -> Trained:
     return Trained(to_bytes(StructuralModel(prototypes, temperature, min_chance)), figures)
 
 
-def learn(
+def fit_prototypes(
     job: Job,
     graphs: Sequence[CurveGraph],
     labels: Indices,
-    held_graphs: Sequence[CurveGraph],
-    held_labels: Indices,
+    held_out_graphs: Sequence[CurveGraph],
+    held_out_labels: Indices,
 ) -> dict[str, CorrelationNetwork]:
     """The frequent structures, each with a network grown on the graphs that have it."""
     counts = Counter(next(graph.versions()).structure for graph in graphs if graph.nodes)
@@ -65,12 +65,12 @@ def learn(
     known = {name: count for name, count in counts.most_common() if count >= fewest}
     if not known:
         raise InputError(f"{job.data}: too few glyphs share a structure")
-    members, held = _members(graphs, known), _members(held_graphs, known)
+    members, held_out = _members(graphs, known), _members(held_out_graphs, known)
     rng = np.random.default_rng(job.seed)
     prototypes = {}
     for number, name in enumerate(known, 1):
         training = _table(name, members[name], labels)
-        checks = _table(name, held[name], held_labels)
+        checks = _table(name, held_out[name], held_out_labels)
         network = grow(*training, *checks, job.epochs or _MOST_UNITS, rng)
         # Calibrate the weights that the file will hold.
         prototypes[name] = CorrelationNetwork(network.weights.astype(np.float16).astype(np.float32))

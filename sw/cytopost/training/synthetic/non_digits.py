@@ -24,7 +24,7 @@ def non_digit(shapes: Shapes, rng: np.random.Generator, *, centre_line: bool) ->
     while True:
         kind = kinds[int(np.searchsorted(_SHARES, rng.random() * _SHARES[-1]))]
         points = kind(shapes, rng, centre_line)
-        if points is not None and (kind is _mark or not _is_stem(points)):
+        if points is not None and (kind is _punctuation or not _is_stem(points)):
             return ink.to_origin(points)
 
 
@@ -93,7 +93,7 @@ def _word_fragment(
     return shapes.word_fragment(rng) if centre_line else None
 
 
-def _mark(shapes: Shapes, rng: np.random.Generator, centre_line: bool) -> ink.Points | None:
+def _punctuation(shapes: Shapes, rng: np.random.Generator, centre_line: bool) -> ink.Points | None:
     """A dash, a dot, a comma, specks or a scribbled blot."""
     if not centre_line:
         return None
@@ -118,6 +118,6 @@ _KINDS: dict[Callable[[Shapes, np.random.Generator, bool], ink.Points | None], f
     _part: 0.3,
     _letter: 0.17,
     _word_fragment: 0.14,
-    _mark: 0.06,
+    _punctuation: 0.06,
 }
 _SHARES = np.cumsum(list(_KINDS.values()))

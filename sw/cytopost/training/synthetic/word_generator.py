@@ -17,7 +17,7 @@ _CAPITALS = {"school": 0, "script": 0, "print": 0.4, "handprint": 0.6}  # share 
 _BORROWED = 0.12  # share of the letters that come from another alphabet
 _UMLAUTS = dict(zip("ÄÖÜ", "AOU", strict=True))
 _RARE_LETTERS = "JQXZÄÖÜ"
-_MARKS = {
+_PUNCTUATION = {
     ",": [(0.12, -0.08), (0.1, 0.08), (0, 0.22)],
     ".": [(0.08, -0.03), (0.1, -0.02)],
     "-": [(0.08, -0.35), (0.4, -0.37)],
@@ -81,8 +81,10 @@ class WordGenerator:
         parts, x, tail = [], 0.0, None
         for character in text:
             if not character.isalpha():
-                if character in _MARKS:
-                    parts.append(ink.curve(_MARKS[character]) + np.array([x, rng.normal(0, 0.05)]))
+                if character in _PUNCTUATION:
+                    parts.append(
+                        ink.curve(_PUNCTUATION[character]) + np.array([x, rng.normal(0, 0.05)])
+                    )
                 x += rng.uniform(0.15, 0.7) + 0.2 * (character == "-")
                 tail = None
                 continue
