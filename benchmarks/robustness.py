@@ -42,7 +42,7 @@ ORIGINAL = "original"
 ENVELOPES = {"envelope": False, "envelope-any-way": True}
 
 
-def chance(row: Row) -> np.random.Generator:
+def generator_for(row: Row) -> np.random.Generator:
     """The same for a block in every run."""
     return np.random.default_rng(list(row["file"].encode()))
 
@@ -63,7 +63,7 @@ def faxed(image: Image.Image, row: Row) -> Image.Image:
     width, height = (
         round(side * dpi / BLOCK_DPI) for side, dpi in zip(image.size, FAX_DPI, strict=True)
     )
-    page, rng = image.resize((width, height)), chance(row)
+    page, rng = image.resize((width, height)), generator_for(row)
     count = rng.poisson(SPECKS_A_SQUARE_INCH * image.width * image.height / BLOCK_DPI**2)
     for x, y, across, down in rng.integers((width, height, 3, 2), size=(count, 4)).tolist():
         ImageDraw.Draw(page).rectangle((x, y, x + across, y + down), fill=0)
@@ -74,7 +74,7 @@ def faxed(image: Image.Image, row: Row) -> Image.Image:
 
 def on_manila(image: Image.Image, row: Row) -> Image.Image:
     """With fibres, in light that falls off by a fifth to two fifths."""
-    rng, shape = chance(row), (image.height, image.width)
+    rng, shape = generator_for(row), (image.height, image.width)
     sheet = Sheet(papers.blank(shape, BLOCK_DPI, "manila", "fibres", rng), BLOCK_DPI)
     sheet.ink(Lettering.of_block(np.asarray(image), None).cover, BLACK, 0, 0)
     return Image.fromarray(scanner.lit(sheet.pixels, rng.uniform(0.2, 0.4), rng))
@@ -82,7 +82,7 @@ def on_manila(image: Image.Image, row: Row) -> Image.Image:
 
 def on_envelope(hands: Hands, any_way: bool, image: Image.Image, row: Row) -> Image.Image:
     """An upright white #10 at 200 dpi, or any envelope or flat in any scan of 100 dpi or more."""
-    rng = chance(row)
+    rng = generator_for(row)
     plan = Plan.random(rng) if any_way else Plan(dpi=200)
     kind = "number10" if plan.kind in ("window", "postcard") else plan.kind
     plan = replace(plan, kind=kind, dpi=max(plan.dpi, 100), ink="black")

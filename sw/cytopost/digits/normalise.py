@@ -17,7 +17,18 @@ _INK_SHARE = 0.3  # of the brightest pixel; fainter ink does not widen the crop
 
 
 def normalise(glyph: NDArray[np.uint8]) -> NDArray[np.uint8]:
-    """The glyph cropped, stood upright and centred in `SIDE` x `SIDE`; all 0 for a blank."""
+    """Crop a glyph, stand it upright, and centre it in the digit network's square.
+
+    Args:
+        glyph: A 2-D `uint8` array of any size, with bright ink on 0.
+
+    Returns:
+        A `uint8` array of 28x28, which is all 0 if the glyph is blank.
+
+    Example:
+        >>> normalise(np.full((90, 6), 255, np.uint8)).shape
+        (28, 28)
+    """
     square = np.zeros((SIDE, SIDE), np.uint8)
     peak = int(glyph.max(initial=0))
     if peak == 0:

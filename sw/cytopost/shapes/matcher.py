@@ -94,7 +94,23 @@ Bindings = dict[str, Feature]
 
 
 def match(model: Model, features: Sequence[Feature]) -> Bindings | None:
-    """The first of `matches`, or None for a refusal."""
+    """Give each of a model's slots a feature of its own.
+
+    Args:
+        model: What to look for, as `cytopost.shapes.notation.parse_models` makes it.
+        features: What was found in the image. Earlier ones are tried first.
+
+    Returns:
+        The feature in each slot, by the slot's name. It is None if the model does not fit, or if
+        `MAX_STEPS` bindings have been tried in vain.
+
+    Example:
+        >>> nine = Model("nine", (FeatureSlot("loop", Pattern("hole", {"y": (0, 9)})),))
+        >>> match(nine, [Feature("hole", {"y": 5})])
+        {'loop': Feature(kind='hole', attributes={'y': 5})}
+        >>> match(nine, [Feature("hole", {"y": 15})]) is None
+        True
+    """
     return next(matches(model, features), None)
 
 

@@ -17,7 +17,22 @@ from cytopost.shapes.matcher import FeatureSlot, Model, Pattern, Range, Relation
 
 
 def parse_models(text: str) -> tuple[Model, ...]:
-    """The models in `text`. A relation follows its slots; a mistake is an `InputError`."""
+    r"""Read models from their notation.
+
+    Args:
+        text: Any number of models. A relation must come after the slots that it names.
+
+    Returns:
+        The models, in the order of the text.
+
+    Raises:
+        InputError: The text has a mistake. The message gives its line.
+
+    Example:
+        >>> (nine,) = parse_models("model nine\n  loop: hole y ..9")
+        >>> nine.name, nine.slots[0].pattern
+        ('nine', Pattern(kind='hole', ranges={'y': (-inf, 9.0)}))
+    """
     models: list[Model] = []
     for number, line in enumerate(text.splitlines(), 1):
         words = line.partition("#")[0].split()
@@ -34,7 +49,20 @@ def parse_models(text: str) -> tuple[Model, ...]:
 
 
 def format_model(model: Model) -> str:
-    """The text that `parse_models` reads back as `model`."""
+    """Write a model in the notation.
+
+    Args:
+        model: The model to write.
+
+    Returns:
+        The lines that `parse_models` reads back as the same model.
+
+    Example:
+        >>> loop = FeatureSlot("loop", Pattern("hole", {"y": (0, 9)}))
+        >>> print(format_model(Model("nine", (loop,), weight=2.5)), end="")
+        model nine weight 2.5
+          loop: hole y 0..9
+    """
     weight = f" weight {_number_text(model.weight)}" if model.weight else ""
     lines = [
         f"model {model.name}{weight}",

@@ -16,7 +16,7 @@ Indices = NDArray[np.intp]
 
 @dataclass(frozen=True, eq=False)
 class NormalisedImage:
-    """A page brought level and to the working scale; ink is dark."""
+    """A page that is deskewed, and scaled to a standard stroke width; ink is dark."""
 
     image: Grey
     metrics: Metrics

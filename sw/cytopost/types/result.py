@@ -20,7 +20,7 @@ ReasonCode = Literal[
 
 @dataclass(frozen=True)
 class Candidate:
-    """A ZIP of the directory, and the estimated chance that it is the one written."""
+    """A ZIP of the directory, and the estimated probability that it is the one written."""
 
     zip: str
     confidence: float
@@ -44,35 +44,56 @@ class FoundAddress:
 
 @dataclass(frozen=True, kw_only=True)
 class Reading:
-    """The result for one page. The attributes are the keys of `cytopost read --json`."""
+    """The result for one page, as `read` gives it. Its attributes are the keys of `read --json`.
+
+    Attributes:
+        file: The path as given, or None for an image that came from memory.
+        page: The page's number in its file, from 1.
+        status: "accepted", "rejected", or "error" if the page could not be decoded.
+        zip: The five digits. It is None unless the page is accepted, as are the next three.
+        plus4: The four digits after the ZIP, if they are there and beyond doubt.
+        city: The directory's name for the ZIP's city.
+        state: The two letters of the ZIP's state.
+        digits: The best field as it was read, before the directory had its say.
+        confidence: The estimated probability that the best candidate is right.
+        box: The left, top, right and bottom of the best field, in the image as a viewer shows it.
+        candidates: The likeliest ZIPs, best first, each with its `zip` and `confidence`.
+        reason: Why the page was rejected, or what is wrong with the file, as a sentence.
+        reason_code: The kind of `reason`, for programs, or None if the page is accepted. Later
+            releases may add codes.
+        barcode: The 5, 9 or 11 digits of a postal barcode that passed its check.
+        addresses: The addresses in question, with the likeliest destination first.
+
+    Example:
+        >>> import numpy as np
+        >>> import cytopost
+        >>> reading = cytopost.read(np.full((200, 600), 255, np.uint8))
+        >>> reading.status, reading.zip, reading.reason_code
+        ('rejected', None, 'blank')
+    """
 
     file: str | None = None
-    """The path as given; None for an image that came from memory."""
     page: int = 1
     status: Literal["accepted", "rejected", "error"]
     zip: str | None = None
-    """None unless accepted, like `plus4`, `city` and `state`."""
     plus4: str | None = None
     city: str | None = None
     state: str | None = None
     digits: str | None = None
-    """The best field as read, before the directory."""
     confidence: float = 0.0
-    """The estimated chance that the best candidate is right."""
     box: Box | None = None
-    """Of the best field, in the input image as a viewer shows it."""
     candidates: tuple[Candidate, ...] = ()
     reason: str | None = None
-    """Why the page was rejected, or what is wrong with the file."""
     reason_code: ReasonCode | None = None
-    """The kind of `reason`, for programs; None if accepted. Later releases may add codes."""
     barcode: str | None = None
-    """The 5, 9 or 11 digits of a postal barcode that passed its check."""
     addresses: tuple[FoundAddress, ...] = ()
-    """The addresses in question, the likeliest destination first."""
 
     def as_dict(self) -> dict[str, Any]:
-        """The reading as the plain values of its JSON form."""
+        """Convert the reading to its JSON form.
+
+        Returns:
+            A key for each attribute, with only the plain values that `json.dumps` takes.
+        """
         values = asdict(self)
         box = list(self.box) if self.box else None
         addresses = [{**each, "box": list(each["box"])} for each in values["addresses"]]

@@ -31,7 +31,7 @@ def upright_inks(glyphs: Sequence[Grey]) -> Mask:
         grey = crop(cv2.convertScaleAbs(np.ascontiguousarray(glyph), alpha=255 / glyph.max()))
         if max(grey.shape) < _MIN_PIXELS:
             continue
-        grey = _fitted(crop(upright(_fitted(grey, 1.0), _MAX_SHEAR)), _ASPECT_POWER)
+        grey = _resized(crop(upright(_resized(grey, 1.0), _MAX_SHEAR)), _ASPECT_POWER)
         height, width = grey.shape
         top, left = (SIDE - height) // 2, (SIDE - width) // 2
         square = np.zeros((SIDE, SIDE), np.uint8)
@@ -48,7 +48,7 @@ def skeletons_of(inks: Mask, device: str) -> Mask:
     return thinned.reshape(SIDE, -1, SIDE).transpose(1, 0, 2)
 
 
-def _fitted(grey: MatLike, aspect_power: float) -> MatLike:
+def _resized(grey: MatLike, aspect_power: float) -> MatLike:
     longest = max(grey.shape)
     height, width = (max(1, round(_LONG_SIDE * (n / longest) ** aspect_power)) for n in grey.shape)
     method = cv2.INTER_AREA if longest > 2 * _LONG_SIDE else cv2.INTER_LINEAR

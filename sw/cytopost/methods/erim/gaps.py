@@ -21,7 +21,7 @@ TIP_RADIUS = 1.0
 """Ink this near a stroke's end point is part of that end."""
 
 ASIDE_COST = 1.0
-"""Of a step off the stroke's course, on top of its length."""
+"""Of a step off the stroke's direction, on top of its length."""
 
 
 class Gap(NamedTuple):

@@ -26,7 +26,7 @@ MAX_WRONG = 0.01
 _VALIDATION_SAMPLES = 6000
 _TRAINING_STREAM, _VALIDATION_STREAM, _GROWING_STREAM = 1, 2, 3
 _SOFTENINGS = np.linspace(0.3, 1.5, 49)
-_MIN_CHANCES = np.arange(50, 100) / 100
+_THRESHOLDS = np.arange(50, 100) / 100
 _REPORT_EVERY = 25
 
 
@@ -85,12 +85,12 @@ def _calibrated(boosted: BoostedTrees, images: Sequence[Grey], labels: Indices) 
         return -float(np.log(softmax(weight * votes)[np.arange(len(labels)), labels] + 1e-9).sum())
 
     weight = float(min(boosted.vote_weight * _SOFTENINGS, key=loss))
-    min_chance = _min_chance(softmax(weight * votes), labels)
+    min_chance = _reject_threshold(softmax(weight * votes), labels)
     return replace(boosted, vote_weight=weight, min_chance=min_chance)
 
 
-def _min_chance(probabilities: Probabilities, labels: Indices) -> float:
+def _reject_threshold(probabilities: Probabilities, labels: Indices) -> float:
     digits = probabilities[:, :NOT_A_DIGIT]
     mistaken = digits.max(axis=1)[digits.argmax(axis=1) != labels]
-    safe = (c for c in _MIN_CHANCES if np.sum(mistaken >= c) <= MAX_WRONG * len(labels))
-    return float(next(safe, _MIN_CHANCES[-1]))
+    safe = (c for c in _THRESHOLDS if np.sum(mistaken >= c) <= MAX_WRONG * len(labels))
+    return float(next(safe, _THRESHOLDS[-1]))

@@ -25,7 +25,7 @@ MIN_BRANCH = 5
 STEP = 0.3
 MAX_STEP = 1.0
 DAMPING = 3.0
-"""Holds back the votes of a leaf that few doubtful glyphs reach."""
+"""Shrinks the votes of a leaf that few doubtful glyphs reach."""
 
 _RANKS = np.searchsorted(LIMITS, np.arange(256)).astype(np.uint8)
 

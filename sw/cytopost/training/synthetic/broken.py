@@ -29,7 +29,7 @@ _SCAN_HEIGHTS = 26, 40  # pixels to a digit
 
 
 def blocks(data: Path, count: int, seed: int, *, broken: bool) -> Iterator[tuple[Grey, str]]:
-    """Blocks with their ZIPs. The digits are by MNIST writers that training holds back.
+    """Blocks with their ZIPs. The digits are by MNIST writers who are held out.
 
     Those that are not `broken` have the usual random styles, with rules and touching digits.
     """

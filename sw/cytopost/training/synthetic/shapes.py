@@ -106,7 +106,7 @@ class Shapes:
 
 
 def _evenly_inked(images: NDArray[np.uint8]) -> NDArray[np.uint8]:
-    """Each image's stronger half levelled off, so that faint strokes survive tracing."""
+    """Each image's stronger half clipped, so that faint strokes survive tracing."""
     return np.asarray(np.minimum(images, images.max(axis=(1, 2), keepdims=True) // 2))
 
 

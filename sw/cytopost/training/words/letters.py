@@ -33,7 +33,7 @@ HIDDEN = ((24, 5, 2), (48, 3, 2), (64, 3, 2), (64, 3, 1), (192, 4, 1))
 _VALIDATION_SAMPLES = 300
 _THRESHOLDS = np.linspace(0, 1, 21).round(2)
 _LABEL_STREAM = 2
-_LEVELLING, _UNSEEN = 0.4, 100  # the share of the prior taken out, and a count added to each
+_PRIOR_SHARE, _UNSEEN = 0.4, 100  # the share of the prior taken out, and a count added to each
 
 
 def train(job: Job) -> Trained:
@@ -109,7 +109,7 @@ def _deskewed(
 ) -> tuple[ConvolutionLayer, ...]:
     """With less of a lean towards common letters: the lexicon already says which are likely."""
     seen = counts[:NOT_A_LETTER] + _UNSEEN
-    shift = np.append(-_LEVELLING * np.log(seen / seen.mean()), 0).astype(np.float32)
+    shift = np.append(-_PRIOR_SHARE * np.log(seen / seen.mean()), 0).astype(np.float32)
     return (*layers[:-1], layers[-1]._replace(bias=layers[-1].bias + shift))
 
 

@@ -135,8 +135,8 @@ def _split(sheet: Grey, starts: Indices) -> Indices:
     # A boundary is the ink to its left, and its column; the cheapest cuts are taken first.
     edges = [*starts.tolist(), sheet.shape[1] - 1]
     befores = list(zip(ink_left[:, edges].sum(axis=0).tolist(), edges, strict=True))
-    marks = np.zeros(sheet.shape, np.intp)
-    marks[:, starts] = 1
+    boundaries = np.zeros(sheet.shape, np.intp)
+    boundaries[:, starts] = 1
     areas = ink_left[rows, paths].sum(axis=1).tolist()
     for path, area, is_easy in zip(paths, areas, easy, strict=True):
         column = int(path[_START_ROW])
@@ -147,8 +147,8 @@ def _split(sheet: Grey, starts: Indices) -> Indices:
         weighty = min(area - area_before, area_after - area) >= _SMALLEST
         if roomy and weighty and (is_easy or span > _WIDEST_UNCUT):
             befores.insert(place, (area, column))
-            marks[rows, path + 1] += 1
-    return np.cumsum(marks, axis=1)
+            boundaries[rows, path + 1] += 1
+    return np.cumsum(boundaries, axis=1)
 
 
 def _paths(costs: Floats) -> Indices:
