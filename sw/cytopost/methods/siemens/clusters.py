@@ -22,8 +22,9 @@ from numpy.typing import NDArray
 
 from cytopost.morphology import StrokeState
 from cytopost.shapes.drawing import vectorise
-from cytopost.types import ZIP_LENGTH, Component, Indices, Mask, Preprocessed, Zone
+from cytopost.types import Component, Indices, Mask, Preprocessed, Zone
 
+ZIP_DIGITS = 5
 MAX_COMPONENTS = 30
 MAX_LINES = 400
 MAX_BORDERS = 18
@@ -79,7 +80,7 @@ class _Segments:
 
 
 def clusterings(
-    components: Sequence[Component], zone: Zone, images: Preprocessed, count: int = ZIP_LENGTH
+    components: Sequence[Component], zone: Zone, images: Preprocessed, count: int = ZIP_DIGITS
 ) -> list[tuple[DigitCluster, ...]]:
     """The best ways to share all the ink of `components` among `count` digits, best first."""
     text = zone.metrics.text_height

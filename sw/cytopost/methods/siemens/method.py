@@ -8,11 +8,12 @@ from cytopost.digits.structural.classifier import StructuralClassifier
 from cytopost.digits.tdnn import Tdnn
 from cytopost.errors import UsageError
 from cytopost.methods.method import Method, fields_of, legibility
+from cytopost.methods.siemens.clusters import ZIP_DIGITS
 from cytopost.methods.siemens.five import five_cluster_lattices
 from cytopost.methods.siemens.outline import OutlineSplitter
 from cytopost.segmentation.fields import find_fields
 from cytopost.segmentation.lattice import build_lattice
-from cytopost.types import ZIP_LENGTH, Classifier, Field, Lattice, Preprocessed, Zone
+from cytopost.types import Classifier, Field, Lattice, Preprocessed, Zone
 
 CONFIDENT_SCORE = -3.0
 """A field that scores this, its digits included, needs no second segmentation."""
@@ -38,7 +39,7 @@ class Siemens(Method):
     def lattices(self, zone: Zone, images: Preprocessed, lengths: Collection[int]) -> list[Lattice]:
         """The free segmentation, and the structural ones if a ZIP is due and it shows none."""
         free = build_lattice(zone, images, self._splitters, self._classifier)
-        if ZIP_LENGTH not in lengths:
+        if ZIP_DIGITS not in lengths:
             return [free]
         return [free, *self._fallback(free, find_fields(free), images)]
 
