@@ -26,11 +26,11 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("image")
     path = parser.parse_args().image
-    working = to_working(next(grey_pages(path)))
-    if working is None:
+    normalised = to_working(next(grey_pages(path)))
+    if normalised is None:
         parser.error(f"{path} holds no writing")
     print(f"Preprocessing {path} on cpu, and on the RTL under Verilator (sim)", flush=True)
-    ours, theirs = (preprocess(working, device).images() for device in ("cpu", "sim"))
+    ours, theirs = (preprocess(normalised, device).images() for device in ("cpu", "sim"))
     print(f"{'image':<14}{'cpu':<14}{'sim':<14}pixels that differ")
     differing = 0
     for name, image in ours.items():

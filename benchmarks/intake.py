@@ -1,4 +1,4 @@
-"""Time and memory of decoding: a composed envelope, pages at the limit, and long files."""
+"""Time and memory of decoding: a synthetic envelope, pages at the limit, and long files."""
 
 import argparse
 import io
@@ -31,7 +31,7 @@ FORMS: dict[str, tuple[str, dict[str, Any]]] = {
 }
 
 
-def composed(size: tuple[int, int]) -> Image.Image:
+def synthetic_page(size: tuple[int, int]) -> Image.Image:
     """Writing on manila, with a scanner's noise, which is what costs time to decode."""
     paper = np.full((size[1], size[0], 3), (222, 190, 130), np.uint8)
     for row in range(3):
@@ -62,7 +62,7 @@ def measured(path: Path, repeats: int = 1) -> tuple[float, float, float]:
 
 
 def single_pages(path: Path, size: tuple[int, int], repeats: int) -> None:
-    colour = composed(size)
+    colour = synthetic_page(size)
     grey = colour.convert("L")
     cases = [
         (f"{name}, {i.mode}", i, *form) for name, form in FORMS.items() for i in (grey, colour)
@@ -120,7 +120,7 @@ def write_pdf(path: Path, jpeg: bytes, pages: range) -> None:
 
 def long_files(path: Path) -> None:
     jpeg = io.BytesIO()
-    composed(BLOCK).convert("L").save(jpeg, "JPEG", quality=90)
+    synthetic_page(BLOCK).convert("L").save(jpeg, "JPEG", quality=90)
     for name, write in (("TIFF", write_tiff), ("PDF", write_pdf)):
         for count in (1000, 10_000):
             write(path, jpeg.getvalue(), range(count))

@@ -1,4 +1,4 @@
-"""Writes a folder of composed pieces of mail with labels.csv, as `cytopost evaluate` reads it.
+"""Writes a folder of synthetic pieces of mail with labels.csv, as `cytopost evaluate` reads it.
 
 Run as ``python -m cytopost.training.envelopes --data DIR --out DIR [--count N]``.
 """
@@ -12,7 +12,7 @@ from cytopost.training.synthetic.envelopes.folder import random_pieces, samples,
 
 def main() -> None:
     parser = argparse.ArgumentParser(
-        prog="python -m cytopost.training.envelopes", description="Compose labelled pieces of mail."
+        prog="python -m cytopost.training.envelopes", description="Generate labelled mail."
     )
     add = parser.add_argument
     add("--data", type=Path, required=True, help="laid out as in docs/models.md")

@@ -10,7 +10,7 @@ from PIL import Image, ImageFont
 
 from cytopost.batch import load_labels
 from cytopost.training.envelopes import main
-from cytopost.training.synthetic.envelopes.composer import Block, compose
+from cytopost.training.synthetic.envelopes.composer import GivenAddress, compose
 from cytopost.training.synthetic.envelopes.hands import Hands
 from cytopost.training.synthetic.envelopes.lettering import Lettering, Penman, printed
 from cytopost.training.synthetic.envelopes.plan import Plan
@@ -56,7 +56,7 @@ def test_boxes_hold_the_ink_closely(hands, kind, writing, rotation):
 def test_a_given_block_is_where_and_how_the_labels_say(hands, rotation, skew):
     block = np.full((90, 250), 240, np.uint8)
     block[60:80, 130:240] = 0
-    given = Block(Lettering.of_block(block, Box(130, 60, 240, 80)), "48207")
+    given = GivenAddress(Lettering.of_block(block, Box(130, 60, 240, 80)), "48207")
     plan = Plan("small", 90, rotation, skew, bed="grey", ink="green")
     piece = compose(hands, plan, np.random.default_rng(2), given)
     assert piece.zip == "48207"

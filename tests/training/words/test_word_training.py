@@ -52,7 +52,7 @@ def test_a_union_is_the_letter_that_it_covers():
     for left in 2, 10, 26:
         word[20:44, left : left + 4] = 255
     primitives = primitives_of(word)
-    path = alignment.Alignment(np.repeat([0, 1], 9), np.zeros(18, int), np.zeros(18, int))
+    path = alignment.StatePath(np.repeat([0, 1], 9), np.zeros(18, int), np.zeros(18, int))
     unions = np.array([[0, 2], [2, 1], [0, 1], [1, 2]])
     expected = [FORMS.index("u"), FORMS.index("l"), NOT_A_LETTER, NOT_A_LETTER]
     assert letter_labels.label(primitives, unions, path, "ul").tolist() == expected

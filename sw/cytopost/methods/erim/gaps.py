@@ -24,7 +24,7 @@ ASIDE_COST = 1.0
 """Of a step off the stroke's direction, on top of its length."""
 
 
-class Gap(NamedTuple):
+class StrokeGap(NamedTuple):
     """From the end of a stroke to the ink that continues it; points are (row, column)."""
 
     cost: float
@@ -37,7 +37,7 @@ def margin(stroke: float) -> int:
     return round(REACH * stroke) + round(HALF_WIDTH * stroke) + 2
 
 
-def find_gaps(labels: Labels, tips: Mask, near_tips: Mask, stroke: float) -> list[Gap]:
+def find_gaps(labels: Labels, tips: Mask, near_tips: Mask, stroke: float) -> list[StrokeGap]:
     """The gap before each of `tips` that has one, the likeliest first.
 
     `labels` numbers the components of ink from 1.
@@ -49,10 +49,13 @@ def find_gaps(labels: Labels, tips: Mask, near_tips: Mask, stroke: float) -> lis
     columns = _row_major(
         labels.T, near_tips.T, places[~steep, ::-1], headings[~steep, ::-1], stroke
     )
-    found = sorted(rows + [Gap(cost, (a, b), (c, d)) for cost, (b, a), (d, c) in columns])
+    found = sorted(rows + [StrokeGap(cost, (a, b), (c, d)) for cost, (b, a), (d, c) in columns])
     ends = np.array([(gap.start, gap.stop) for gap in found], np.intp).reshape(-1, 2)
     middles = _middles(labels, ends, round(TIP_RADIUS * stroke)).reshape(-1, 4).tolist()
-    return [Gap(gap.cost, (a, b), (c, d)) for gap, (a, b, c, d) in zip(found, middles, strict=True)]
+    return [
+        StrokeGap(gap.cost, (a, b), (c, d))
+        for gap, (a, b, c, d) in zip(found, middles, strict=True)
+    ]
 
 
 def _own_ink(labels: Labels, places: Indices, radius: int) -> tuple[Indices, Mask]:
@@ -81,7 +84,7 @@ def _headings(labels: Labels, places: Indices, radius: int) -> NDArray[np.float6
 
 def _row_major(
     labels: Labels, near_tips: Mask, places: Indices, headings: NDArray[np.float64], stroke: float
-) -> list[Gap]:
+) -> list[StrokeGap]:
     """Follow steep strokes a row at a time, in inner boxes sheared to their slant."""
     half = round(HALF_WIDTH * stroke)
     steps = np.arange(1, round(REACH * stroke) + 1)[:, None]
@@ -101,5 +104,5 @@ def _row_major(
     for tip in np.flatnonzero(np.isfinite(costs).any(axis=(1, 2))):
         best = tip, *np.unravel_index(costs[tip].argmin(), costs.shape[1:])
         start, stop = tuple(places[tip].tolist()), (int(rows[best]), int(columns[best]))
-        gaps.append(Gap(float(costs[best]) / stroke, start, stop))
+        gaps.append(StrokeGap(float(costs[best]) / stroke, start, stop))
     return gaps

@@ -30,7 +30,7 @@ import numpy as np
 
 from cytopost import morphology
 from cytopost.methods.erim import gaps
-from cytopost.methods.erim.gaps import Gap, Labels
+from cytopost.methods.erim.gaps import Labels, StrokeGap
 from cytopost.morphology import Image
 from cytopost.types import Box, Component, Grey, Mask, Preprocessed, Zone
 
@@ -73,7 +73,7 @@ class RegionGrower:
             return tips, morphology.dilation(tips, morphology.disk(round(gaps.TIP_RADIUS * stroke)))
 
         tips, near_tips = morphology.run(ends, sheet.labels > 0, device=self._device)
-        characters = _Characters(sheet.components, zone)
+        characters = _ComponentGroups(sheet.components, zone)
         bridges = np.zeros_like(sheet.labels)
         for gap in gaps.find_gaps(sheet.labels, tips, near_tips, stroke):
             first, second = sheet.labels[gap.start] - 1, sheet.labels[gap.stop] - 1
@@ -135,7 +135,7 @@ class _Canvas:
         return {int(owner) - 1: everything.part(owners == owner) for owner in np.unique(owners)}
 
 
-class _Characters:
+class _ComponentGroups:
     """Groups of components, none of which may come to hold two characters."""
 
     def __init__(self, components: list[Component], zone: Zone) -> None:
@@ -177,7 +177,7 @@ def _is_tip(window: Mask) -> bool:
     return bool(window[1, 1] and window.sum() <= 2)
 
 
-def _fill(bridges: Labels, gap: Gap, label: int, stroke: float) -> None:
+def _fill(bridges: Labels, gap: StrokeGap, label: int, stroke: float) -> None:
     # OpenCV draws a line wider than 1 a pixel wider than asked.
     thickness = max(1, round(BRIDGE_WIDTH * stroke) - 1)
     cv2.line(bridges, gap.start[::-1], gap.stop[::-1], (label,), thickness)

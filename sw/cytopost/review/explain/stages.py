@@ -15,7 +15,7 @@ _DOT = np.ones((5, 5), np.uint8)  # a single pixel would vanish when the picture
 
 
 @dataclass(frozen=True)
-class Stage:
+class StepImage:
     """One image."""
 
     name: str
@@ -32,29 +32,29 @@ class Threshold:
     chosen: bool
 
 
-def stages(working: NormalisedImage, images: Preprocessed) -> list[Stage]:
+def stages(working: NormalisedImage, images: Preprocessed) -> list[StepImage]:
     """In the order in which they were made; the five-state image is shown apart."""
     dots = cv2.dilate(images.bottoms.astype(np.uint8), _DOT) > 0
     stroke, text = working.metrics.stroke_width, working.metrics.text_height
     return [
-        Stage(
+        StepImage(
             "working",
-            f"Level, and scaled to strokes of {stroke:.1f} pixels and text of {text:.0f}.",
+            f"Deskewed, and scaled to strokes of {stroke:.1f} pixels and text of {text:.0f}.",
             grey_picture(working.image, GREY_BYTES),
         ),
-        Stage(
+        StepImage(
             "normalised",
             "The closing less the image: paper and shading go, and ink is bright.",
             grey_picture(images.normalised, GREY_BYTES),
         ),
-        Stage(
+        StepImage(
             "thresholded",
             f"All that is brighter than level {images.threshold}.",
             label_picture(images.thresholded.astype(np.uint8), (PAPER, INK), MASK_BYTES),
         ),
         _removal("unruled", "rules", images.thresholded, images.unruled),
         _removal("ink", "specks", images.unruled, images.ink),
-        Stage(
+        StepImage(
             "bottoms",
             "The strokes' lowest points, enlarged; they give each line's baseline.",
             label_picture(
@@ -75,11 +75,11 @@ def thresholds(working: NormalisedImage, images: Preprocessed) -> list[Threshold
     ]
 
 
-def _removal(name: str, what: str, before: Mask, after: Mask) -> Stage:
+def _removal(name: str, what: str, before: Mask, after: Mask) -> StepImage:
     gone = before & ~after
     count = np.count_nonzero(gone)
     caption = (
         f"Without {what}: the {count:,} pixels in orange went." if count else f"No {what} went."
     )
     labels = np.where(gone, 2, after).astype(np.uint8)
-    return Stage(name, caption, label_picture(labels, (PAPER, INK, VERMILION), MASK_BYTES))
+    return StepImage(name, caption, label_picture(labels, (PAPER, INK, VERMILION), MASK_BYTES))

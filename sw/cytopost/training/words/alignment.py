@@ -15,7 +15,7 @@ from cytopost.words.mohamed_gader.viterbi import ENTRIES, EXITS, LEAVE, STATES
 _BATCH = 128
 
 
-class Alignment(NamedTuple):
+class StatePath(NamedTuple):
     """For each observation."""
 
     letters: Indices
@@ -38,17 +38,17 @@ def fits(times: int, text: str) -> bool:
     return times >= len(text.replace(" ", "")) * (STATES // 2)
 
 
-def evenly(times: int, text: str) -> Alignment:
+def evenly(times: int, text: str) -> StatePath:
     """The observations shared out equally, for a start."""
     states = text_states(text)
     letters, within = np.divmod(np.arange(times) * states.size // times, len(states))
-    return Alignment(letters, states[within, letters], np.zeros(times, np.intp))
+    return StatePath(letters, states[within, letters], np.zeros(times, np.intp))
 
 
-def align(models: LetterModels, words: Sequence[Floats], texts: Sequence[str]) -> list[Alignment]:
+def align(models: LetterModels, words: Sequence[Floats], texts: Sequence[str]) -> list[StatePath]:
     """The best paths, given each word's projected observations. Every text must fit."""
     order = np.argsort([len(points) for points in words], kind="stable")
-    found: dict[int, Alignment] = {}
+    found: dict[int, StatePath] = {}
     for start in range(0, len(order), _BATCH):
         chosen = order[start : start + _BATCH].tolist()
         batch = _align(models, [words[k] for k in chosen], [texts[k] for k in chosen])
@@ -56,7 +56,7 @@ def align(models: LetterModels, words: Sequence[Floats], texts: Sequence[str]) -
     return [found[k] for k in range(len(words))]
 
 
-def _align(models: LetterModels, words: list[Floats], texts: list[str]) -> list[Alignment]:
+def _align(models: LetterModels, words: list[Floats], texts: list[str]) -> list[StatePath]:
     each = [text_states(text) for text in texts]
     states = np.hstack(each)
     edges = np.cumsum([0, *(own.shape[1] for own in each)])
@@ -98,4 +98,4 @@ def _align(models: LetterModels, words: list[Floats], texts: list[str]) -> list[
             states[before, owner][best],
             kinds[best[0], 0],
         )
-    return [Alignment(*path[:, k, :length].copy()) for k, length in enumerate(lengths)]
+    return [StatePath(*path[:, k, :length].copy()) for k, length in enumerate(lengths)]

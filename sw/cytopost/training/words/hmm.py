@@ -8,7 +8,7 @@ import numpy as np
 from cytopost.errors import InputError
 from cytopost.training.job import Job, Trained, write_whole
 from cytopost.training.words import alignment, word_samples
-from cytopost.training.words.alignment import Alignment
+from cytopost.training.words.alignment import StatePath
 from cytopost.training.words.word_samples import WordSample
 from cytopost.types import Indices
 from cytopost.words.mohamed_gader import hmm_file, transitions
@@ -88,7 +88,7 @@ def _projected(models: LetterModels, columns: Sequence[Floats]) -> list[Floats]:
 
 
 def _discriminants(
-    columns: Sequence[Floats], paths: Sequence[Alignment], *, timed: bool
+    columns: Sequence[Floats], paths: Sequence[StatePath], *, timed: bool
 ) -> LetterModels:
     """The projection that best parts the states, and in it a unit Gaussian for each."""
     size = transitions.FEATURES
@@ -117,7 +117,7 @@ def _discriminants(
     )
 
 
-def _moves(paths: Sequence[Alignment]) -> Floats:
+def _moves(paths: Sequence[StatePath]) -> Floats:
     """The log share of each kind of step from each state; every legal one is seen a few times."""
     place = np.where(np.arange(STATE_COUNT) < JOIN, np.arange(STATE_COUNT) % STATES, STATES)
     counts = np.full((4, STATE_COUNT), 5.0)
@@ -143,7 +143,7 @@ def _split(models: LetterModels, rng: np.random.Generator) -> LetterModels:
 
 
 def _mixtures(
-    models: LetterModels, words: Sequence[Floats], paths: Sequence[Alignment]
+    models: LetterModels, words: Sequence[Floats], paths: Sequence[StatePath]
 ) -> LetterModels:
     """Each state's mixture, re-estimated from the observations aligned with it."""
     points = np.concatenate(words)

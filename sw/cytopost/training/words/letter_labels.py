@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cytopost.training.words import alignment
-from cytopost.training.words.alignment import Alignment
+from cytopost.training.words.alignment import StatePath
 from cytopost.training.words.word_samples import WordSample
 from cytopost.types import Grey, Indices
 from cytopost.words.mohamed_gader import transitions
@@ -48,7 +48,7 @@ def labelled_pictures(
     return np.concatenate(pictures), np.concatenate(labels)
 
 
-def label(primitives: Primitives, unions: Indices, path: Alignment, text: str) -> Indices:
+def label(primitives: Primitives, unions: Indices, path: StatePath, text: str) -> Indices:
     """Each union's form, `NOT_A_LETTER` or `UNSURE`."""
     forms = np.array([FORMS.index(letter) for letter in text.replace(" ", "")])
     rows, columns = np.nonzero(primitives.labels >= 0)

@@ -57,7 +57,7 @@ class Piece:
 
 
 @dataclass(frozen=True)
-class Block:
+class GivenAddress:
     """A destination that is given, as ink at the plan's dpi."""
 
     lettering: Lettering
@@ -65,7 +65,7 @@ class Block:
 
 
 def compose(
-    hands: Hands, plan: Plan, rng: np.random.Generator, block: Block | None = None
+    hands: Hands, plan: Plan, rng: np.random.Generator, block: GivenAddress | None = None
 ) -> Piece:
     """A piece grows if `block` needs more room."""
     return _Layout(hands, plan, rng, block).piece()
@@ -73,7 +73,7 @@ def compose(
 
 class _Layout:
     def __init__(
-        self, hands: Hands, plan: Plan, rng: np.random.Generator, block: Block | None
+        self, hands: Hands, plan: Plan, rng: np.random.Generator, block: GivenAddress | None
     ) -> None:
         self.plan, self.rng, self.block = plan, rng, block
         self.penman = hands.messy(rng) if plan.writing == "messy" else hands.neat(rng)

@@ -1,4 +1,4 @@
-"""The writers of pieces: those of composed blocks, and the line network's harder hands."""
+"""The writers of pieces: those of synthetic blocks, and the line network's harder hands."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -19,7 +19,7 @@ class Hands:
 
     def __init__(self, data: Path, part: datasets.Part, faces: Sequence[fonts.Font] = ()) -> None:
         self._data, self._part = data, part
-        self._composer = BlockGenerator(
+        self._generator = BlockGenerator(
             datasets.mnist(data, part), faces or script_fonts(data, part)
         )
 
@@ -29,7 +29,7 @@ class Hands:
 
     def neat(self, rng: np.random.Generator) -> Penman:
         style = Style(spacing=rng.uniform(0.16, 0.45))
-        write = self._composer.writer(style, rng)
+        write = self._generator.writer(style, rng)
         return Penman(
             lambda text: write(text) - np.array([0, 1]),
             slant=rng.normal(0.15, 0.18),

@@ -1,4 +1,4 @@
-"""The stock of traced characters and words that lines are composed from.
+"""The stock of traced characters and words that lines are generated from.
 
 Shapes stand upright on the baseline y = 0, with capitals up to y = -1 and small letters up to
 `-X_HEIGHT`, whatever their source made of them.
@@ -92,7 +92,7 @@ class Face:
 def script_fonts(data: Path, part: datasets.Part) -> list[fonts.Font]:
     """The handwriting fonts of one part.
 
-    Whole families are held back: from `MORE_FONTS`, which no other model learns, if it is there.
+    Whole families are held out: from `MORE_FONTS`, which no other model learns, if it is there.
     """
     usual = fonts.load(data / "fonts")
     more = fonts.load(data / MORE_FONTS) if (data / MORE_FONTS).is_dir() else []
@@ -140,7 +140,7 @@ class Stock:
         mnist, usps = datasets.mnist(data, part), datasets.usps(data, part)
         mnist = mnist.where(mnist.pixels.mean(axis=(1, 2)) < 255 * _BLOTTED)
         usps = usps.where(usps.pixels.mean(axis=(1, 2)) < 255 * 2 * _BLOTTED)
-        # EMNIST is one split, so its held-back letters serve for tests too.
+        # EMNIST is one split, so its held-out letters serve for tests too.
         letters = datasets.letters(data, "train" if part == "train" else "validation")
         self.mnist = Samples(mnist, [str(label) for label in mnist.labels])
         self.usps = Samples(usps, [str(label) for label in usps.labels])
@@ -154,7 +154,7 @@ class Stock:
         self._words: dict[int, ink.Points] = {}
 
     def word(self, index: int) -> ink.Points:
-        """The centre line of a real word, at the size and place of composed ones."""
+        """The centre line of a real word, at the size and place of synthetic ones."""
         if index not in self._words:
             image = self.words.pixels[index]
             points = ink.trace(
