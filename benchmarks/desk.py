@@ -58,7 +58,7 @@ def write_batch(folder: Path, count: int) -> Path:
     with results.open("w") as stream:
         for number in range(count):
             result = read[number % len(read)]
-            os.link(result["file"], folder / f"{number}.jpg")
+            os.link(str(result["file"]), folder / f"{number}.jpg")
             print(json.dumps(result | {"file": f"{number}.jpg"}), file=stream)
     review = ReviewState(results)
     earlier = {

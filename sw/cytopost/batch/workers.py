@@ -11,6 +11,7 @@ from cytopost.batch.tasks import JobSettings
 from cytopost.batch.time_limit import DEFAULT_SECONDS
 from cytopost.errors import UsageError
 from cytopost.pipeline import Reader
+from cytopost.support.lasting import lasting
 
 MAX_JOBS = 256
 PAGES_TO_GAIN = 4
@@ -50,7 +51,8 @@ def open_pool(
         raise UsageError("a board cannot be stopped in mid-page; leave out --time-limit")
     usual = DEFAULT_SECONDS if device in HOST_DEVICES else None
     settings = replace(settings, time_limit=usual if limit is None else limit or None)
-    Reader(**settings.options)
+    with lasting():
+        Reader(**settings.options)
     if cluster is not None:
         from cytopost.batch.cluster import DaskPool
 

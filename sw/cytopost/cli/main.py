@@ -7,9 +7,9 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
-from importlib.metadata import version
 
 from cytopost.errors import CytopostError, InputError
+from cytopost.support.lasting import lasting
 
 COMMANDS = (
     *("read", "review", "evaluate", "morph", "compile"),
@@ -20,13 +20,18 @@ _SIGPIPE = 13  # Windows has no such signal, but the exit status is the same the
 _ON_WORKERS = "read", "evaluate"
 
 
-def _parser() -> argparse.ArgumentParser:
+def _parser(argv: Sequence[str]) -> argparse.ArgumentParser:
+    """If `argv` begins with a command, the others are not loaded."""
     parser = argparse.ArgumentParser(
         prog="cytopost", description="Read handwritten ZIP codes with a morphology array."
     )
-    parser.add_argument("--version", action="version", version=version("cytopost"))
+    named = [name for name in argv[:1] if name in COMMANDS]
+    if not named:
+        from importlib.metadata import version
+
+        parser.add_argument("--version", action="version", version=version("cytopost"))
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name in COMMANDS:
+    for name in named or COMMANDS:
         command = importlib.import_module(f"cytopost.cli.{name}")
         subparser = commands.add_parser(
             name,
@@ -51,7 +56,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Its threads would start on import, gain nothing, and keep workers from being forked.
         os.environ["OPENBLAS_NUM_THREADS"] = "1"
     try:
-        arguments = _parser().parse_args(argv)
+        with lasting():
+            arguments = _parser(argv).parse_args(argv)
         status: int = arguments.run(arguments)
         sys.stdout.flush()
     except CytopostError as error:

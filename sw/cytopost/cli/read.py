@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from cytopost.cli.options import add_device
+from cytopost.support.lasting import lasting
 
 SUMMARY = "Read the ZIP code of each envelope or address block."
 EXAMPLE = """cytopost read envelope.png
@@ -72,6 +73,7 @@ def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from cytopost.cli.read_job import run_job
+    with lasting():
+        from cytopost.cli.read_job import run_job
 
     return run_job(arguments, reading_options(arguments))

@@ -4,7 +4,6 @@ import importlib
 import json
 import shlex
 import sys
-from importlib import metadata
 from pathlib import Path
 from types import ModuleType
 from urllib.parse import unquote, urlparse
@@ -28,6 +27,8 @@ def missing(needed_for: str, package: str, extra: str) -> DeviceError:
 
 def _pip_arguments(extra: str) -> list[str]:
     """Add the extra from wherever this copy came, which pip records (PEP 610)."""
+    from importlib import metadata  # slow to load, and needed only for this message
+
     wanted = f"[{extra}]" if extra else ""
     try:
         installed = metadata.distribution("cytopost")
