@@ -14,6 +14,7 @@ from cytopost import morphology as m
 from cytopost.devices import native
 from cytopost.devices.cpu import CpuDevice, diagrams, recipes
 from cytopost.devices.golden import GoldenDevice
+from cytopost.errors import UsageError
 from cytopost.expression.footprint import Footprint
 from cytopost.morphology import skeletons
 from cytopost.verify.programs import random_graph
@@ -120,6 +121,13 @@ class TestEveryVectorPath:
         for width in WIDTHS:
             a, b = (rng.random((2, 3, width)) * 65535).astype(dtype)
             assert_same(m.run(lambda x, y: x - y, a, b), np.maximum(a, b) - b)
+
+    @pytest.mark.parametrize("width", [1, 3, 4, 9, 17, 50])
+    def test_nan_is_refused_wherever_it_is(self, width):
+        for place in range(5 * width):
+            image = np.where(np.arange(5 * width) == place, np.nan, 0).astype(np.float32)
+            with pytest.raises(UsageError, match="NaN"):
+                m.erosion(image.reshape(5, width))
 
     @pytest.mark.parametrize("connectivity", [1, 2])
     @pytest.mark.parametrize("sigma", [0, 3])

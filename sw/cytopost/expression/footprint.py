@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike, NDArray
 from cytopost.errors import UsageError
 
 MAX_SIDE = 4097
-_REMEMBERED_BYTES = 1 << 17
+REMEMBERED_BYTES = 1 << 17
+"""A footprint's array is looked up by its contents if it is no larger than this."""
 _NOT_A_FOOTPRINT = "a footprint must be a 2-D array of 0s and 1s"
 
 
@@ -34,7 +35,7 @@ class Footprint:
     def of(cls, pattern: ArrayLike) -> Footprint:
         """The set cells of a 2-D array, whose origin is at ``shape // 2``."""
         cells = as_cells(pattern)
-        if cells.nbytes <= _REMEMBERED_BYTES:
+        if cells.nbytes <= REMEMBERED_BYTES:
             return _remembered(cells.tobytes(), cells.dtype, cells.shape)
         return cls._read(cells)
 

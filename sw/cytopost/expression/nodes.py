@@ -240,15 +240,19 @@ def walk(roots: Iterable[Image]) -> list[Image]:
     """Every node under `roots` once, operands first, without entering loop bodies."""
     order: list[Image] = []
     seen: set[Image] = set()
-    stack = [(root, False) for root in reversed(list(roots))]
-    while stack:
-        node, expanded = stack.pop()
-        if expanded:
-            order.append(node)
-        elif node not in seen:
-            seen.add(node)
-            stack.append((node, True))
-            stack.extend((operand, False) for operand in reversed(node.operands))
+    path: list[Image] = []
+    waiting = [iter(roots)]  # the roots, then the operands of each node on the path
+    while waiting:
+        for node in waiting[-1]:
+            if node not in seen:
+                seen.add(node)
+                path.append(node)
+                waiting.append(iter(node.operands))
+                break
+        else:
+            waiting.pop()
+            if path:
+                order.append(path.pop())
     return order
 
 

@@ -9,16 +9,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cytopost.errors import UsageError
-from cytopost.expression.footprint import MAX_SIDE, Footprint, diamond
+from cytopost.expression.footprint import MAX_SIDE, REMEMBERED_BYTES, Footprint, diamond
 from cytopost.expression.graph import Graph, Pixels
 from cytopost.expression.nodes import Extremum, Image
-from cytopost.morphology.programs import Picture, checked_array, checked_count, compute, trace
+from cytopost.morphology.programs import (
+    Picture,
+    checked_array,
+    checked_count,
+    compute,
+    cpu_device,
+    trace,
+)
 
 FootprintLike = ArrayLike | Sequence[tuple[ArrayLike, int]] | None
 Footprints = tuple[Footprint, ...]
 Filter = Callable[[Image, Footprints], Image]
 
-_CROSS = (Footprint.of(diamond(1)),)
+_CROSS = diamond(1)
 
 
 def erosion(
@@ -305,6 +312,12 @@ def _gradient(image: Image, footprints: Footprints) -> Image:
 def _filter(
     steps: Filter, image: Picture, footprint: FootprintLike, out: Pixels | None, device: str
 ) -> Picture:
+    if out is None and device == "cpu" and type(image) is np.ndarray:
+        cells = _CROSS if footprint is None else footprint
+        if type(cells) is np.ndarray and cells.nbytes <= REMEMBERED_BYTES:
+            pattern = cells.tobytes(), cells.dtype, cells.shape
+            if prepared := _prepared(steps, image.dtype, image.shape, image.strides, *pattern):
+                return prepared(image)  # type: ignore[no-any-return]
     footprints = _footprints(footprint)
     if isinstance(image, Image):
         if out is not None:
@@ -324,6 +337,24 @@ def _filter(
 
 
 @functools.lru_cache(maxsize=256)
+def _prepared(
+    steps: Filter,
+    dtype: np.dtype[Any],
+    shape: tuple[int, ...],
+    strides: tuple[int, ...],
+    cells: bytes,
+    cell_type: np.dtype[Any],
+    cell_shape: tuple[int, ...],
+) -> Callable[[Pixels], Any] | None:
+    """A usual call on `cpu`, with all done that needs no pixels; None for any other call."""
+    usual = dtype in (np.uint8, np.bool_) and len(shape) == 2 and all(shape) and strides[1] == 1
+    if not usual or cell_type.kind not in "biuf":
+        return None
+    footprint = Footprint.of(np.frombuffer(cells, cell_type).reshape(cell_shape))
+    return cpu_device().prepare(_graph(steps, (footprint,), dtype.kind == "b"), *shape)
+
+
+@functools.lru_cache(maxsize=256)
 def _graph(steps: Filter, footprints: Footprints, binary: bool) -> Graph:
     """Kept, so that a device can keep its plan for it."""
     return trace(lambda image: steps(image, footprints), [binary])[0]
@@ -331,7 +362,7 @@ def _graph(steps: Filter, footprints: Footprints, binary: bool) -> Graph:
 
 def _footprints(footprint: Any) -> Footprints:
     if footprint is None:
-        return _CROSS
+        footprint = _CROSS
     if not isinstance(footprint, (tuple, list)) or not footprint or not _is_part(footprint[0]):
         return (Footprint.of(footprint),)
     if not all(map(_is_part, footprint)):

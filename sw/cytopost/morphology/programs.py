@@ -19,7 +19,6 @@ Picture = TypeVar("Picture", Image, Pixels)
 """An array or an expression; an operator returns whichever it was given."""
 
 _TYPES = frozenset(map(np.dtype, (np.bool_, np.uint8, np.uint16, np.float32)))
-_FLOAT_BYTES = 4
 _DEEP_OPERATORS = "erosion, dilation, opening, closing, the top-hats and the gradient"
 
 
@@ -162,9 +161,12 @@ def checked_array(image: object) -> Pixels:
                 f"{_DEEP_OPERATORS} also take uint16 and float32"
             )
         array = array.astype(native)
-    if array.itemsize == _FLOAT_BYTES and array.size and np.isnan(array.max()):
-        raise UsageError("the image holds NaN, which has no order; replace it with np.nan_to_num")
     return array
+
+
+def cpu_device() -> "CpuDevice":
+    """The device that has more to offer than the others' `run`."""
+    return cast("CpuDevice", open_device("cpu"))
 
 
 def compute(
@@ -183,7 +185,7 @@ def compute(
         grey_type = max((array.dtype for array in arrays), key=lambda dtype: dtype.itemsize)
         return [_empty(output, arrays[0].shape, grey_type) for output in graph.outputs]
     if device == "cpu":
-        return cast("CpuDevice", opened).run(graph, arrays, out)
+        return cpu_device().run(graph, arrays, out)
     # Pillow's 1-bit images give bool arrays whose true bytes are 255, not 1.
     return opened.run(graph, [a.view(np.uint8) != 0 if a.dtype == bool else a for a in arrays])
 

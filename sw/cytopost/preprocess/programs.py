@@ -25,6 +25,7 @@ BARE_LENGTH = {True: 1.2, False: 1.6}
 """Longer than any character's own bar (level) or stem."""
 
 _ROW, _COLUMN = ("east", "west"), ("south", "north")
+_ABOVE = ((1, 1, 1), (0, 0, 0), (0, 0, 0))
 
 
 def normalise(page: Image) -> Image:
@@ -93,5 +94,5 @@ def clean(ink: Image) -> Image:
 
 def bottom_points(ink: Image) -> Image:
     """The level runs of ink that have no ink anywhere below them: the strokes' lowest points."""
-    supported = morphology.neighbourhood(ink, lambda window: window[1, 1] and window[2].any())
+    supported = ink & dilation(ink, _ABOVE)
     return ink - _spanned(supported, _ROW, ink)

@@ -1,15 +1,23 @@
 """Device ``cpu``: the expression itself, on host kernels, with binary images packed."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from cytopost.devices.cpu.frame import HostFrame
-from cytopost.devices.cpu.plan import HostPlan, plan_graph
+from cytopost.devices.cpu.plan import HostPlan, KernelCall, plan_graph
+from cytopost.devices.cpu.stages import GreyChain, binary_stages, grey_stages
+from cytopost.devices.native import kernels
+from cytopost.errors import UsageError
+from cytopost.expression.footprint import Footprint
 from cytopost.expression.graph import Graph, Pixels
 
 __all__: list[str] = []
+
+_UINT8: np.dtype[Any] = np.dtype(np.uint8)
+_BOOL = np.dtype(bool)
 
 
 class CpuDevice:
@@ -25,9 +33,6 @@ class CpuDevice:
 
         The grey images may all be uint16 or float32, if the graph has only extrema and differences.
         """
-        plan = self._plans.get(graph)
-        if plan is None:
-            plan = self._plans[graph] = plan_graph(graph)
         inputs, grey_type = [], _UINT8
         for image in images:
             inputs.append(image if image.strides[1] == image.itemsize else image.copy())
@@ -36,7 +41,42 @@ class CpuDevice:
         if out is not None and out.strides[1] != out.itemsize:
             out = None
         height, width = images[0].shape
-        return plan.run(HostFrame(height, width, grey_type), inputs, out)
+        try:
+            return self._plan(graph).run(HostFrame(height, width, grey_type), inputs, out)
+        except FloatingPointError as error:
+            raise UsageError(f"{error}, which has no order; np.nan_to_num replaces it") from None
 
+    def prepare(self, graph: Graph, height: int, width: int) -> Callable[[Pixels], Any]:
+        """`run` for one uint8 or bool image of this size, with contiguous rows, and one result.
 
-_UINT8: np.dtype[np.generic] = np.dtype(np.uint8)
+        On a small image the Python around a kernel costs more than the kernel, so a plan of one
+        call becomes a function that does nothing else.
+        """
+        shape, empty = (height, width), np.empty
+        match self._plan(graph).calls:
+            case [KernelCall(HostFrame.grey_chain, settings=(GreyChain() as chain,))]:
+                stages, taps = grey_stages(chain, height, width)
+
+                def grey(image: Pixels) -> Pixels:
+                    kernels.pipeline(
+                        height, width, stages, taps, [image, out := empty(shape, _UINT8)]
+                    )
+                    return out
+
+                return grey
+            case [KernelCall(HostFrame.extremum, settings=(Footprint() as footprint, largest, _))]:
+                stages, taps, reach = binary_stages(footprint, height, width)
+
+                def binary(mask: Pixels) -> Pixels:
+                    out = empty(shape, _BOOL)
+                    kernels.extremum(height, width, out, mask, stages, taps, reach, largest)
+                    return out
+
+                return binary
+        return lambda image: self.run(graph, [image])[0]
+
+    def _plan(self, graph: Graph) -> HostPlan:
+        plan = self._plans.get(graph)
+        if plan is None:
+            plan = self._plans[graph] = plan_graph(graph)
+        return plan

@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from cytopost.devices.cpu import diagrams
-from cytopost.devices.cpu.frame import UNTIL_STABLE, GreyChain, HostFrame, Value
-from cytopost.devices.cpu.stages import GreyStep
+from cytopost.devices.cpu.frame import UNTIL_STABLE, HostFrame, Value
+from cytopost.devices.cpu.stages import GreyChain, GreyStep
 from cytopost.expression import nodes, rules
 from cytopost.expression.footprint import Footprint, diamond, rectangle
 from cytopost.expression.graph import CycleGuard, Graph
@@ -25,7 +24,7 @@ _UNIT_BALLS = {Footprint.of(diamond(1)): False, Footprint.of(rectangle(3, 3)): T
 
 
 class KernelCall(NamedTuple):
-    """``function(frame, *values read, *settings)``, and the slots that its results go to."""
+    """``function(frame, *settings, *values read)``, and the slots that its results go to."""
 
     function: Callable[..., Any]
     reads: tuple[int, ...]
@@ -48,7 +47,7 @@ class HostPlan(NamedTuple):
             function, reads, settings, writes, frees = call
             if out is not None and call is self.calls[-1]:
                 frame.spare = out
-            made = function(frame, *[values[slot] for slot in reads], *settings)
+            made = function(frame, *settings, *[values[slot] for slot in reads])
             if len(writes) == 1:
                 values[writes[0]] = made
             else:
@@ -103,7 +102,7 @@ class _HostPlanner:
         # An input is packed first, since any byte but 0 may stand for true in it.
         slot = self.slot(output, any_form=not isinstance(output, nodes.Variable))
         if output.binary and output not in self._unpacked:
-            return self._call(HostFrame.unpacked, [slot])
+            return self._call(HostFrame.unpacked, [slot], None)
         if slot in self._borrowed:
             return self._call(HostFrame.copied, [slot])
         self._borrowed.add(slot)
@@ -138,18 +137,19 @@ class _HostPlanner:
         return self._slots - 1
 
     def _add(self, node: Image) -> None:
-        if isinstance(node, nodes.Paint) and not node.operands:
-            return  # each reader makes its own, at less cost than reading an image
-        if not node.binary and isinstance(node, nodes.Extremum | nodes.Arithmetic):
-            self._extend_chain(node)
-        elif isinstance(node, nodes.Rule) and _only_clears(node):
+        if isinstance(node, nodes.Rule) and _only_clears(node):
             (source,) = node.operands
-            continued = source in self._worn and self._uses[source] == 1
-            self._worn[node] = self._worn.pop(source) if continued else (source, [])
-            self._worn[node][1].append(node.table)
-            if not continued:
+            if source in self._worn and self._uses[source] == 1:
+                self._worn[node] = self._worn.pop(source)
+            else:
+                self._worn[node] = source, []
                 self.slot(source)
-        else:
+            self._worn[node][1].append(node.table)
+        elif not node.binary and isinstance(node, (nodes.Extremum, nodes.Arithmetic)):
+            if len(self._chain) >= LONGEST_CHAIN:
+                self._fuse_chain()
+            self._chain[node] = None
+        elif node.binary or node.operands:  # each reader of a constant level makes its own
             self._slot_of[node] = self._single(node)
 
     def _single(self, node: Image) -> int:
@@ -181,11 +181,6 @@ class _HostPlanner:
         kernel = HostFrame.reconstruct_bits if node.binary else HostFrame.reconstruct_grey
         return self._call(kernel, reads, node.diagonal)
 
-    def _extend_chain(self, node: Image) -> None:
-        if len(self._chain) >= LONGEST_CHAIN:
-            self._fuse_chain()
-        self._chain[node] = None
-
     def _fuse_chain(self) -> None:
         chain, self._chain = self._chain, {}
         inner_uses = Counter(operand for node in chain for operand in node.operands)
@@ -200,7 +195,9 @@ class _HostPlanner:
         )
         reads = tuple(self._slot_of[node] for node in inputs)
         writes = tuple(range(self._slots, self._slots + len(outputs)))
-        self._calls.append(KernelCall(GreyChain(len(inputs), steps), reads, (), writes, []))
+        self._calls.append(
+            KernelCall(HostFrame.grey_chain, reads, (GreyChain(len(inputs), steps),), writes, [])
+        )
         self._slot_of.update(zip(outputs, writes, strict=True))
         self._slots += len(outputs)
 
@@ -219,10 +216,10 @@ class _HostPlanner:
             return self._call(HostFrame.distances, [self.slot(start)], diagonal)
         planner = _HostPlanner([loop.state, *invariants], loop.inner, [loop.body])
         body = planner.finish([planner.slot(loop.body)])
-        return self._call(partial(_settle, body), [self.slot(operand) for operand in loop.operands])
+        return self._call(_settle, [self.slot(operand) for operand in loop.operands], body)
 
 
-def _settle(body: HostPlan, frame: HostFrame, state: Value, *invariants: Value) -> Value:
+def _settle(frame: HostFrame, body: HostPlan, state: Value, *invariants: Value) -> Value:
     guard = CycleGuard()
     while True:
         after: Value = body.run(frame, [state, *invariants])[0]

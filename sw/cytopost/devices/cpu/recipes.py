@@ -97,7 +97,7 @@ class _Chain:
         total, sideways = 0.0, SIDEWAYS_COST[self._binary]
         for taps, rows in self.steps:
             loads = sum(sideways if tap.dx else 1 for tap in taps)
-            total += STORE_COST + (loads if rows == 1 else min(rows / 4 + 1, RUNNING_COLUMN_COST))
+            total += STORE_COST + (loads if rows == 1 else self._column_cost(rows))
         # A grey image is copied, to give it margins, before it is read sideways.
         copied = any(tap.value == SOURCE and tap.dx for step in self.steps for tap in step.taps)
         return total + (STORE_COST + 1) * (copied and not self._binary)
@@ -114,13 +114,18 @@ class _Chain:
         union: Taps = ()
         rows, column = range(0), Tap(SOURCE, 0, 0)
         for (length, top), dxs in sorted(places.items()):
-            shorter, rows = rows, range(top, top + length)
-            nested = shorter and shorter[0] in rows and shorter[-1] in rows
-            if nested and length - len(shorter) <= RUNNING_COLUMN_COST:
-                added = [*range(top, shorter.start), *range(shorter.stop, rows.stop)]
+            wanted = range(top, top + length)
+            if len(dxs) == 1 and length <= 2 * len(rows):  # not worth an image of its own
+                taps = _repeated(column, (1, 0), len(rows), length)
+                union = self._union(union, _moved(taps, top - rows.start, dxs[0]))
+                continue
+            nested = rows and rows[0] in wanted and rows[-1] in wanted
+            if nested and 1 + length - len(rows) <= self._column_cost(length):
+                added = [*range(top, rows.start), *range(rows.stop, wanted.stop)]
                 column = self._image((column, *_cells((dy, 0) for dy in added)))
             else:
                 column = self._image(self._line(_cells([(top, 0)]), (1, 0), length))
+            rows = wanted
             for _, run in groupby(enumerate(dxs), key=lambda pair: pair[1] - pair[0]):
                 first, *rest = (dx for _, dx in run)
                 start = _moved((column,), 0, first)
@@ -153,6 +158,9 @@ class _Chain:
         for step, count in factored.lines:
             taps = self._line(taps, step, count)
         return taps + _cells(factored.tips)
+
+    def _column_cost(self, rows: int) -> float:
+        return rows if self._binary else min(rows / 4 + 1, RUNNING_COLUMN_COST)
 
     def _add(self, step: Gather) -> Tap:
         return Tap(self.steps.setdefault(step, len(self.steps) + 1), 0, 0)

@@ -34,6 +34,13 @@ class GreyStep(NamedTuple):
     is_output: bool
 
 
+class GreyChain(NamedTuple):
+    """Grey steps that run together, in one pass over memory."""
+
+    inputs: int
+    steps: tuple[GreyStep, ...]
+
+
 @dataclass
 class _Stage:
     kind: StageKind
@@ -58,19 +65,32 @@ def _tables(stages: Sequence[_Stage]) -> tuple[bytes, bytes]:
     return native.table(rows), native.table(tap for stage in stages for tap in stage.taps)
 
 
-@functools.lru_cache(maxsize=1024)
+@functools.lru_cache(maxsize=256)
 def binary_stages(footprint: Footprint, height: int, width: int) -> tuple[bytes, bytes, int]:
     """The stages and taps of a binary extremum, and its sideways reach, in a frame of this size."""
+    rows, columns = footprint.reach
+    # All frames beyond the footprint's reach share one plan.
+    return _binary_stages(footprint, min(height, rows + 1), min(width, columns + 1))
+
+
+@functools.lru_cache(maxsize=256)
+def grey_stages(chain: GreyChain, height: int, width: int) -> tuple[bytes, bytes]:
+    """The stages and taps of a chain in a frame of this size. Its outputs follow its inputs."""
+    reaches = [step.work.reach for step in chain.steps if isinstance(step.work, Footprint)]
+    rows, columns = map(max, zip((0, 0), (0, 0), *reaches, strict=True))
+    return _grey_stages(chain, min(height, rows + 1), min(width, columns + 1))
+
+
+@functools.lru_cache(maxsize=1024)
+def _binary_stages(footprint: Footprint, height: int, width: int) -> tuple[bytes, bytes, int]:
     footprint = within(footprint, height, width)
     steps = [_Stage(StageKind.GATHER, step.taps) for step in recipe(footprint, True)]
     return *_tables([_Stage(StageKind.INPUT), *steps]), footprint.reach[1]
 
 
 @functools.lru_cache(maxsize=1024)
-def grey_stages(
-    inputs: int, steps: tuple[GreyStep, ...], height: int, width: int
-) -> tuple[bytes, bytes]:
-    """The stages and taps of a chain in a frame of this size. Its outputs follow its inputs."""
+def _grey_stages(chain: GreyChain, height: int, width: int) -> tuple[bytes, bytes]:
+    inputs, steps = chain
     builder = _GreyStages([_Stage(StageKind.INPUT, port=port) for port in range(inputs)])
     stage_of, ports = list(range(inputs)), inputs
     for operands, work, largest, is_output in steps:

@@ -182,7 +182,7 @@ void reconstruct_grey(Job job, Plane out, Plane marker, Plane mask, Size diagona
     const RowLoops& lower = loops_for(job.path, job.width, 1, false);
     for (Size y = 0; y < job.height; y++) {
         const Byte* rows[] = {marker.row(y), mask.row(y)};
-        lower.gather(level.row(y), rows, 2, job.width);
+        lower.gather(level.row(y), rows, 2, job.width, nullptr);
         std::memcpy(limit.row(y), mask.row(y), job.width);
     }
     const Size vectors = job.height * level.stride / SCAN_BYTES;

@@ -57,6 +57,9 @@ struct Rule {
     Size circuit, first, count;
 };
 
+// Thrown at a NaN, whose extrema would depend on the order of the steps.
+struct Unordered {};
+
 constexpr Size FAR = Size(1) << 40;  // further than any pixel
 
 inline Size round_up(Size n, Size multiple) { return (n + multiple - 1) / multiple * multiple; }

@@ -5,6 +5,7 @@ namespace {
 
 using Words = Vector<Word>;
 constexpr Size LANES = VECTOR_BYTES / sizeof(Word);
+constexpr Word ONES = 0x0101010101010101, PLACES = 0x8040201008040201;
 
 // `Flags` are bytes of 0 or 255. Their conversions to bits and back are the only code that is
 // written for each processor, and AVX-512 uses those of AVX2.
@@ -13,16 +14,13 @@ using Flags = Vector<Byte, 32>;
 
 INLINE Word to_bits(Flags flags) { return std::uint32_t(_mm256_movemask_epi8((__m256i)flags)); }
 
-INLINE Flags to_flags(Word bits) {
-    constexpr Word ONES = 0x0101010101010101, PLACES = 0x8040201008040201;
-    const __m256i bytes = _mm256_setr_epi64x(0, ONES, 2 * ONES, 3 * ONES);
-    const auto spread = (Flags)_mm256_shuffle_epi8(_mm256_set1_epi32(int(bits)), bytes);
-    const auto places = (Flags)_mm256_set1_epi64x(PLACES);
-    return (Flags)((spread & places) == places);
+// Eight copies of each byte of the word, from the `first` on.
+INLINE Flags spread_bytes(Word bits, Word first) {
+    const Vector<Word, 32> bytes = Vector<Word, 32>{0, ONES, 2 * ONES, 3 * ONES} + first * ONES;
+    return (Flags)_mm256_shuffle_epi8(_mm256_set1_epi64x(bits), (__m256i)bytes);
 }
 #else
 using Flags = Vector<Byte, 16>;
-constexpr Word ONES = 0x0101010101010101, PLACES = 0x8040201008040201;
 
 INLINE Word to_bits(Flags flags) {
 #ifdef X86_PATHS
@@ -33,9 +31,9 @@ INLINE Word to_bits(Flags flags) {
 #endif
 }
 
-INLINE Flags to_flags(Word bits) {
-    const Vector<Word, 16> spread = {(bits & 255) * ONES, (bits >> 8 & 255) * ONES};
-    return (Flags)((Flags)(spread & PLACES) != 0);
+INLINE Flags spread_bytes(Word bits, Word first) {
+    bits >>= 8 * first;
+    return (Flags)Vector<Word, 16>{(bits & 255) * ONES, (bits >> 8 & 255) * ONES};
 }
 #endif
 
@@ -60,10 +58,12 @@ void pack_greater(Word* out, const Byte* a, const Byte* b, Size words) {
 }
 
 void unpack(Byte* out, const Word* in, Size words, Word flip, Byte level) {
+    const auto places = (Flags)(Vector<Word, sizeof(Flags)>{} + PLACES);
+    const Flags set = places & Byte(~flip);
     for (Size i = 0; i < words; i++, out += 64) {
-        const Word bits = in[i] ^ flip;
+        const Word bits = in[i];
         for (unsigned x = 0; x < 64; x += sizeof(Flags)) {
-            store<Flags>(out + x, to_flags(bits >> x) & level);
+            store<Flags>(out + x, (Flags)((spread_bytes(bits, x / 8) & places) == set) & level);
         }
     }
 }

@@ -3,24 +3,7 @@
 
 namespace {
 
-// With few rows, their addresses stay in registers.
-template <class V, bool Largest, int Count>
-INLINE void gather_few(Byte* out, const Byte* const* rows, Size bytes) {
-    const Byte* from[Count];
-    for (int i = 0; i < Count; i++) from[i] = rows[i];
-    const Size last = bytes - sizeof(V);
-    V end = load<V>(from[0] + last);
-    for (int i = 1; i < Count; i++) end = best<Largest>(end, load<V>(from[i] + last));
-#pragma GCC unroll 2
-    for (Size x = 0; x < last; x += sizeof(V)) {
-        V found = load<V>(from[0] + x);
-        for (int i = 1; i < Count; i++) found = best<Largest>(found, load<V>(from[i] + x));
-        store(out + x, found);
-    }
-    store(out + last, end);
-}
-
-// With many, each address serves several vectors.
+// `Vectors` vectors of the extremum. Each row's address is fetched once for them all.
 template <class V, bool Largest, int Vectors>
 INLINE void gather_at(Byte* out, const Byte* const* rows, Size count, Size x) {
     V found[Vectors];
@@ -35,49 +18,72 @@ INLINE void gather_at(Byte* out, const Byte* const* rows, Size count, Size x) {
 }
 
 template <class V, bool Largest>
-void gather(Byte* out, const Byte* const* rows, Size count, Size bytes) {
+void gather(Byte* out, const Byte* const* rows, Size count, Size bytes, const Byte* upcoming) {
     constexpr Size SIZE = sizeof(V);
-    if constexpr (SIZE >= 16) {
-        switch (count) {
-            case 1: return gather_few<V, Largest, 1>(out, rows, bytes);
-            case 2: return gather_few<V, Largest, 2>(out, rows, bytes);
-            case 3: return gather_few<V, Largest, 3>(out, rows, bytes);
-            case 4: return gather_few<V, Largest, 4>(out, rows, bytes);
-            case 5: return gather_few<V, Largest, 5>(out, rows, bytes);
-        }
-    }
     Size x = 0;
-    for (; x + 8 * SIZE <= bytes; x += 8 * SIZE) gather_at<V, Largest, 8>(out, rows, count, x);
-    for (; x + 2 * SIZE <= bytes; x += 2 * SIZE) gather_at<V, Largest, 2>(out, rows, count, x);
+    if constexpr (SIZE >= 16) {
+        for (; x + 8 * SIZE <= bytes; x += 8 * SIZE) {
+            if (upcoming) {
+                for (Size k = 0; k < 8 * SIZE; k += CACHE_LINE) __builtin_prefetch(upcoming + x + k);
+            }
+            gather_at<V, Largest, 8>(out, rows, count, x);
+        }
+        for (; x + 2 * SIZE <= bytes; x += 2 * SIZE) gather_at<V, Largest, 2>(out, rows, count, x);
+    }
     for (; x < bytes; x += SIZE) {
         gather_at<V, Largest, 1>(out, rows, count, x + SIZE <= bytes ? x : bytes - SIZE);
     }
 }
 
+// The two windows at one end of a slide. `near` and `far` are the extrema of the shared rows with
+// the next row towards this end, and towards the other.
+template <class V, bool Largest, int Vectors>
+INLINE void slide_end(Byte* inner, Byte* outer, const V* near, const V* far, const Byte* second,
+                      const Byte* third) {
+    for (int k = 0; k < Vectors; k++) {
+        const Size x = k * sizeof(V);
+        const V both = best<Largest>(near[k], load<V>(second + x));
+        store(outer + x, best<Largest>(both, load<V>(third + x)));
+        store(inner + x, best<Largest>(both, far[k]));
+    }
+}
+
 // Four windows that are one row apart share all but their first and last three rows.
+template <class V, bool Largest, int Vectors>
+INLINE void slide_at(Byte* const* out, const Byte* const* rows, Size count, Size x) {
+    static_assert(STEP_ROWS == 4);
+    V upper[Vectors], lower[Vectors];
+    if (count > 6) {
+        V shared[Vectors];
+        for (int k = 0; k < Vectors; k++) shared[k] = load<V>(rows[3] + x + k * sizeof(V));
+        for (Size i = 4; i < count - 3; i++) {
+            for (int k = 0; k < Vectors; k++) {
+                shared[k] = best<Largest>(shared[k], load<V>(rows[i] + x + k * sizeof(V)));
+            }
+        }
+        for (int k = 0; k < Vectors; k++) {
+            upper[k] = best<Largest>(shared[k], load<V>(rows[2] + x + k * sizeof(V)));
+            lower[k] = best<Largest>(shared[k], load<V>(rows[count - 3] + x + k * sizeof(V)));
+        }
+    } else {
+        for (int k = 0; k < Vectors; k++) {
+            upper[k] = load<V>(rows[2] + x + k * sizeof(V));
+            lower[k] = load<V>(rows[3] + x + k * sizeof(V));
+        }
+    }
+    slide_end<V, Largest, Vectors>(out[1] + x, out[0] + x, upper, lower, rows[1] + x, rows[0] + x);
+    slide_end<V, Largest, Vectors>(out[2] + x, out[3] + x, lower, upper, rows[count - 2] + x, rows[count - 1] + x);
+}
+
 template <class V, bool Largest>
 void slide(Byte* const* out, const Byte* const* rows, Size count, Size bytes) {
-    static_assert(STEP_ROWS == 4);
-    const Byte *a = rows[0], *b = rows[1], *c = rows[2];
-    const Byte *d = rows[count - 3], *e = rows[count - 2], *f = rows[count - 1];
-    Byte *first = out[0], *second = out[1], *third = out[2], *fourth = out[3];
-    const Size last = bytes - sizeof(V);
-    for (Size next = 0; next < bytes; next += sizeof(V)) {
-        const Size x = next < last ? next : last;
-        V upper = load<V>(c + x), lower = load<V>(d + x);
-        if (count > 6) {
-            V shared = load<V>(rows[3] + x);
-            for (Size i = 4; i < count - 3; i++) shared = best<Largest>(shared, load<V>(rows[i] + x));
-            upper = best<Largest>(upper, shared);
-            lower = best<Largest>(lower, shared);
-        }
-        const V above = best<Largest>(upper, load<V>(b + x));
-        const V below = best<Largest>(lower, load<V>(e + x));
-        const V top = load<V>(a + x), bottom = load<V>(f + x);
-        store(first + x, best<Largest>(above, top));
-        store(second + x, best<Largest>(above, lower));
-        store(third + x, best<Largest>(upper, below));
-        store(fourth + x, best<Largest>(below, bottom));
+    constexpr Size SIZE = sizeof(V);
+    Size x = 0;
+    if constexpr (SIZE >= 16) {
+        for (; x + 4 * SIZE <= bytes; x += 4 * SIZE) slide_at<V, Largest, 4>(out, rows, count, x);
+    }
+    for (; x < bytes; x += SIZE) {
+        slide_at<V, Largest, 1>(out, rows, count, x + SIZE <= bytes ? x : bytes - SIZE);
     }
 }
 
@@ -98,8 +104,20 @@ void combine(Byte* out, const Byte* first, const Byte* second, Size bytes) {
     }
 }
 
+template <class V>
+bool has_nan(const Byte* row, Size bytes) {
+    const V end = load<V>(row + bytes - sizeof(V));
+    auto unordered = end != end;
+    for (Size x = 0; x + Size(sizeof(V)) < bytes; x += sizeof(V)) {
+        unordered |= load<V>(row + x) != load<V>(row + x);
+    }
+    bool found = false;
+    for (unsigned i = 0; i < sizeof(V) / sizeof end[0]; i++) found |= unordered[i] != 0;
+    return found;
+}
+
 template <class V, bool Largest>
 constexpr RowLoops ROWS = {sizeof(V), gather<V, Largest>, slide<V, Largest>, combine<V, false>,
-                           combine<Vector<Byte, sizeof(V)>, true>};
+                           has_nan<V>, combine<Vector<Byte, sizeof(V)>, true>};
 
 }  // namespace

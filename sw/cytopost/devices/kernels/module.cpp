@@ -112,6 +112,8 @@ PyObject* exported(PyObject*, PyObject* const* objects, Py_ssize_t count) {
         call(Kernel, objects, count);
     } catch (const PythonError&) {
         return nullptr;
+    } catch (const Unordered&) {
+        return PyErr_Format(PyExc_FloatingPointError, "the image holds NaN");
     } catch (const std::bad_alloc&) {
         return PyErr_NoMemory();
     } catch (const std::exception& error) {

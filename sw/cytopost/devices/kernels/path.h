@@ -13,6 +13,7 @@ using Word = std::uint64_t;  // 64 pixels of a binary image, the leftmost in the
 static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "the kernels need a little-endian host");
 
 constexpr Size WIDEST = 64;       // bytes in the widest vector
+constexpr Size CACHE_LINE = 64;   // bytes
 constexpr Size STEP_ROWS = 4;     // rows that a grey stage makes at a time
 constexpr Size BLOCK_WORDS = 16;  // words that a 3x3 rule makes at a time
 constexpr Size CHUNK_WORDS = 32;  // `gather_bits` rounds its length up to a divisor of this
@@ -28,11 +29,13 @@ struct Decision {
 // in bytes, and is at least `least_bytes`. Nothing outside a row is read or written.
 struct RowLoops {
     Size least_bytes;
-    // The extremum of `count` rows. `out` may be one of them.
-    void (*gather)(Byte* out, const Byte* const* rows, Size count, Size bytes);
+    // The extremum of `count` rows. `out` may be one of them. Meanwhile it fetches `upcoming`, a
+    // row that will soon be read, so that waiting for memory overlaps with the work.
+    void (*gather)(Byte* out, const Byte* const* rows, Size count, Size bytes, const Byte* upcoming);
     // out[i] is the extremum of rows i to i + count - 4, for i from 0 to 3. `count` is 6 or more.
     void (*slide)(Byte* const* out, const Byte* const* rows, Size count, Size bytes);
     void (*subtract)(Byte* out, const Byte* a, const Byte* b, Size bytes);
+    bool (*has_nan)(const Byte* row, Size bytes);
     void (*add)(Byte* out, const Byte* a, const Byte* b, Size bytes);
 };
 

@@ -42,11 +42,20 @@ struct Buffer {
     Size anchor = -FAR;       // the row at which the suffixes end and the prefix begins
 };
 
+// A tap, worked out for one strip: its reader's row y begins at rows[y - top] + offset.
+struct Source {
+    Byte* const* rows;
+    Size top, height, offset;
+    const Byte* neutral;
+
+    const Byte* row(Size y) const { return Word(y - top) < Word(height) ? rows[y - top] + offset : neutral; }
+};
+
 class Pipeline {
    public:
     Pipeline(Job job, Table<Stage> stages, Table<Tap> taps, Table<Plane> ports)
         : job(job), stages(stages), taps(taps), ports(ports), sample(ports[0].sample_bytes),
-          buffers(stages.count) {}
+          buffers(stages.count), sources(taps.count) {}
 
     void run() {
         find_supports();
@@ -140,9 +149,12 @@ class Pipeline {
         discarded = memory.data() + 2 * longest;
         Byte *free_bytes = discarded + longest, **free_addresses = tables.data();
         for (Size i = 0; i < stages.count; i++) {
-            if (!buffers[i].made.empty()) place(stages[i], buffers[i], free_bytes, free_addresses);
+            if (buffers[i].made.empty()) continue;
+            place(stages[i], buffers[i], free_bytes, free_addresses);
+            connect(stages[i], buffers[i]);
+            if (stages[i].kind == Stage::GATHER) fetcher = &buffers[i];
         }
-        sources = const_cast<const Byte**>(free_addresses);
+        gathered = const_cast<const Byte**>(free_addresses);
         for (Size y = first; y < last; y += STEP_ROWS) {
             for (Size i = 0; i < stages.count; i++) advance(stages[i], buffers[i], y + buffers[i].lead);
         }
@@ -193,41 +205,56 @@ class Pipeline {
         }
     }
 
-    // What the reader's row `y` takes from a tap, from the reader's first column on.
-    const Byte* source_row(const Stage& stage, const Buffer& reader, const Tap& tap, Size y) const {
-        const Buffer& source = buffers[tap.stage];
-        y += tap.dy;
-        if (y < source.made.top || y >= source.made.bottom) return neutral[stage.largest];
-        return source.rows[y - source.made.top] + (reader.made.left + tap.dx - source.made.left) * sample;
+    void connect(const Stage& stage, const Buffer& reader) {
+        for (Size k = stage.first_tap; k < stage.first_tap + stage.tap_count; k++) {
+            const Buffer& read = buffers[taps[k].stage];
+            sources[k] = {read.rows, read.made.top - taps[k].dy, read.made.bottom - read.made.top,
+                          (reader.made.left + taps[k].dx - read.made.left) * sample, neutral[stage.largest]};
+        }
+    }
+
+    // The row of the first input that the next step will be the first to read.
+    const Byte* upcoming(Size y) const {
+        const Buffer& input = buffers[0];
+        y += input.lead + STEP_ROWS;
+        return y >= input.made.top && y < input.made.bottom ? input.rows[y - input.made.top] : nullptr;
     }
 
     // Makes the rows from `y` to `y + STEP_ROWS`, or those of them that are wanted.
     void advance(const Stage& stage, Buffer& own, Size y) {
         const Size first = std::max(y, own.made.top), last = std::min(y + STEP_ROWS, own.made.bottom);
-        if (first >= last || !stage.tap_count) return;
+        if (first >= last) return;
         if (stage.kind == Stage::COLUMN) return advance_column(stage, own, y);
         const Size bytes = (own.made.right - own.made.left) * sample;
+        if (!stage.tap_count) {
+            for (y = first; sample == sizeof(float) && y < last; y++) {
+                if (own.loops->has_nan(own.rows[y - own.made.top], bytes)) throw Unordered();
+            }
+            return;
+        }
+        const Source* from = &sources[stage.first_tap];
+        const Size count = stage.tap_count;
         for (y = first; y < last; y++) {
-            const Byte** next = sources;
-            for (const Tap& tap : stage.taps(taps)) *next++ = source_row(stage, own, tap, y);
+            for (Size i = 0; i < count; i++) gathered[i] = from[i].row(y);
             Byte* out = own.rows[y - own.made.top];
             if (stage.kind == Stage::GATHER) {
-                own.loops->gather(out, sources, stage.tap_count, bytes);
+                own.loops->gather(out, gathered, count, bytes, &own == fetcher ? upcoming(y - own.lead) : nullptr);
             } else {
                 const auto combine = stage.kind == Stage::ADD ? own.loops->add : own.loops->subtract;
-                combine(out, sources[0], sources[1], bytes);
+                combine(out, gathered[0], gathered[1], bytes);
             }
         }
     }
 
     void advance_column(const Stage& stage, Buffer& own, Size y) {
         const Size length = stage.setting, bytes = (own.made.right - own.made.left) * sample;
+        const Source source = sources[stage.first_tap];
         const auto collect = [&](const Byte** into, Size first, Size last) {
-            while (first < last) *into++ = source_row(stage, own, taps[stage.first_tap], first++);
+            while (first < last) *into++ = source.row(first++);
             return into;
         };
         const Size shared = y + STEP_ROWS - 1, beyond = y + length;  // all four windows hold these
-        const Byte** next = collect(sources, y, shared);
+        const Byte** next = collect(gathered, y, shared);
         if (length < RUNNING_LENGTH) {
             next = collect(next, shared, beyond);
         } else {
@@ -241,12 +268,12 @@ class Pipeline {
                 for (Size from = beyond - 1 - (beyond - 1 - shared) % STEP_ROWS; from >= shared; from -= STEP_ROWS) {
                     const Byte** end = collect(rows, from, std::min(from + STEP_ROWS, beyond));
                     if (from + STEP_ROWS < beyond) *end++ = suffix(from + STEP_ROWS);
-                    own.loops->gather(suffix(from), rows, end - rows, bytes);
+                    own.loops->gather(suffix(from), rows, end - rows, bytes, nullptr);
                 }
             } else {
                 const Byte** end = collect(rows, beyond - STEP_ROWS, beyond);
                 if (beyond - STEP_ROWS > own.anchor) *end++ = prefix;
-                own.loops->gather(prefix, rows, end - rows, bytes);
+                own.loops->gather(prefix, rows, end - rows, bytes, nullptr);
                 *next++ = prefix;
             }
             *next++ = suffix(shared);
@@ -257,7 +284,7 @@ class Pipeline {
             const bool wanted = y + i >= own.made.top && y + i < own.made.bottom;
             out[i] = wanted ? own.rows[y + i - own.made.top] : discarded;
         }
-        own.loops->slide(out, sources, next - sources, bytes);
+        own.loops->slide(out, gathered, next - gathered, bytes);
     }
 
     const Job job;
@@ -266,8 +293,10 @@ class Pipeline {
     const Table<Plane> ports;
     const Size sample;  // bytes
     std::vector<Buffer> buffers;
+    std::vector<Source> sources;
     Byte *neutral[2] = {}, *discarded = nullptr;
-    const Byte** sources = nullptr;
+    const Byte** gathered = nullptr;  // the rows that one call of a loop reads
+    const Buffer* fetcher = nullptr;  // the stage during which the input's next rows are fetched
 };
 
 }  // namespace
