@@ -88,6 +88,18 @@ def test_out_may_be_any_view_or_the_image_itself(name, image, device):
     assert_same(operator(canvas[:23, :70], out=canvas[1:24, 2:72], device=device), expected)
 
 
+def test_the_manuals_ways_to_get_scikit_images_origin_and_mirroring():
+    even, lopsided = m.rectangle(2, 4), np.tri(3, 5)
+    theirs = reference.erosion(GREY, even, mode="ignore")
+    assert_same(m.erosion(GREY, np.pad(even, (1, 0))), theirs)
+    assert_same(m.erosion(GREY, even)[1:, 1:], theirs[:-1, :-1])
+    for name in "opening", "closing":
+        theirs = getattr(reference, name)(GREY, even, mode="ignore")
+        assert_same(getattr(m, name)(GREY, even)[2:-2, 4:-4], theirs[2:-2, 4:-4])
+    theirs = reference.dilation(GREY, lopsided, mode="ignore")
+    assert_same(m.dilation(GREY, lopsided[::-1, ::-1]), theirs)
+
+
 def test_a_footprint_may_be_changed_between_calls():
     cells = m.rectangle(3, 3)
     m.erosion(GREY, cells)
