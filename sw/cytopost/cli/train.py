@@ -28,6 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--samples", type=_whole(1, _MOST_SAMPLES), metavar="N", help="images to generate")
     add("--epochs", type=_whole(1, _MOST_EPOCHS), metavar="N", help="passes over them")
     add("--print-fonts", type=Path, metavar="DIR", help="print fonts to learn, besides Pillow's")
+    add("--start", type=Path, metavar="FILE", help="a line model to learn on from")
     add("--checkpoints", type=Path, metavar="DIR", help="default: FILE.checkpoints")
 
 
@@ -49,6 +50,7 @@ def run(arguments: argparse.Namespace) -> int:
         samples=arguments.samples,
         epochs=arguments.epochs,
         print_fonts=arguments.print_fonts,
+        start=arguments.start,
         report=lambda message: print(message, file=sys.stderr, flush=True),
     )
     trained = trainer.train(job)

@@ -1,5 +1,6 @@
 """The line network: convolutional, trained with CTC, run by ONNX Runtime."""
 
+import hashlib
 import os
 from functools import cache, cached_property
 from pathlib import Path
@@ -36,6 +37,12 @@ class LineNetwork:
         (scores,) = self._session.run(None, {INPUT_NAME: pixels[None, None]})
         columns = strip.left + (np.arange(len(scores)) + 0.5) * FRAME_WIDTH * strip.pitch
         return Frames(np.exp(scores.astype(np.float64)), columns)
+
+    @cached_property
+    def digest(self) -> str:
+        """Names the weights, wherever their file is. A file that is no model is refused."""
+        _ = self._session
+        return hashlib.sha256(self._path.read_bytes()).hexdigest()[:16]
 
     @cached_property
     def _session(self) -> Any:

@@ -19,7 +19,7 @@ from cytopost.training.synthetic.addresses import Address, random_address
 from cytopost.training.synthetic.block_generator import BlockGenerator, Style
 from cytopost.training.synthetic.block_texts import block_lines, with_faults
 from cytopost.training.synthetic.labelled import Sample, write_labelled
-from cytopost.training.synthetic.lines.composer import LineComposer
+from cytopost.training.synthetic.lines.generator import LineGenerator
 from cytopost.training.synthetic.lines.stock import Stock, script_fonts
 from cytopost.training.synthetic.messy import messy_block
 from cytopost.types import Grey
@@ -38,7 +38,7 @@ SAMPLES: tuple[Recipe, ...] = (
 )
 _PLUS4_SHARE = 0.15
 _OWN_LINE_SHARE = 0.25
-_NUMBERS, _NUMBER_ZOOM = {"sum": 0.75, "zip": 0.25}, 2
+_SUM_SHARE, _NUMBER_ZOOM = 0.75, 2
 
 
 def samples(data: Path, seed: int) -> Iterator[Labelled]:
@@ -71,10 +71,13 @@ def messy_blocks(data: Path, part: datasets.Part, count: int, seed: int) -> Iter
 
 
 def numbers(data: Path, part: datasets.Part, count: int, seed: int) -> Iterator[Labelled]:
-    """Cropped numbers, as the number network learns them."""
+    """Cropped numbers, as the line network learns them."""
     stock = Stock(data, part)
     for index in range(count):
-        strip, text = LineComposer(stock, _NUMBERS, np.random.default_rng([seed, index])).compose()
+        rng = np.random.default_rng([seed, index])
+        strip, text = LineGenerator(stock, rng).generate(
+            "sum" if rng.random() < _SUM_SHARE else "zip"
+        )
         page = ImageOps.scale(Image.fromarray(~strip), _NUMBER_ZOOM)
         yield f"number_{index:04}", np.asarray(page), squeeze(text)
 

@@ -55,7 +55,7 @@ def words(data: Path, part: Part) -> Images:
     """DHSD place names; a label is the text."""
     path = data / "words/dhsd.npz"
     dark = _images(path, "x", "text", "writer")
-    test = _arrays(path, "test")[0].astype(bool)
+    test = arrays(path, "test")[0].astype(bool)
     bright = Images(~dark.pixels, dark.labels, dark.writers)
     return _take(bright.where(test if part == "test" else ~test), part)
 
@@ -68,7 +68,7 @@ def _take(images: Images, part: Part) -> Images:
 
 
 def _images(path: Path, *keys: str) -> Images:
-    pixels, *columns = _arrays(path, *keys)
+    pixels, *columns = arrays(path, *keys)
     if pixels.ndim != 3 or pixels.dtype != np.uint8 or len(pixels) == 0:
         raise InputError(f"{path}: {keys[0]} is not a stack of 8-bit images")
     if any(column.shape != (len(pixels),) for column in columns):
@@ -77,14 +77,15 @@ def _images(path: Path, *keys: str) -> Images:
     return Images(pixels, columns[0], writers.astype(np.int64))
 
 
-def _arrays(path: Path, *keys: str) -> list[NDArray[Any]]:
+def arrays(path: Path, *keys: str) -> list[NDArray[Any]]:
+    """The arrays with these names in an .npz file."""
     if not path.is_file():
         raise InputError(f"{path}: no such file; docs/models.md lists the training data")
     try:
         with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
-            arrays = {key: archive[key] for key in keys if key in archive}
+            found = {key: archive[key] for key in keys if key in archive}
     except (OSError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"{path}: not a readable .npz file ({error})") from error
-    if missing := [key for key in keys if key not in arrays]:
+    if missing := [key for key in keys if key not in found]:
         raise InputError(f"{path}: has no array named {', '.join(missing)}")
-    return [arrays[key] for key in keys]
+    return [found[key] for key in keys]

@@ -20,7 +20,11 @@ _WARM_UP = 0.02  # of the run; the rate then falls in a straight line
 
 
 def descend(
-    layers: nn.Module, loss_at: Callable[[int], torch.Tensor], steps: int, job: Job
+    layers: nn.Module,
+    loss_at: Callable[[int], torch.Tensor],
+    steps: int,
+    job: Job,
+    learning_rate: float = _LEARNING_RATE,
 ) -> None:
     """Train `layers` in place, from the job's checkpoint if it has one.
 
@@ -38,7 +42,7 @@ def descend(
         torch.autograd.backward(loss)
         for weight, matrix in matrices:
             matrix.grad = None if weight.grad is None else _as_matrix(weight.grad)
-        rate = _LEARNING_RATE * min((step + 1) / (_WARM_UP * steps), 1 - step / steps)
+        rate = learning_rate * min((step + 1) / (_WARM_UP * steps), 1 - step / steps)
         for optimiser in optimisers:
             optimiser.param_groups[0]["lr"] = rate
             optimiser.step()
@@ -61,6 +65,7 @@ def _optimisers(
     Muon takes only matrices, so it gets a flat view of each kernel.
     """
     hidden = [weight for weight in layers.parameters() if weight.ndim > 1][1:-1]
+    hidden = [weight for weight in hidden if weight.requires_grad]
     others = [weight for weight in layers.parameters() if all(weight is not w for w in hidden)]
     views = [_as_matrix(weight.detach()) for weight in hidden]
     return list(zip(hidden, views, strict=True)), [

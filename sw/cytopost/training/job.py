@@ -18,6 +18,8 @@ class Job:
     samples: int | None = None  # None, here and below, leaves the choice to the model
     epochs: int | None = None
     print_fonts: Path | None = None
+    start: Path | None = None
+    mail: Path | None = None
     report: Callable[[str], None] = print
 
     def open_checkpoints(self, **settings: int | str) -> None:

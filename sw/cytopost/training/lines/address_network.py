@@ -1,12 +1,28 @@
-"""Trains the line network that reads whole lines of an address."""
+"""Trains the line network, which reads the lines of an address and numbers alone."""
 
 from cytopost.training.job import Job, Trained
-from cytopost.training.lines.teach import Syllabus, teach
-from cytopost.training.synthetic.lines.composer import ADDRESS_MIX
+from cytopost.training.lines.train import TrainingConfig, train_network
 
 SUFFIX = ".onnx"
-SYLLABUS = Syllabus("lines", ADDRESS_MIX, samples=350_000, strips_a_batch=25)
+MIX = {
+    "real line": 0.115,
+    "remixed fragments": 0.075,
+    "remixed last line": 0.1,
+    "real word": 0.025,
+    "real number": 0.06,
+    "remixed number": 0.11,
+    "last line": 0.125,
+    "other line": 0.03,
+    "zip": 0.075,
+    "boxed zip": 0.02,
+    "sum": 0.185,
+    "amount": 0.03,
+    "print": 0.04,
+    "printed number": 0.005,
+    "no text": 0.005,
+}
+CONFIG = TrainingConfig("lines", MIX, samples=150_000, strips_a_batch=25)
 
 
 def train(job: Job) -> Trained:
-    return teach(SYLLABUS, job)
+    return train_network(CONFIG, job)

@@ -1,5 +1,6 @@
-"""Packs composed strips side by side, so that every step of training has one shape."""
+"""Packs strips side by side, so that a step of training spends nothing on padding."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,17 +8,19 @@ from numpy.typing import NDArray
 
 from cytopost.recognition.alphabet import encode
 from cytopost.recognition.strip import HEIGHT
-from cytopost.training.lines.layers import DILATIONS, STRIDE
-from cytopost.training.synthetic.lines.composer import LineComposer
 from cytopost.types import Grey
 
-WIDTH = 6144
-_GAP = max(DILATIONS)  # steps; no layer reaches across it
-_FULL = 120  # columns; with fewer to spare, a strip that fits is not worth waiting for
+STRIDE = 4
+"""Columns of a strip to each step of the layers."""
+GAP = 4
+"""Steps between strips; no layer reaches across it."""
+WIDTH = 5800
+"""Strips are added until a batch has this many columns."""
+_WIDTH_STEP = 128  # PyTorch plans anew for each width that it meets
 
 
 @dataclass(frozen=True)
-class Batch:
+class PackedStrips:
     pixels: Grey
     starts: NDArray[np.int64]
     lengths: NDArray[np.int64]
@@ -25,17 +28,18 @@ class Batch:
     labels: list[list[int]]
 
 
-def compose_batch(composer: LineComposer) -> Batch:
-    pixels = np.zeros((HEIGHT, WIDTH), np.uint8)
-    starts, lengths, labels = [], [], []
+def pack_strips(strips: Iterator[tuple[Grey, str]], width: int = WIDTH) -> PackedStrips:
+    """A batch of the next few strips."""
+    taken, starts, lengths, labels = [], [], [], []
     step = 0
-    while step * STRIDE < WIDTH - _FULL:
-        strip, text = composer.compose()
-        if step * STRIDE + strip.shape[1] > WIDTH:
-            break
-        pixels[:, step * STRIDE : step * STRIDE + strip.shape[1]] = strip
+    while step * STRIDE < width:
+        strip, text = next(strips)
+        taken.append(strip)
         starts.append(step)
         lengths.append(-(-strip.shape[1] // STRIDE))
         labels.append(encode(text))
-        step += lengths[-1] + _GAP
-    return Batch(pixels, np.array(starts), np.array(lengths), labels)
+        step += lengths[-1] + GAP
+    pixels = np.zeros((HEIGHT, -(-step * STRIDE // _WIDTH_STEP) * _WIDTH_STEP), np.uint8)
+    for start, strip in zip(starts, taken, strict=True):
+        pixels[:, start * STRIDE : start * STRIDE + strip.shape[1]] = strip
+    return PackedStrips(pixels, np.array(starts), np.array(lengths), labels)

@@ -1,6 +1,6 @@
-"""The line network's layers in PyTorch, and their ONNX form."""
+"""The line network's layers in PyTorch, its loss, and its ONNX form."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -8,23 +8,29 @@ import onnx
 import torch
 from onnx import numpy_helper
 from torch import nn
+from torch.nn import functional
 from torch.nn.utils.fusion import fuse_conv_bn_eval
 
+from cytopost.errors import InputError
 from cytopost.recognition import network
-from cytopost.recognition.alphabet import ALPHABET
+from cytopost.recognition.alphabet import ALPHABET, LETTERS
 from cytopost.recognition.strip import HEIGHT
+from cytopost.training import arithmetic
+from cytopost.training.lines.batches import STRIDE, PackedStrips
 from cytopost.training.onnx_writer import OnnxWriter
 
-STRIDE = 4
-"""Columns of a strip to each step of the layers."""
 FRAMES_A_STEP = STRIDE // network.FRAME_WIDTH
-DILATIONS = 1, 2, 4, 1
+DILATIONS = 1, 2, 4, 1, 4, 2
+NUMBER_WEIGHT = 2.0
+"""Of a strip with no letter, in the loss: no directory of words stands behind a digit."""
 _CHANNELS = 192
+_EDGE_LAYERS = 2
+_FILTER_RMS = 0.07  # about where a run from random weights leaves them
 
 Pair = tuple[int, int]
 
 
-class Block(nn.Module):
+class ConvolutionBlock(nn.Module):
     """A convolution with batch norm and ReLU, added to its input if the shapes allow."""
 
     def __init__(
@@ -34,29 +40,49 @@ class Block(nn.Module):
         self.convolution = nn.Conv2d(inputs, outputs, size, stride, pad, (1, dilation), bias=False)
         self.norm = nn.BatchNorm2d(outputs)
         self.residual = inputs == outputs and stride == (1, 1)
+        self.fixed_bias: torch.Tensor | None = None
+
+    def fix(self, bias: torch.Tensor) -> None:
+        """Stop learning, with a bias in place of the batch norm."""
+        self.fixed_bias = bias
+        self.requires_grad_(False)
 
     def forward(self, features: torch.Tensor) -> torch.Tensor:
-        found = torch.relu_(self.norm(self.convolution(features)))
+        found = self.convolution(features)
+        fixed = self.fixed_bias
+        found = torch.relu_(self.norm(found) if fixed is None else found.add_(fixed[:, None, None]))
         return features + found if self.residual else found
+
+    def folded(self) -> tuple[torch.Tensor, torch.Tensor]:
+        """The weights and bias of one convolution that does what it and the batch norm do."""
+        if self.fixed_bias is not None:
+            return self.convolution.weight, self.fixed_bias
+        weight, bias = fuse_conv_bn_eval(self.convolution, self.norm).parameters()
+        return weight, bias
 
 
 class LineLayers(nn.Module):
     """From (n, 1, HEIGHT, width) pixels to (n, frames, symbols) logits."""
 
-    def __init__(self) -> None:
+    def __init__(self, dilations: Sequence[int] = DILATIONS) -> None:
         super().__init__()
         self.plane = nn.Sequential(
-            Block(1, 32, (6, 6), (2, 2), (2, 2)),
-            Block(32, 64, (3, 3), (2, 2), (1, 1)),
-            Block(64, 64, (3, 3), (1, 1), (1, 1)),
-            Block(64, 96, (3, 3), (2, 1), (1, 1)),
-            Block(96, 96, (3, 3), (1, 1), (1, 1)),
-            Block(96, _CHANNELS, (HEIGHT // 8, 1), (1, 1), (0, 0)),
+            ConvolutionBlock(1, 32, (6, 6), (2, 2), (2, 2)),
+            ConvolutionBlock(32, 64, (3, 3), (2, 2), (1, 1)),
+            ConvolutionBlock(64, 64, (3, 3), (1, 1), (1, 1)),
+            ConvolutionBlock(64, 96, (3, 3), (2, 1), (1, 1)),
+            ConvolutionBlock(96, 96, (3, 3), (1, 1), (1, 1)),
+            ConvolutionBlock(96, _CHANNELS, (HEIGHT // 8, 1), (1, 1), (0, 0)),
         )
         self.along = nn.ModuleList(
-            Block(_CHANNELS, _CHANNELS, (1, 3), (1, 1), (0, step), step) for step in DILATIONS
+            ConvolutionBlock(_CHANNELS, _CHANNELS, (1, 3), (1, 1), (0, step), step)
+            for step in dilations
         )
         self.head = nn.Conv2d(_CHANNELS, FRAMES_A_STEP * len(ALPHABET), 1)
+
+    @property
+    def blocks(self) -> list[ConvolutionBlock]:
+        return [block for block in self.modules() if isinstance(block, ConvolutionBlock)]
 
     def forward(self, pixels: torch.Tensor, inside: torch.Tensor) -> torch.Tensor:
         """`inside` is 0 at the steps between strips packed side by side, which keeps them apart."""
@@ -67,45 +93,96 @@ class LineLayers(nn.Module):
         return logits.permute(0, 2, 3, 1).reshape(len(pixels), -1, len(ALPHABET))
 
 
+def inputs_of(batch: PackedStrips) -> tuple[torch.Tensor, torch.Tensor]:
+    """The arguments of `LineLayers`."""
+    inside = torch.zeros(batch.pixels.shape[1] // STRIDE)
+    for start, length in zip(batch.starts, batch.lengths, strict=True):
+        inside[start : start + length] = 1
+    pixels = torch.from_numpy(batch.pixels)[None, None] / 255
+    return pixels.to(memory_format=arithmetic.LAYOUT), inside
+
+
+def ctc_loss(layers: LineLayers, batch: PackedStrips) -> torch.Tensor:
+    """For each character of the batch, in nats."""
+    with arithmetic.precision():
+        logits = layers(*inputs_of(batch))[0]
+    scores = logits.float().log_softmax(1)
+    total = scores.sum() * 0
+    # Strip by strip, since padding all to the longest would cost more than the loop.
+    for start, length, label in zip(batch.starts, batch.lengths, batch.labels, strict=True):
+        own = scores[start * FRAMES_A_STEP : (start + length) * FRAMES_A_STEP]
+        symbols = torch.tensor(label, dtype=torch.int64)
+        loss = functional.ctc_loss(
+            own, symbols, (len(own),), (len(label),), reduction="sum", zero_infinity=True
+        )
+        total = total + loss * (NUMBER_WEIGHT if max(label, default=0) < LETTERS.start else 1)
+    return total / max(1, sum(map(len, batch.labels)))
+
+
 def to_onnx(layers: LineLayers, notes: Mapping[str, str]) -> bytes:
     """The model file: batch norms folded away, and a log-softmax added."""
     value = network.INPUT_NAME
     graph = OnnxWriter(network.MODEL_NAME, network.FORMAT_VERSION, value, [1, 1, HEIGHT, "width"])
 
-    def convolve(value: str, layer: nn.Conv2d) -> str:
+    def convolve(value: str, layer: nn.Conv2d, *weights: torch.Tensor) -> str:
         shape = {"strides": layer.stride, "pads": layer.padding * 2, "dilations": layer.dilation}
-        return graph.add("Conv", value, *layer.parameters(), **shape)
+        return graph.add("Conv", value, *weights, **shape)
 
-    for block in layers.eval().modules():
-        if isinstance(block, Block):
-            fused = fuse_conv_bn_eval(block.convolution, block.norm)
-            found = graph.add("Relu", convolve(value, fused))
-            value = graph.add("Add", value, found) if block.residual else found
-    value = graph.add("Transpose", convolve(value, layers.head), perm=[0, 2, 3, 1])
+    for block in layers.eval().blocks:
+        found = graph.add("Relu", convolve(value, block.convolution, *block.folded()))
+        value = graph.add("Add", value, found) if block.residual else found
+    value = convolve(value, layers.head, *layers.head.parameters())
+    value = graph.add("Transpose", value, perm=[0, 2, 3, 1])
     graph.add("LogSoftmax", graph.add("Reshape", value, torch.tensor([-1, len(ALPHABET)])))
     return graph.finish(["frames", len(ALPHABET)], notes)
 
 
 @torch.no_grad()
-def from_onnx(path: Path, pixels: torch.Tensor, inside: torch.Tensor) -> LineLayers:
-    """Layers to train on from a model file; each batch norm is set to leave this batch as it is."""
-    layers = LineLayers()
-    weights = (torch.tensor(numpy_helper.to_array(w)) for w in onnx.load(path).graph.initializer)
+def from_onnx(
+    path: Path,
+    batch: PackedStrips,
+    dilations: Sequence[int] = DILATIONS,
+    fixed_layers: int = _EDGE_LAYERS,
+) -> LineLayers:
+    """Layers to train on from a model file, which at first answer `batch` as the file does.
+
+    The first layers only find edges, so they are left as they are, which saves a fifth of the
+    time. Layers that an earlier, shallower model lacks begin by adding next to nothing.
+    """
+    layers = LineLayers(dilations)
+    tensors = [numpy_helper.to_array(weight) for weight in onnx.load(path).graph.initializer]
+    *stored, head = zip(tensors[:-1:2], tensors[1::2], strict=False)
+    if len(stored) > len(layers.blocks) or any(
+        block.convolution.weight.shape != weight.shape
+        for block, (weight, _) in zip(layers.blocks, stored, strict=False)
+    ):
+        raise InputError(f"{path}: its layers are not those of the line network")
     hooks = []
-    for block in layers.modules():
-        if isinstance(block, Block):
-            block.convolution.weight.copy_(next(weights))
-            hooks.append(block.norm.register_forward_pre_hook(partial(_undo_norm, next(weights))))
-    for parameter in layers.head.parameters():
-        parameter.copy_(next(weights))
-    layers(pixels, inside)
+    for index, (block, (weight, bias)) in enumerate(zip(layers.blocks, stored, strict=False)):
+        block.convolution.weight.copy_(torch.tensor(weight))
+        if index < fixed_layers:
+            block.fix(torch.tensor(bias))
+        else:
+            # Folding left the filters of very different sizes, and Muon steps all alike.
+            filters = block.convolution.weight
+            shrinking = filters.square().mean((1, 2, 3)).sqrt().clamp(min=1e-6) / _FILTER_RMS
+            filters /= shrinking[:, None, None, None]
+            undo = partial(_undo_norm, shrinking, torch.tensor(bias))
+            hooks.append(block.norm.register_forward_pre_hook(undo))
+    for block in layers.blocks[len(stored) :]:
+        block.norm.weight.fill_(0.1)  # at 0, the ReLU would pass no gradient
+    for parameter, values in zip(layers.head.parameters(), head, strict=True):
+        parameter.copy_(torch.tensor(values))
+    layers(*inputs_of(batch))
     for hook in hooks:
         hook.remove()
     return layers
 
 
-def _undo_norm(bias: torch.Tensor, norm: nn.BatchNorm2d, inputs: tuple[torch.Tensor]) -> None:
+def _undo_norm(
+    gain: torch.Tensor, bias: torch.Tensor, norm: nn.BatchNorm2d, inputs: tuple[torch.Tensor]
+) -> None:
     variance, mean = torch.var_mean(inputs[0], (0, 2, 3), correction=0)
-    norm.weight.copy_((variance + norm.eps).sqrt())
-    norm.bias.copy_(mean + bias)
+    norm.weight.copy_(gain * (variance + norm.eps).sqrt())
+    norm.bias.copy_(gain * mean + bias)
     norm.running_mean, norm.running_var = mean, variance

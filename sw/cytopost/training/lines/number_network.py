@@ -1,13 +1,22 @@
-"""Trains the line network that reads numbers alone, on from the shipped one for whole lines."""
+"""Trains a line network for numbers alone, on from the shipped one, for use with ``--field``."""
 
 from cytopost.recognition.network import LINES
 from cytopost.training.job import Job, Trained
-from cytopost.training.lines.teach import Syllabus, teach
-from cytopost.training.synthetic.lines.composer import NUMBER_MIX
+from cytopost.training.lines.train import TrainingConfig, train_network
 
 SUFFIX = ".onnx"
-SYLLABUS = Syllabus("numbers", NUMBER_MIX, samples=150_000, strips_a_batch=50, start=LINES)
+MIX = {
+    "real number": 0.1,
+    "remixed number": 0.2,
+    "sum": 0.43,
+    "amount": 0.07,
+    "zip": 0.14,
+    "boxed zip": 0.03,
+    "printed number": 0.025,
+    "no text": 0.005,
+}
+CONFIG = TrainingConfig("numbers", MIX, samples=150_000, strips_a_batch=50, start=LINES)
 
 
 def train(job: Job) -> Trained:
-    return teach(SYLLABUS, job)
+    return train_network(CONFIG, job)

@@ -5,10 +5,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from cytopost.training.synthetic import ink
+from cytopost.training.synthetic.lines.american_forms import CAPITAL_FORMS, HASTY_FORMS
 from cytopost.training.synthetic.lines.foreign_digits import FORM_COUNT, foreign_digit
 from cytopost.training.synthetic.lines.stock import DESCENT, X_HEIGHT, Face, Samples, Shape, Stock
 from cytopost.training.synthetic.lines.texts import CAPTION, CROSSED_OUT, pick
-from cytopost.training.synthetic.pen_digits import pen_digit
+from cytopost.training.synthetic.pen_digits import pen_digit, pen_path
 
 _ALONG = np.linspace(0, 1, 56)[:, None]
 _BEZIER = np.hstack([(1 - _ALONG) ** 2, 2 * _ALONG * (1 - _ALONG), _ALONG**2])
@@ -20,6 +21,7 @@ _MARKS = {
 _DIGIT_SOURCES = "mnist", "usps", "font", "pen", "foreign"
 _AT_HOME = np.cumsum([0.5, 0.14, 0.14, 0.17, 0.05])
 _ABROAD = np.cumsum([0.27, 0.05, 0.13, 0.13, 0.42])
+_RETRACED = 0.015  # share of digits that the writer goes over again
 _NO_POINTS = np.zeros((0, 2))
 
 
@@ -82,6 +84,11 @@ class Hand:
         self._digit_joins = pick((0, 0, 0, 0.15, 0.5), rng)
         self._zero_size = pick((1, 1, 1, 0.85, 0.7, 0.58), rng)
         self._zero_joins = pick((0, 0, 0.9), rng)
+        self._wall_width = rng.uniform(0.02, 0.1)
+        self._school_capitals = running and rng.random() < 0.4
+        self._hasty_forms = [
+            pick(forms, rng) if rng.random() < share else "" for share, forms in HASTY_FORMS
+        ]
 
     def write(self, text: str, writing: Writing | None = None) -> Writing:
         """`text`, upright, after what `writing` already holds."""
@@ -95,6 +102,26 @@ class Hand:
                 if word.startswith(CROSSED_OUT):
                     writing.strokes += _scribble(start, writing.end, rng)
             writing.end += self._space * rng.uniform(0.4, 1.6)
+        return writing
+
+    def write_in_boxes(self, digits: str) -> Writing:
+        """`digits`, each in a box or between the teeth of a comb; the slant is applied here."""
+        rng, writing = self._rng, Writing()
+        pitch, foot = rng.uniform(0.95, 1.6), rng.uniform(0.05, 0.35)
+        boxed = rng.random() < 0.5
+        top = -rng.uniform(1.05, 1.4) if boxed else -rng.uniform(-0.1, 1.2)
+        for index, digit in enumerate(digits):
+            points = ink.lean(self._digit(digit).points, 0.6 * self.slant, self._digit_width)
+            points[:, 0] *= min(1, 0.9 * pitch / max(ink.width(points), 0.1))
+            middle = (index + 0.5) * pitch - (points[:, 0].min() + points[:, 0].max()) / 2
+            writing.strokes.append(points + np.array([middle, 0]) + rng.normal(0, 0.08, 2))
+        cells = len(digits) + pick((0, 0, 0, 1), rng)
+        writing.end = cells * pitch
+        walls = [((x * pitch, top), (x * pitch, foot)) for x in range(cells + 1)]
+        walls += [((0, y), (writing.end, y)) for y in (foot, top)[: 1 + boxed]]
+        for start, end in walls:
+            wall = np.linspace(start, end, int(np.hypot(*np.subtract(end, start)) * 64) + 2)
+            writing.printed += [wall + shift for shift in np.arange(0, self._wall_width, 0.02)]
         return writing
 
     def _word(self, word: str, writing: Writing) -> None:
@@ -136,6 +163,8 @@ class Hand:
             if kind == previous_kind and rng.random() < joins:
                 writing.strokes.append(self._ligature(previous, points, kind))
             writing.strokes.append(points)
+            if kind == "digit" and rng.random() < _RETRACED:
+                writing.strokes += [points + rng.normal(0, 0.045, 2) for _ in range(2)]
             writing.end += max(advance * width + gap, 0.1)
             previous, previous_kind = points, kind
 
@@ -149,6 +178,8 @@ class Hand:
         in_capitals = self._case != "as is" and character.isupper()
         if rng.random() < max(self._handprint, 0.6 * in_capitals) and character in letters.anyone:
             shape = _one_of(letters, letters.anyone[character], rng)
+        elif character in CAPITAL_FORMS and self._school_capitals:
+            shape, gap = _pen_shape(pick(CAPITAL_FORMS[character], rng), (0.7, 1.15), rng), 0.02
         elif character.isupper():
             shape, gap = self._capitals.shape(character), gap - 0.12 * (not in_capitals)
         else:
@@ -171,6 +202,8 @@ class Hand:
     def _digit(self, character: str) -> Shape:
         rng, stock, digit = self._rng, self._stock, int(character)
         source = self._digit_source if rng.random() < 0.75 else self._any_digit_source()
+        if form := self._hasty_forms[digit]:
+            return _pen_shape(form, (0.3, 0.55) if digit == 1 else (0.5, 0.9), rng)
         if self._foreign_ones and digit in (1, 7):
             source = "foreign"
         if source == "mnist" and character in self._writer:
@@ -212,6 +245,11 @@ class Hand:
             start = left[np.argmax(left[:, 0] - np.abs(left[:, 1] + 0.1))]
             end = right[np.argmin(right[:, 0] + np.abs(right[:, 1] + self._x_height))]
         return stroke(start, (start + end) / 2 + np.array([0.05, rng.uniform(0, 0.2)]), end)
+
+
+def _pen_shape(form: str, widths: tuple[float, float], rng: np.random.Generator) -> Shape:
+    points = pen_path(form, rng.uniform(*widths), rng)
+    return Shape(points - np.array([0, 1]), ink.width(points))
 
 
 def _one_of(samples: Samples, indices: list[int], rng: np.random.Generator) -> Shape:

@@ -6,8 +6,11 @@ from cv2.typing import MatLike
 from numpy.typing import NDArray
 
 from cytopost.training.synthetic import ink
+from cytopost.types import Grey
 
 Cover = NDArray[np.float32]
+FINENESS = 2
+"""Strips are drawn this much larger, and then scanned."""
 
 
 def warp(points: ink.Points, amount: float, rng: np.random.Generator) -> ink.Points:
@@ -36,6 +39,44 @@ def smooth_noise(shape: tuple[int, ...], grain: float, rng: np.random.Generator)
     """Of about unit strength, changing over `grain` pixels."""
     coarse = rng.standard_normal([int(side / grain) + 2 for side in shape], np.float32)
     return np.asarray(cv2.resize(coarse, shape[::-1]), np.float32)
+
+
+def soil(
+    image: MatLike, baseline: float, height: float, tilt: float, rng: np.random.Generator
+) -> None:
+    """Add what else mail has on it, to writing whose digits are `height` pixels tall."""
+    if rng.random() < 0.35:
+        row = baseline + tilt * image.shape[1] / 2 + height * rng.normal(0.05, 0.15)
+        slope = tilt + rng.normal(0, 0.008)
+        add_rule(image, row, slope, rng)
+        if rng.random() < 0.4:
+            add_rule(image, row - height * rng.uniform(0.85, 1.7), slope, rng)
+    if rng.random() < 0.06:
+        add_uprights(image, rng)
+    if rng.random() < 0.08:
+        add_edge(image, rng)
+    if rng.random() < 0.06:
+        add_stray(image, rng)
+    if rng.random() < 0.3:
+        add_specks(image, rng)
+
+
+def add_neighbour(image: MatLike, shift: tuple[int, int], *, above: bool) -> None:
+    """The feet of a line above or the heads of one below, in the image's own hand."""
+    moved, rows = np.roll(image, shift[0], axis=1), len(image) - shift[1]
+    near, part = (image[:rows], moved[-rows:]) if above else (image[-rows:], moved[:rows])
+    np.maximum(near, part, out=near)
+
+
+def add_edge(image: MatLike, rng: np.random.Generator) -> None:
+    """The edge of the page or of a label, just before or after the writing."""
+    inked = np.flatnonzero(image.max(axis=0) > 127)
+    if not len(inked):
+        return
+    thickness = int(rng.integers(1, 5) if rng.random() < 0.6 else rng.integers(5, 30))
+    away = int(rng.uniform(-3, 22)) + thickness // 2
+    x = int(inked[-1]) + away if rng.random() < 0.75 else int(inked[0]) - away
+    cv2.line(image, (x, 0), (x + int(rng.normal(0, 2)), len(image)), (255,), thickness)
 
 
 def add_rule(image: MatLike, row: float, slope: float, rng: np.random.Generator) -> None:
@@ -72,7 +113,7 @@ def add_stray(image: MatLike, rng: np.random.Generator) -> None:
 
 def add_specks(image: MatLike, rng: np.random.Generator) -> None:
     height, width = image.shape
-    count = int(rng.exponential(width / 30) * (5 if rng.random() < 0.15 else 1))
+    count = int(rng.exponential(width / 30) * (9 if rng.random() < 0.2 else 1))
     for x, y, size in (
         (rng.random((count, 3)) ** (1, 1, 4) * (width, height, 3.5)).astype(int).tolist()
     ):
@@ -126,6 +167,12 @@ def scan(
     else:
         levels = (cover / peak - rng.uniform(0.25, 0.48)) * rng.uniform(1.4, 4) + 0.5
     return np.asarray(np.clip(levels, 0, 1), np.float32)
+
+
+def to_strip(cover: Cover, size: tuple[int, int], rng: np.random.Generator) -> Grey:
+    """A scan at the network's size, with solid ink not always white."""
+    strip = cv2.resize(cover, size, interpolation=cv2.INTER_CUBIC)
+    return np.asarray(np.clip(strip, 0, 1) * min(255, rng.uniform(170, 400)), np.uint8)
 
 
 def _blurred(cover: MatLike, sigma: float) -> Cover:

@@ -108,6 +108,7 @@ class SumHand(Hand):
         self._digit_joins = pick((0, 0, 0, 0, 0.1, 0.35), rng)
         self._zero_joins = pick((0, 0, 0, 0.8), rng)
         self._zero_size = pick((1, 1, 1, 1, 0.85, 0.85, 0.7), rng)
+        self._hasty_forms = [form * (rng.random() < 0.4) for form in self._hasty_forms]
         self._forms = [
             pick(forms, rng) if rng.random() < share else ""
             for forms, share in zip(_FORMS, _OWN_FORM, strict=True)

@@ -1,5 +1,6 @@
 """What is written on mail: last lines in all their forms, and the lines that are not."""
 
+import re
 import string
 from collections.abc import Sequence
 from typing import TypeVar
@@ -15,6 +16,7 @@ CAPTION = "~"
 """Begins a word that a form has in print."""
 CROSSED_OUT = "!"
 """Begins a word that the writer struck out."""
+STRUCK = re.compile(rf"{CROSSED_OUT}\S*")
 
 _SHORT = {"Saint ": "St. ", "Fort ": "Ft. ", "Mount ": "Mt. ", "North ": "N. ", "West ": "W. "}
 _ROADS = "St. Street Ave Ave. Avenue Rd Rd. Road Dr. Drive Lane Ln Blvd Ct. Way Hwy Circle Pl"
@@ -22,11 +24,21 @@ _BOXES = ("P.O. Box", "P.O. Box", "PO Box", "Box", "P O Box", "Rt. 2 Box", "RR 1
 _UNITS = ("Apt", "Apt.", "Apt #", "Unit", "Suite", "Ste.", "Lot", "#", "Dept.", "Room", "No.")
 _PHONES = ("", "", "Phone ", "Tel. ", "Ph ", "Fax ")
 _TITLES = ("Mr. ", "Mrs. ", "Ms. ", "Attn: ", "c/o ", "Dr. ", "", "")
+_NOTICES = (
+    *("From", "To", "From:", "To:", "Post Card", "Place Stamp Here", "First Class Mail"),
+    *("U.S. Postage Paid", "Permit No. 12", "Business Reply Mail", "Air Mail", "Name", "Address"),
+    *("Return Service Requested", "Presorted Standard", "Canada", "Mexico", "England", "Germany"),
+)
 COUNTRIES = ("USA", "U.S.A.", "USA", "United States")
 
 
 def pick(options: Sequence[T], rng: np.random.Generator) -> T:
     return options[int(rng.random() * len(options))]
+
+
+def plain(text: str) -> str:
+    """Without what was struck out, and with captions as ordinary words."""
+    return STRUCK.sub("", text).replace(CAPTION, "")
 
 
 def digits(count: int | np.integer, rng: np.random.Generator) -> str:
@@ -56,7 +68,7 @@ def zip_code(address: Address) -> str:
 
 def last_line(rng: np.random.Generator) -> str:
     """City, state and ZIP, or what is left of them when they take two lines."""
-    address = random_address(rng, plus4=rng.random() < 0.15)
+    address = random_address(rng, plus4=rng.random() < 0.2)
     city, state = place(address, rng)
     code, kind = zip_code(address), rng.random()
     if rng.random() < 0.03:
@@ -69,6 +81,8 @@ def last_line(rng: np.random.Generator) -> str:
         return f"{city} {state}"
     if kind < 0.3:
         return f"{state} {code}"
+    if 0.33 <= kind < 0.36:
+        return f"{pick(_BOXES, rng)} {int(10 ** rng.uniform(0, 4))} {city} {state} {code}"
     if kind < 0.33:
         return f"{state} {code} {pick(COUNTRIES, rng)}"
     return f"{city} {state} {code}"
@@ -130,8 +144,10 @@ def other_line(rng: np.random.Generator) -> str:
         return f"{pick(_UNITS, rng)} {digits(rng.integers(1, 5), rng)}{pick(('', 'A', 'B'), rng)}"
     if kind < 0.67:
         return pick(COUNTRIES, rng)
-    if kind < 0.85:
+    if kind < 0.78:
         return name(rng)
+    if kind < 0.88:
+        return pick(_NOTICES, rng)
     # Letters at random, so that the rare ones are learnt too.
     words = ("".join(pick(string.ascii_lowercase, rng) for _ in range(n)) for n in (3, 5, 2))
     return " ".join(words).title()

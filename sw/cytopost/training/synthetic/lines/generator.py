@@ -1,9 +1,7 @@
-"""Composes one labelled strip, as the reader would cut it from a piece of mail."""
+"""Generates one labelled strip, as the reader would cut it from a piece of mail."""
 
 import re
-from collections.abc import Mapping
 
-import cv2
 import numpy as np
 from cv2.typing import MatLike
 
@@ -17,56 +15,42 @@ from cytopost.training.synthetic.lines.sums import SumHand
 from cytopost.types import Grey
 
 MAX_WIDTH = 640
-_FINENESS = 2  # strips are drawn this much larger, then scanned
-ADDRESS_MIX = {
-    "last line": 0.42,
-    "zip": 0.12,
-    "amount": 0.2,
-    "real word": 0.08,
-    "other line": 0.1,
-    "print": 0.07,
-    "no text": 0.01,
-}
-NUMBER_MIX = {"sum": 0.65, "amount": 0.1, "zip": 0.22, "printed number": 0.025, "no text": 0.005}
-"""The share of each kind of strip."""
+KINDS = (
+    *("last line", "zip", "boxed zip", "amount", "sum", "real word", "other line"),
+    *("print", "printed number", "no text"),
+)
 _PRINTED = {
     "print": (texts.last_line, texts.last_line, texts.other_line, texts.lone_zip),
     "printed number": (texts.amount, texts.lone_zip),
 }
 _ON_CHEQUES = "amount", "sum"
 _FAINT_PATTERN = 0.65
-_SIZES = {**dict.fromkeys(NUMBER_MIX, 0.08), "sum": 0.13}
+_SIZES = {**dict.fromkeys(("amount", "zip", "boxed zip", "printed number"), 0.08), "sum": 0.13}
 """Logarithms; a number alone is shown larger."""
-_STRUCK = re.compile(rf"{texts.CROSSED_OUT}\S*")
 
 
-class LineComposer:
-    """Composes strips from one stream of random numbers."""
+class LineGenerator:
+    """Generates strips from one stream of random numbers."""
 
-    def __init__(self, stock: Stock, mix: Mapping[str, float], rng: np.random.Generator) -> None:
+    def __init__(self, stock: Stock, rng: np.random.Generator) -> None:
         self._stock, self._rng = stock, rng
-        self._kinds, self._shares = list(mix), np.cumsum(list(mix.values()))[:-1]
         self._neighbour = np.zeros((1, 2))
 
-    def compose(self) -> tuple[Grey, str]:
-        """A strip with bright ink, and its folded text."""
+    def generate(self, kind: str) -> tuple[Grey, str]:
+        """A strip of one of the `KINDS` with bright ink, and its folded text."""
         rng = self._rng
-        kind = self._kinds[np.searchsorted(self._shares, rng.random())]
         text, writing, slant = self._write(kind)
         image = self._draw(writing, slant, kind) if text else self._no_text()
         digit_rows = rng.uniform(6.5, 15) if kind in _PRINTED else rng.uniform(12, 36)
-        scale = min(digit_rows / (3.3 * SPREAD * _FINENESS), 0.7)
+        scale = min(digit_rows / (3.3 * SPREAD * paper.FINENESS), 0.7)
         grey = rng.random() < (0.75 if kind in _ON_CHEQUES else 0.12)
         if grey and kind in _ON_CHEQUES:
             scale = max(scale, 0.5)
         cover = paper.scan(image, scale, grey, rng, _FAINT_PATTERN if kind == "sum" else 1)
-        size = min(image.shape[1] // _FINENESS, MAX_WIDTH), HEIGHT
+        size = min(image.shape[1] // paper.FINENESS, MAX_WIDTH), HEIGHT
         if kind == "sum":
             cover = paper.soften(cover, rng)
-        strip = cv2.resize(cover, size, interpolation=cv2.INTER_CUBIC)
-        return np.asarray(np.clip(strip, 0, 1) * min(255, rng.uniform(170, 400)), np.uint8), fold(
-            _STRUCK.sub("", text)
-        )
+        return paper.to_strip(cover, size, rng), fold(texts.STRUCK.sub("", text))
 
     def _write(self, kind: str) -> tuple[str, Writing, float]:
         """The text, its ink, and the slant that it is yet to be given."""
@@ -75,7 +59,7 @@ class LineComposer:
             return "", writing, 0
         if kind in _PRINTED:
             text = texts.pick(_PRINTED[kind], rng)(rng)
-            text = _STRUCK.sub("", text).replace(texts.CAPTION, "")
+            text = texts.plain(text)
             text = re.sub("[.,]", "", text.upper()) if rng.random() < 0.5 else text
             typeset(text, texts.pick(stock.types, rng), writing, spacing=rng.uniform(-0.04, 0.12))
             return text, writing, rng.normal(0, 0.03)
@@ -90,6 +74,9 @@ class LineComposer:
                 hand.write(code, writing),
                 rng.normal(0.2, 0.3),
             )
+        if kind == "boxed zip":
+            code = texts.lone_zip(rng).replace("-", "")
+            return code, hand.write_in_boxes(code), rng.normal(0, 0.02)
         makers = {
             "last line": texts.last_line,
             "zip": texts.lone_zip,
@@ -110,14 +97,14 @@ class LineComposer:
 
         # The reader measures the ink's middle and spread in the same way, but with errors.
         main, everything = strokes if by_hand else printed, ink.join(strokes, printed)
-        unit = _FINENESS * SPREAD / max(float(main[:, 1].std()), 0.15)
+        unit = paper.FINENESS * SPREAD / max(float(main[:, 1].std()), 0.15)
         unit *= float(np.clip(rng.lognormal(_SIZES.get(kind, -0.02), 0.13), 0.65, 1.45))
         margins = rng.uniform(4, 30, 2) * (3 if rng.random() < 0.1 else 1)
-        middle = _FINENESS * (HEIGHT / 2 + rng.normal(0, 1.3))
+        middle = paper.FINENESS * (HEIGHT / 2 + rng.normal(0, 1.3))
         origin = np.array(
             [margins[0] - everything[:, 0].min() * unit, middle - main[:, 1].mean() * unit]
         )
-        shape = _FINENESS * HEIGHT, int(ink.width(everything) * unit + margins.sum())
+        shape = paper.FINENESS * HEIGHT, int(ink.width(everything) * unit + margins.sum())
         strokes, printed = strokes * unit + origin, printed * unit + origin
 
         own = strokes if by_hand else printed
@@ -135,34 +122,19 @@ class LineComposer:
                 image = np.maximum(image, paper.plot(printed, 1, shape))
         else:
             image = paper.plot(ink.join(*others), texts.pick((1, 1, 2, 3), rng), shape)
-        self._soil(image, origin[1], unit, tilt, kind)
-        return image
-
-    def _soil(self, image: MatLike, baseline: float, unit: float, tilt: float, kind: str) -> None:
-        rng = self._rng
-        if rng.random() < 0.35:
-            row = baseline + tilt * image.shape[1] / 2 + unit * rng.normal(0.08, 0.13)
-            slope = tilt + rng.normal(0, 0.008)
-            paper.add_rule(image, row, slope, rng)
-            if rng.random() < 0.4:
-                paper.add_rule(image, row - unit * rng.uniform(1.1, 1.7), slope, rng)
-        if rng.random() < 0.06:
-            paper.add_uprights(image, rng)
-        if rng.random() < 0.06:
-            paper.add_stray(image, rng)
-        if rng.random() < 0.3:
-            paper.add_specks(image, rng)
+        paper.soil(image, origin[1], unit, tilt, rng)
         if kind == "print" and rng.random() < 0.2:
-            paper.add_barcode(image, int(baseline + rng.uniform(60, 70)), rng)
+            paper.add_barcode(image, int(origin[1] + rng.uniform(60, 70)), rng)
+        return image
 
     def _no_text(self) -> MatLike:
         rng = self._rng
-        image = np.zeros((_FINENESS * HEIGHT, int(rng.integers(100, 500))), np.uint8)
+        image = np.zeros((paper.FINENESS * HEIGHT, int(rng.integers(100, 500))), np.uint8)
         if rng.random() < 0.5:
             paper.add_barcode(image, int(rng.integers(42, 58)), rng)
         elif rng.random() < 0.7:
             image[
                 paper.smooth_noise(image.shape, rng.uniform(2, 12), rng) > rng.uniform(0, 1.3)
             ] = 255
-        self._soil(image, rng.uniform(20, 50), 36, 0, "no text")
+        paper.soil(image, rng.uniform(20, 50), 36, 0, rng)
         return image
