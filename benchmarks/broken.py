@@ -10,8 +10,8 @@ import cv2
 
 from cytopost.decision import open_directory
 from cytopost.errors import CytopostError, UsageError
-from cytopost.methods.method import Method
 from cytopost.methods.registry import METHODS, load_method
+from cytopost.methods.splitting import SplittingMethod
 from cytopost.pipeline.address import interpret
 from cytopost.preprocess import preprocess, to_working
 from cytopost.training.synthetic.broken import blocks
@@ -26,7 +26,7 @@ def measure(data: Path, method: str, count: int = COUNT) -> dict[str, float]:
     return compare(data, _with_and_without(method), count)
 
 
-def compare(data: Path, methods: dict[str, Method], count: int) -> dict[str, float]:
+def compare(data: Path, methods: dict[str, SplittingMethod], count: int) -> dict[str, float]:
     """The same for any methods, which all read the same blocks."""
     shares: dict[str, float] = {}
     for kind in "broken", "clean":
@@ -45,12 +45,12 @@ def compare(data: Path, methods: dict[str, Method], count: int) -> dict[str, flo
     return shares
 
 
-def _with_and_without(name: str) -> dict[str, Method]:
+def _with_and_without(name: str) -> dict[str, SplittingMethod]:
     usual = load_method(name)
     part = next((part for part in usual.parts if part.endswith("growing")), None)
     if part is None:
         raise UsageError(f"method {name} has no region growing to switch")
-    switched = load_method(name, part)
+    switched = type(usual)([part])
     off, on = (switched, usual) if part in usual.uses else (usual, switched)
     return {"growing off": off, "growing on": on}
 

@@ -85,7 +85,7 @@ def part_rows(name: str, blocks: Trial, strings: Trial) -> Iterator[list[str]]:
     usual = [trial.measure(shipped) for trial in (blocks, strings)]
     yield ["as shipped", *(cell for score in usual for cell in score.cells())]
     for part, on in shipped.parts.items():
-        scores = [trial.measure(load_method(name, part)) for trial in (blocks, strings)]
+        scores = [trial.measure(type(shipped)([part])) for trial in (blocks, strings)]
         cells = [cell for now, was in zip(scores, usual, strict=True) for cell in now.cells(was)]
         yield [f"{'without' if on else 'with'} {part}", *cells]
 

@@ -5,15 +5,18 @@ import re
 import numpy as np
 import pytest
 
-from cytopost.decision import decide, open_directory
-from cytopost.methods.auto import ZIPS, Auto
+from cytopost.decision import open_directory
+from cytopost.decision.fitted import shipped_model
+from cytopost.decision.rivals import rivals_of
+from cytopost.decision.verdict import verdict
+from cytopost.methods.auto import Auto
 from cytopost.recognition.alphabet import ALPHABET, encode
+from cytopost.recognition.context import LineContext
 from cytopost.recognition.frames import Frames
 from cytopost.recognition.pattern import parse
-from cytopost.recognition.sighting import Sighting
-from cytopost.recognition.wording import LineWording
+from cytopost.recognition.zip_decode import ZipDecode
 from cytopost.support.spelling import fold
-from cytopost.types import Box, Metrics, NormalisedImage, ZipCandidate
+from cytopost.types import Box, Metrics, NormalisedImage, Position, RecognisedZip
 
 WORKING = NormalisedImage(
     np.zeros((1, 1), np.uint8), Metrics(5, 40), 255, np.eye(2, 3), (100, 2000)
@@ -31,14 +34,26 @@ def typed(text):
     return Frames(chances / chances.sum(axis=1, keepdims=True), np.arange(len(rows), dtype=float))
 
 
-def decided(*lines):
+def decided(*lines, under_street=False):
     *above, last = map(typed, lines)
-    sighting = Sighting(parse(last), 0, len(last))
-    codes = sighting.spellings
-    chances = dict(zip(codes, sighting.chances(codes).tolist(), strict=True))
-    wording = LineWording([*above, last[: sighting.start]])
-    spot = ZipCandidate(chances, 0, (Box(0, 0, 9, 9),), codes[0], None, wording)
-    return decide([spot], WORKING, open_directory(None), Auto.min_confidence, ZIPS)
+    decode = ZipDecode(parse(last), 0, len(last))
+
+    def probabilities(codes):
+        return dict(zip(codes, decode.chances(codes).tolist(), strict=True))
+
+    candidate = RecognisedZip(
+        probabilities(decode.spellings),
+        0,
+        (Box(0, 0, 9, 9),),
+        decode.spellings[0],
+        wording=LineContext([*above, last[: decode.start]]),
+        plus4_probability=0,
+        position=Position(),
+        probabilities_of=probabilities,
+        under_street=lambda: under_street,
+    )
+    rivals = rivals_of([candidate], open_directory(None))
+    return verdict(rivals, shipped_model(), WORKING, Auto.min_confidence)
 
 
 def test_an_even_doubt_between_two_cities_needs_the_words():
@@ -117,3 +132,45 @@ def test_an_inactive_entry_counts():
 )
 def test_other_numbers_are_rejected(line):
     assert decided(line).status == "rejected"
+
+
+@pytest.mark.parametrize(
+    "line",
+    ["Smallville, CA 60614", "Texas 60614", "Zootown N.Y. 59802", "Missoula, CA 59802"],
+)
+def test_a_clear_state_that_is_not_the_zips_is_a_contradiction(line):
+    reading = decided(line)
+    assert (reading.status, reading.reason_code) == ("rejected", "contradiction")
+    assert reading.digits == line[-5:]
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "San Tan Valley, AZ 85144",  # which the directory lists under Queen Creek
+        "APO AE 09499",  # listed as FPO
+        "FPO AE 09012",
+        "Ft. Wth. TX 76104",
+        "P.O. Box 7 Missoula MT 59806",
+        "Port Washington 11050",
+        "Inez 41224",
+        "Kansas City 64108",
+    ],
+)
+def test_words_that_only_seem_to_disagree(line):
+    assert decided(line).zip == line[-5:]
+
+
+def test_a_city_with_one_zip_settles_digits_that_are_hardly_legible():
+    assert decided("[1458][01679]4[1358][0478]").status == "rejected"
+    assert decided("Huggins MO [1456][0579]4[1358][0478]").zip == "65484"
+    assert decided("Huggins MO 10001").reason_code == "contradiction"
+
+
+def test_a_box_only_zip_is_unlikely_under_a_street_address():
+    directory = open_directory(None)
+    assert [directory.find(code).type for code in ("59801", "59807")] == ["STANDARD", "PO BOX"]
+    line = "Missoula MT 5980[17]"
+    assert decided(line).status == "rejected"
+    assert decided(line, under_street=True).zip == "59801"
+    assert decided("Missoula MT 59807", under_street=True).zip == "59807"

@@ -82,7 +82,7 @@ def test_a_crossed_out_zip_gives_way_to_the_next():
 def test_the_word_readers_verify_the_city(name):
     def confidence(city, *switched):
         page = np.asarray(printed(*HEAD, f"{city}  59802"))
-        reading = read_with(load_method(name, *switched), page)
+        reading = read_with(type(load_method(name))(switched), page)
         assert reading.digits == "59802"
         return next((c.confidence for c in reading.candidates if c.zip == "59802"), 0)
 

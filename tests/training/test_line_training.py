@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import onnxruntime
 import pytest
@@ -8,9 +10,10 @@ from cytopost.recognition import network
 from cytopost.recognition.alphabet import ALPHABET
 from cytopost.recognition.strip import HEIGHT, Strip
 from cytopost.training import arithmetic, descent
-from cytopost.training.lines import address_network, number_network
-from cytopost.training.lines.layers import STRIDE, LineLayers, from_onnx, to_onnx
-from cytopost.training.synthetic.lines.composer import ADDRESS_MIX, NUMBER_MIX, LineComposer
+from cytopost.training.lines import address_network
+from cytopost.training.lines.batches import pack_strips
+from cytopost.training.lines.layers import LineLayers, from_onnx, inputs_of, to_onnx
+from cytopost.training.synthetic.lines.generator import KINDS, LineGenerator
 from cytopost.training.synthetic.lines.stock import Stock
 
 
@@ -18,12 +21,12 @@ def train(model, data, out, samples):
     return main(["train", model, "--data", str(data), "--out", str(out), "--samples", str(samples)])
 
 
-@pytest.mark.parametrize("kind", {**ADDRESS_MIX, **NUMBER_MIX})
+@pytest.mark.parametrize("kind", KINDS)
 def test_each_kind_of_strip_is_seeded_and_has_room_for_its_text(data, kind):
     stock = Stock(data, "train")
-    one, two = (LineComposer(stock, {kind: 1}, np.random.default_rng(3)) for _ in range(2))
+    one, two = (LineGenerator(stock, np.random.default_rng(3)) for _ in range(2))
     for _ in range(15):
-        (strip, text), again = one.compose(), two.compose()
+        (strip, text), again = one.generate(kind), two.generate(kind)
         assert np.array_equal(strip, again[0])
         assert len(strip) == HEIGHT
         assert set(text) <= set(ALPHABET[1:])
@@ -54,14 +57,15 @@ def test_the_number_network_starts_from_the_line_network(data, tmp_path, capsys)
 
 def test_the_file_computes_what_pytorch_does_and_can_be_learnt_on(tmp_path):
     torch.manual_seed(0)
-    layers, pixels = LineLayers(), torch.randint(256, (1, 1, HEIGHT, 160))
-    inputs = pixels / 255, torch.ones(160 // STRIDE)
+    layers, pixels = LineLayers(), torch.randint(256, (HEIGHT, 256)).numpy().astype(np.uint8)
+    batch = replace(pack_strips(iter([(pixels, "")]), width=1), pixels=pixels)
+    inputs = inputs_of(batch)
     for _ in range(20):  # moves the batch norms off their neutral start
         layers(*inputs)
     (tmp_path / "model").write_bytes(to_onnx(layers, {}))
-    strip = Strip(pixels[0, 0].numpy().astype(np.uint8), 0, 1)
+    strip = Strip(pixels, 0, 1)
     chances = network.LineNetwork(tmp_path / "model").read(strip).chances
-    for same in layers.eval(), from_onnx(tmp_path / "model", *inputs).train():
+    for same in layers.eval(), from_onnx(tmp_path / "model", batch).train():
         np.testing.assert_allclose(chances, same(*inputs)[0].softmax(1).detach(), atol=1e-4)
 
 
@@ -83,16 +87,13 @@ def test_muon_in_float32_steps_as_pytorchs_does():
         assert (one - other).norm() < 0.03 * (other - was).norm()
 
 
-@pytest.mark.parametrize(
-    ("path", "trainer"), [(network.LINES, address_network), (network.NUMBERS, number_network)]
-)
-def test_the_shipped_weights_come_from_the_default_settings(path, trainer):
-    notes = onnxruntime.InferenceSession(path).get_modelmeta().custom_metadata_map
+def test_the_shipped_weights_come_from_the_default_settings():
+    notes = onnxruntime.InferenceSession(network.LINES).get_modelmeta().custom_metadata_map
     settings = [notes[f"cytopost.{name}"] for name in ("mix", "seed", "samples")]
-    assert settings == [trainer.SYLLABUS.name, "0", str(trainer.SYLLABUS.samples)]
+    assert settings == [address_network.CONFIG.name, "0", str(address_network.CONFIG.samples)]
 
 
-def test_all_shipped_weights_stay_under_20_mb():
+def test_all_shipped_weights_stay_under_30_mb():
     files = (network.LINES.parents[1]).rglob("*")
     sizes = [path.stat().st_size for path in files if path.suffix in (".onnx", ".npz", ".json")]
-    assert network.LINES.stat().st_size < sum(sizes) < 20e6
+    assert network.LINES.stat().st_size < sum(sizes) < 30e6

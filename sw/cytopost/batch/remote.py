@@ -14,6 +14,7 @@ import cv2
 from cytopost.batch.tasks import JobSettings, Worker
 from cytopost.errors import CytopostError
 
+_FILES = {"directory": "directory.csv", "model": "model.onnx"}  # options that name a file
 _TURN = threading.Lock()  # Dask may run several threads, and a `Worker` serves one
 
 
@@ -28,9 +29,9 @@ def unpack(packed: bytes) -> Any:
 
 
 def pack_settings(settings: JobSettings) -> bytes:
-    """With the content of the ZIP directory that they name."""
-    directory = settings.options.get("directory")
-    return pack((settings, None if directory is None else Path(directory).read_bytes()))
+    """With the content of the files that they name."""
+    paths = {name: settings.options.get(name) for name in _FILES}
+    return pack((settings, {name: Path(p).read_bytes() for name, p in paths.items() if p}))
 
 
 def serve(settings: bytes, task: bytes) -> bytes:
@@ -48,10 +49,9 @@ def serve(settings: bytes, task: bytes) -> bytes:
 @functools.lru_cache(maxsize=2)
 def _worker(packed: bytes) -> Worker:
     cv2.setNumThreads(1)
-    settings, directory = unpack(packed)
-    if directory is None:
-        return Worker(settings)
+    settings, contents = unpack(packed)
     with tempfile.TemporaryDirectory(prefix="cytopost-") as folder:
-        path = Path(folder, "directory.csv")
-        path.write_bytes(directory)
-        return Worker(replace(settings, options={**settings.options, "directory": path}))
+        paths = {name: Path(folder, _FILES[name]) for name in contents}
+        for name, path in paths.items():
+            path.write_bytes(contents[name])
+        return Worker(replace(settings, options={**settings.options, **paths}))

@@ -41,6 +41,7 @@ def add_reading_options(parser: argparse.ArgumentParser, *, cluster: bool = Fals
         metavar="FILE",
         help="a CSV of zip, city and state, to replace the national directory",
     )
+    add("--model", metavar="FILE", help="a line network from `cytopost train lines`, for auto")
     add(
         "--min-confidence",
         type=float,
@@ -68,7 +69,7 @@ def add_reading_options(parser: argparse.ArgumentParser, *, cluster: bool = Fals
 
 def reading_options(arguments: argparse.Namespace) -> dict[str, Any]:
     """The reader's own options, as arguments of `cytopost.read`."""
-    names = "device", "method", "field", "min_confidence", "directory"
+    names = "device", "method", "field", "min_confidence", "directory", "model"
     return {name: vars(arguments)[name] for name in names}
 
 

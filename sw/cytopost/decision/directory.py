@@ -2,7 +2,8 @@
 
 import functools
 import itertools
-from collections import Counter, defaultdict
+import math
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -35,6 +36,10 @@ SHORT_WORDS = {
     "junction": "jct",
 }
 _LONG_WORDS = {"st": "saint", "ste": "sainte", "ft": "fort", "mt": "mount"}
+MILITARY_POST = ("apo", "fpo", "dpo")
+"""The army's, fleet's and embassies' offices share their ZIPs, and writers mix the names."""
+NEAR_KILOMETRES = 8.0
+_KILOMETRES_A_DEGREE = 111.2
 MIN_NAME = 3
 NAMELESS = "ß0ß0ß0"
 MIN_LIKENESS = 82
@@ -51,6 +56,9 @@ class Entry(NamedTuple):
     type: str = "STANDARD"
     active: bool = True
     other_names: Sequence[str] = ()
+    latitude: float = 0.0
+    longitude: float = 0.0
+    """Both 0 if it is not known where the ZIP lies."""
 
     @property
     def place(self) -> Place:
@@ -63,7 +71,13 @@ class Directory:
 
     def __init__(self, entries: Iterable[Entry]) -> None:
         self._entries = {entry.zip: entry for entry in entries}
-        self._codes_in = Counter((entry.city, entry.state) for entry in self._entries.values())
+        self._by_city: dict[tuple[str, str], list[Entry]] = {}
+        for entry in self._entries.values():
+            self._by_city.setdefault((entry.city, entry.state), []).append(entry)
+
+    @property
+    def entries(self) -> Iterable[Entry]:
+        return self._entries.values()
 
     @property
     def entries(self) -> Iterable[Entry]:
@@ -83,8 +97,32 @@ class Directory:
         if not entry.active:
             return INACTIVE_WEIGHT
         weight = WEIGHT_OF_TYPE.get(entry.type, INACTIVE_WEIGHT)
-        in_town = entry.type == "STANDARD" and self._codes_in[entry.city, entry.state] > 1
+        in_town = entry.type == "STANDARD" and len(self._by_city[entry.city, entry.state]) > 1
         return weight * TOWN_WEIGHT if in_town else weight
+
+    def entries_of(self, place: Place) -> list[Entry]:
+        """Every ZIP of a city."""
+        return self._by_city.get((place.city, place.state), [])
+
+    def serves(self, entry: Entry, place: Place) -> bool:
+        """Whether mail for the entry may bear this city's name."""
+        return entry.state == place.state and place.names[0] in entry.place.names
+
+    def is_near(self, entry: Entry, place: Place) -> bool:
+        """Whether people at this ZIP may think of themselves as living in that city."""
+        if not entry.latitude or entry.state != place.state:
+            return False
+        narrowing = math.cos(math.radians(entry.latitude))
+        return any(
+            math.hypot(own.latitude - entry.latitude, narrowing * (own.longitude - entry.longitude))
+            <= NEAR_KILOMETRES / _KILOMETRES_A_DEGREE
+            for own in self.entries_of(place)
+        )
+
+    def is_only_delivery_zip(self, entry: Entry) -> bool:
+        """Whether its city has no other ZIP with street delivery, or no other at all."""
+        own = self._by_city[entry.city, entry.state]
+        return [entry] == ([e for e in own if e.active and e.type == "STANDARD"] or own)
 
     def places_like(self, guesses: Iterable[str]) -> list[Place]:
         """The places whose name is nearly one of `guesses`, which are squeezed."""
@@ -103,7 +141,7 @@ class Directory:
 
     @functools.cached_property
     def _places_named(self) -> dict[str, list[tuple[str, str]]]:
-        places = list(self._codes_in)
+        places = list(self._by_city)
         named = defaultdict(list)
         for name, place in zip(squeeze_all([city for city, _ in places]), places, strict=True):
             named[name].append(place)
@@ -116,6 +154,8 @@ class Directory:
 def place_of(city: str, state: str, other_names: tuple[str, ...] = ()) -> Place:
     """The place with every way to write it."""
     own = dict.fromkeys(_spellings(city))
+    if squeeze(city) in MILITARY_POST:
+        other_names += MILITARY_POST
     others = (form for name in other_names for form in _spellings(name) if len(form) >= MIN_NAME)
     names = tuple(name for name in {**own, **dict.fromkeys(others)} if name)
     # A name in another script can match nothing, and neither can this.

@@ -16,7 +16,7 @@ import zipcodes
 from cytopost.decision.directory import Directory, Entry
 from cytopost.support.cache import cache_folder
 
-CACHE_NAME = f"zipcodes-{zipcodes.__version__}-columns-1"
+CACHE_NAME = f"zipcodes-{zipcodes.__version__}-columns-2"
 # RuntimeError is for a user with no home folder.
 _NO_CACHE = OSError, RuntimeError, ValueError, zlib.error
 
@@ -43,7 +43,8 @@ def _from_package() -> Iterator[Entry]:
         for row in zipcodes.similar_to(first_digit):  # type: ignore[no-untyped-call]
             names = row["acceptable_cities"] + row["unacceptable_cities"]
             code, kind = row["zip_code"], row["zip_code_type"]
-            yield Entry(code, row["city"], row["state"], kind, row["active"], names)
+            where = float(row["lat"] or 0), float(row["long"] or 0)
+            yield Entry(code, row["city"], row["state"], kind, row["active"], names, *where)
 
 
 def _store(entries: list[Entry], path: Path) -> None:

@@ -20,11 +20,7 @@ def decide_number(
     best = max(scores, key=lambda number: scores[number], default="")
     if not best:
         return rejection("no-zip", "no digits were found")
-    no_number = math.log(calibration.no_answer) + calibration.digit_score * len(best)
-    top = max(scores[best], no_number)
-    total = sum(math.exp(score - top) for score in (no_number, *scores.values()))
-    shares = {number: math.exp(score - top) / total for number, score in scores.items() if number}
-    candidates = rank_candidates(shares, calibration)
+    candidates = rank_candidates(number_shares(scores, calibration), calibration)
     if not candidates:
         return rejection("no-zip", "the writing does not read as a number")
     reading = Reading(
@@ -39,3 +35,14 @@ def decide_number(
     return replace(
         reading, status="rejected", reason_code="unsure", reason=doubt(candidates, min_confidence)
     )
+
+
+def number_shares(scores: Mapping[str, float], calibration: Calibration) -> dict[str, float]:
+    """Each number's share of the probability; the rest is that of there being none."""
+    best = max(scores, key=lambda number: scores[number], default="")
+    if not best:
+        return {}
+    no_number = math.log(calibration.no_answer) + calibration.digit_score * len(best)
+    top = max(scores[best], no_number)
+    total = sum(math.exp(score - top) for score in (no_number, *scores.values()))
+    return {number: math.exp(score - top) / total for number, score in scores.items() if number}

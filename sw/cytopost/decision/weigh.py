@@ -1,4 +1,4 @@
-"""Weighs ZIP, city and state together.
+"""Weighs ZIP, city and state together for the papers' methods, with weights set by hand.
 
 The hypotheses that share the probability are: each ZIP of the directory; each number that the
 directory lacks; a clear city that the digits do not belong to; and "no ZIP here". The last three
@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from cytopost.decision.directory import Directory, Entry
-from cytopost.types import Match, Place, ZipCandidate
+from cytopost.types import Match, Place, PlaceContext, ZipCandidate
 
 UNLISTED_WEIGHT = 0.1
 """Of a number that the directory lacks, against a standard ZIP."""
@@ -86,7 +86,7 @@ class _Case:
         self._spot, self._chances, self._prior = spot, chances, math.exp(spot.place)
         self._entries = {code: entry for code in chances if (entry := directory.find(code))}
         self._places = {code: entry.place for code, entry in self._entries.items()}
-        self._matches = _matches(spot, list(self._places.values()), directory)
+        self._matches = place_matches(spot.wording, list(self._places.values()), directory)
         self._total, self._named = sum(chances.values()), defaultdict[tuple[str, str], float](float)
         for code, place in self._places.items():
             for name in place.names:
@@ -162,9 +162,10 @@ def _own_codes(spots: Sequence[ZipCandidate]) -> dict[ZipCandidate, dict[str, fl
     return owned
 
 
-def _matches(spot: ZipCandidate, places: list[Place], directory: Directory) -> dict[Place, Match]:
-    """Of `places`, and of whatever other places the words before the spot look like."""
-    wording = spot.wording
+def place_matches(
+    wording: PlaceContext | None, places: list[Place], directory: Directory
+) -> dict[Place, Match]:
+    """Of `places`, and of whatever other places the words before a number look like."""
     if wording is None:
         return dict.fromkeys(places, Match())
     places = list(dict.fromkeys(places))

@@ -1,60 +1,17 @@
-"""What the reading methods have in common."""
+"""What the reader asks of a method."""
 
-import math
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Sequence
 from typing import ClassVar
 
-from cytopost.decision import Calibration, Directory, decide, decide_number
-from cytopost.errors import UsageError
-from cytopost.methods.city_check import with_cities
+from cytopost.decision import Directory
 from cytopost.methods.outcome import Outcome
-from cytopost.segmentation.fields import find_fields, zip_candidate_of
-from cytopost.segmentation.number import number_zones
-from cytopost.segmentation.spell import spell_number
-from cytopost.segmentation.zones import propose_zones
-from cytopost.types import (
-    NOT_A_DIGIT,
-    Field,
-    Lattice,
-    Line,
-    NormalisedImage,
-    Preprocessed,
-    ZipCandidate,
-    Zone,
-    rejection,
-)
-
-ZIP_LENGTHS = (5, 9)
-LEAST_CHANCE = 1e-9
-SPLIT_ZIPS = Calibration(no_answer=math.exp(-9.5))
-SPLIT_NUMBERS = Calibration(no_answer=math.exp(-4.0), digit_score=-0.6)
-
-
-def fields_of(lattices: Iterable[Lattice]) -> list[Field]:
-    """The likeliest ZIP fields of each lattice."""
-    return [field for lattice in lattices for field in find_fields(lattice)]
-
-
-def legibility(fields: Iterable[Field]) -> float:
-    """The best score of any field, with each of its glyphs read as its likeliest digit."""
-
-    def score(field: Field) -> float:
-        chances = (float(glyph.probabilities[:NOT_A_DIGIT].max()) for glyph in field.glyphs)
-        return field.score + sum(math.log(chance + LEAST_CHANCE) for chance in chances)
-
-    return max(map(score, fields), default=-math.inf)
+from cytopost.recognition.network import LineNetwork
+from cytopost.types import Line, NormalisedImage, Preprocessed
 
 
 class Method(ABC):
-    """A way from preprocessed images to a reading, by cutting the ink into digits and naming them.
-
-    Args:
-        switched: parts to turn from their usual state, on to off or off to on, for measuring.
-    """
-
-    parts: ClassVar[dict[str, bool]]
-    """Each part that can be switched, and whether it is usually on."""
+    """A way from preprocessed images to a reading."""
 
     min_confidence: ClassVar[float]
     """The default confidence from which a ZIP is accepted."""
@@ -62,35 +19,14 @@ class Method(ABC):
     min_field_confidence: ClassVar[float] = 0.9
     """The same for a cropped number, which has no directory to check it."""
 
-    def __init__(self, switched: Collection[str] = ()) -> None:
-        if unknown := sorted(set(switched) - set(self.parts)):
-            raise UsageError(f"this method has no part named {unknown[0]!r}")
-        self.uses = {part for part, on in self.parts.items() if on != (part in switched)}
+    network: LineNetwork | None = None
+    """The line network, if the method reads with one."""
 
     def default_confidence(self, field: bool) -> float:
         """`min_field_confidence` or `min_confidence`."""
         return self.min_field_confidence if field else self.min_confidence
 
     @abstractmethod
-    def lattices(self, zone: Zone, images: Preprocessed, lengths: Collection[int]) -> list[Lattice]:
-        """Rival ways to cut and name a zone, whose scores can be compared.
-
-        It ends in a number with one of `lengths` digits. With no lengths, the whole zone is one
-        number of any length.
-        """
-
-    def zones(self, lines: Sequence[Line], images: Preprocessed) -> list[Zone]:
-        """Where the ZIP may stand, best first."""
-        return propose_zones(lines, images)
-
-    def fields(self, zone: Zone, images: Preprocessed) -> list[Field]:
-        """The zone's likeliest ZIP fields."""
-        return fields_of(self.lattices(zone, images, ZIP_LENGTHS))
-
-    def spots(self, zone: Zone, images: Preprocessed) -> list[ZipCandidate]:
-        """What the zone's fields may spell."""
-        return [zip_candidate_of(field) for field in self.fields(zone, images)]
-
     def read_block(
         self,
         working: NormalisedImage,
@@ -99,32 +35,10 @@ class Method(ABC):
         directory: Directory,
         min_confidence: float,
     ) -> Outcome:
-        """The reading of an address block; the part "city" checks the digits by the words."""
-        zones = self.zones(lines, images)
-        if not zones:
-            return Outcome(rejection("no-zip", "no address line was found"), lines)
-        found = {zone: spots for zone in zones if (spots := self.spots(zone, images))}
-        if "city" in self.uses:
-            found = with_cities(found, lines, images, directory)
-        spots = [spot for spots in found.values() for spot in spots]
-        reading = decide(spots, working, directory, min_confidence, SPLIT_ZIPS)
-        opinion = "the splitters, digit classifiers and word readers", reading
-        return Outcome(reading, lines, zones, spots, [opinion])
+        """The reading of an address, whose `lines` are given from the top."""
 
+    @abstractmethod
     def read_number(
-        self,
-        working: NormalisedImage,
-        images: Preprocessed,
-        min_confidence: float,
+        self, working: NormalisedImage, images: Preprocessed, min_confidence: float
     ) -> Outcome:
         """The reading of one cropped number."""
-        zones = number_zones(images)
-        lines = [zone.line for zone in zones[:1]]
-        spellings = spell_number(self.lattices(zone, images, ()) for zone in zones)
-        if not spellings:
-            reading = rejection("no-zip", "the writing does not read as a number")
-            return Outcome(reading, lines, zones)
-        scores = {spelling.digits: spelling.score for spelling in spellings}
-        reading = decide_number(scores, spellings[0].boxes, working, min_confidence, SPLIT_NUMBERS)
-        opinion = "the splitters and digit classifiers", reading
-        return Outcome(reading, lines, zones, opinions=[opinion])

@@ -1,7 +1,7 @@
 """What a method makes of one address or number."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from cytopost.types import Line, Reading, ZipCandidate, Zone
 
@@ -18,3 +18,5 @@ class Outcome:
     """The numbers that were weighed last."""
     opinions: Sequence[tuple[str, Reading]] = ()
     """Each part that was asked, in words, and the reading as it then stood."""
+    texts: Mapping[Line, str] = field(default_factory=dict)
+    """What the line network made of the lines that it read."""

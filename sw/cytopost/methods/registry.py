@@ -15,10 +15,10 @@ METHODS = {
 
 
 @functools.cache
-def load_method(name: str = "auto", *switched: str) -> Method:
-    """The method of that name, made once a process; see `Method` for `switched`."""
+def load_method(name: str = "auto") -> Method:
+    """The method of that name, made once a process."""
     if name not in METHODS:
         raise UsageError(f"unknown method {name!r}; choose from {', '.join(METHODS)}")
     module, class_name = METHODS[name]
-    method: Method = getattr(importlib.import_module(module), class_name)(switched)
+    method: Method = getattr(importlib.import_module(module), class_name)()
     return method

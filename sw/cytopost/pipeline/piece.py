@@ -44,7 +44,7 @@ def read_page(page: Grey, options: ReadOptions) -> Trace:
     if options.directory is None:
         if chosen := read_crop(page_area(page, "cropped number"), whole_page(page, 0), options):
             areas, attempts = [chosen.area], [chosen]
-    elif ways := ways_up(survey_layouts(page), by_reading="lines" in options.method.uses):
+    elif ways := ways_up(survey_layouts(page), by_reading=bool(options.method.network)):
         notes += _notes(ways)
         trusted = _trusted_way(ways)
         tried = ways[:MAX_WAYS]

@@ -5,10 +5,12 @@ import os
 from cytopost.decision import open_directory
 from cytopost.devices import open_device
 from cytopost.errors import UsageError
+from cytopost.methods.auto import Auto
 from cytopost.methods.registry import load_method
 from cytopost.pipeline.address import ReadOptions
 from cytopost.pipeline.piece import read_page
 from cytopost.pipeline.trace import Trace
+from cytopost.recognition.network import open_network
 from cytopost.types import Grey
 
 
@@ -23,8 +25,13 @@ class Reader:
         field: bool = False,
         min_confidence: float | None = None,
         directory: str | os.PathLike[str] | None = None,
+        model: str | os.PathLike[str] | None = None,
     ) -> None:
         self.method = load_method(method)
+        if model is not None:
+            if self.method.network is None:
+                raise UsageError(f"method {method} has no line network, so it takes no model")
+            self.method = Auto(open_network(model))
         if min_confidence is None:
             min_confidence = self.method.default_confidence(field)
         if not 0 <= min_confidence <= 1:

@@ -19,6 +19,7 @@ def read(
     field: bool = False,
     min_confidence: float | None = None,
     directory: str | os.PathLike[str] | None = None,
+    model: str | os.PathLike[str] | None = None,
 ) -> Reading:
     """Read the ZIP code of one piece of mail, or of a cropped address block.
 
@@ -33,6 +34,7 @@ def read(
         min_confidence: A reading that is less likely to be right is rejected. Each method has its
             own default.
         directory: A CSV file of ZIPs, cities and states, to replace the national directory.
+        model: A line network from `cytopost train lines`, to replace the shipped one.
 
     Returns:
         The reading, whose `status` is "accepted" or "rejected". It is "error", with the cause in
@@ -40,7 +42,7 @@ def read(
 
     Raises:
         UsageError: An argument makes no sense.
-        InputError: The directory cannot be read.
+        InputError: The directory or the model cannot be read.
         DeviceError: The device is missing, or cannot run this image.
 
     Example:
@@ -55,6 +57,7 @@ def read(
         field=field,
         min_confidence=min_confidence,
         directory=directory,
+        model=model,
     )
     with closing(_readings(reader, source)) as readings:
         return next(readings)
@@ -68,13 +71,14 @@ def read_pages(
     field: bool = False,
     min_confidence: float | None = None,
     directory: str | os.PathLike[str] | None = None,
+    model: str | os.PathLike[str] | None = None,
 ) -> Generator[Reading, None, None]:
     """Read every page of a file, such as a scanner's TIFF or PDF, one page at a time.
 
     Args:
         source: As for `read`. A PIL image or an array is one page.
-        device, method, field, min_confidence, directory: As for `read`. They are checked at once,
-            and the source when the first reading is asked for.
+        device, method, field, min_confidence, directory, model: As for `read`. They are checked
+            at once, and the source when the first reading is asked for.
 
     Returns:
         An iterator with one reading a page, numbered from 1 in `page`. A page that cannot be
@@ -95,6 +99,7 @@ def read_pages(
         field=field,
         min_confidence=min_confidence,
         directory=directory,
+        model=model,
     )
     return _readings(reader, source)
 

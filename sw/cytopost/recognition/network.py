@@ -2,22 +2,25 @@
 
 import hashlib
 import os
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from cytopost.errors import InputError
+from cytopost.recognition.alphabet import ALPHABET
 from cytopost.recognition.frames import Frames
-from cytopost.recognition.strip import Strip
+from cytopost.recognition.strip import HEIGHT, Strip
 from cytopost.support.onnx_file import open_session
 
-LINES, NUMBERS = Path(__file__).with_name("lines.onnx"), Path(__file__).with_name("numbers.onnx")
-"""The shipped weights: for whole lines, and of a second network that learnt numbers alone."""
+LINES = Path(__file__).with_name("lines.onnx")
+"""The shipped weights."""
 MODEL_NAME, FORMAT_VERSION = "lines", "1"
 INPUT_NAME = "strip"
 FRAME_WIDTH = 2
 """Columns of a strip to each frame of the answer."""
+MAX_BYTES = 64 << 20
 _WIDTH_STEP = 16  # ONNX Runtime plans anew for each width that it meets
 
 
@@ -28,10 +31,10 @@ class LineNetwork:
     """
 
     def __init__(self, path: str | os.PathLike[str] = LINES) -> None:
-        self._path = Path(path)
+        self.path = Path(path)
 
     def read(self, strip: Strip) -> Frames:
-        """The symbols' chances along the strip."""
+        """The symbols' probabilities along the strip."""
         padding = (0, 0), (0, -strip.pixels.shape[1] % _WIDTH_STEP)
         pixels = np.pad(strip.pixels, padding) / np.float32(255)
         (scores,) = self._session.run(None, {INPUT_NAME: pixels[None, None]})
@@ -40,16 +43,42 @@ class LineNetwork:
 
     @cached_property
     def digest(self) -> str:
-        """Names the weights, wherever their file is. A file that is no model is refused."""
-        _ = self._session
-        return hashlib.sha256(self._path.read_bytes()).hexdigest()[:16]
+        """Names the weights, wherever their file is."""
+        return hashlib.sha256(self.path.read_bytes()).hexdigest()[:16]
 
     @cached_property
     def _session(self) -> Any:
-        return open_session(self._path, MODEL_NAME, FORMAT_VERSION)
+        return open_session(self.path, MODEL_NAME, FORMAT_VERSION)
 
 
 @cache
-def shipped(path: Path) -> LineNetwork:
-    """`LINES` or `NUMBERS`, opened once a process."""
+def shipped(path: Path = LINES) -> LineNetwork:
+    """Opened once a process."""
     return LineNetwork(path)
+
+
+def open_network(path: str | os.PathLike[str] | None) -> LineNetwork:
+    """The shipped network, or a user's file, which is checked and loaded at once."""
+    if path is None:
+        return shipped(LINES)
+    try:
+        status = Path(path).stat()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from error
+    if status.st_size > MAX_BYTES:
+        raise InputError(f"{path}: too large for a line model, past {MAX_BYTES >> 20} MB")
+    return _checked(Path(path), (status.st_ino, status.st_mtime_ns, status.st_size))
+
+
+@lru_cache(maxsize=2)
+def _checked(path: Path, _version: tuple[int, ...]) -> LineNetwork:
+    network = LineNetwork(path)
+    try:
+        answer = network.read(Strip(np.zeros((HEIGHT, _WIDTH_STEP), np.uint8), 0, 1)).chances
+    except InputError:
+        raise
+    except Exception as error:  # ONNX Runtime's errors share no narrower base
+        raise InputError(f"{path}: this model cannot read a strip of text") from error
+    if answer.shape != (_WIDTH_STEP // FRAME_WIDTH, len(ALPHABET)) or not np.isfinite(answer).all():
+        raise InputError(f"{path}: this model does not answer as a line network does")
+    return network

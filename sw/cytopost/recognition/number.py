@@ -1,50 +1,40 @@
 """Reads a line as one number of any length."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from cytopost.recognition.alphabet import BLANK, DIGITS
 from cytopost.recognition.ctc import DigitSearch, silence, whole_chances
 from cytopost.recognition.frames import Floats, unspaced, with_look_alikes
-from cytopost.recognition.network import NUMBERS
 from cytopost.recognition.pattern import DIGIT_LIKE
-from cytopost.recognition.sheet import Sheet, View, line_course, pooled_scores
+from cytopost.recognition.recogniser import Augmentation, Recogniser, centre_line_of, pooled_scores
 from cytopost.types import Line
 
-VIEWS = (
-    View(zoom=1.1, network=NUMBERS),
-    View(zoom=1.28, network=NUMBERS),
-    View(zoom=0.95, stretch=1.2, network=NUMBERS),
-    View(zoom=1.15, stretch=1.2, network=NUMBERS),
-    View(zoom=1.1),
-    View(zoom=1.25),
+AUGMENTATIONS = (
+    Augmentation(zoom=1.1),
+    Augmentation(zoom=1.25),
+    Augmentation(zoom=0.95, stretch=1.2),
+    Augmentation(zoom=1.15, stretch=1.2),
 )
+"""A number has no directory to check it, so agreement between these stands in for one."""
 BEAM = 8
 DIGIT_LIKE_SHARE = 0.3
 MIN_ODDS = 1e-5
-MAX_FRAMES = 400
+MAX_HEIGHTS = 70
+"""A number that is longer than so many of its digits' heights would not fit a strip."""
 
 
-class NumberLine:
-    """The views of a line that holds one number."""
-
-    def __init__(self, sheet: Sheet, line: Line) -> None:
-        course = line_course(line)
-        frames = [sheet.read(line, course, view) for view in VIEWS]
-        self._views = [
-            unspaced(with_look_alikes(view.chances, DIGIT_LIKE, DIGIT_LIKE_SHARE))
-            for view in frames
-        ]
-        self.too_long = any(len(view) > MAX_FRAMES for view in frames)
-
-    def spellings(self) -> list[str]:
-        """The likeliest numbers of each view."""
-        return list(dict.fromkeys(code for view in self._views for code in _spellings(view)))
-
-    def scores(self, numbers: Sequence[str]) -> Floats:
-        """The logarithm of each number's chance, averaged over the views."""
-        return pooled_scores(np.array([whole_chances(view, numbers) for view in self._views]))
+def number_scores(recogniser: Recogniser, line: Line) -> dict[str, float] | None:
+    """The log probability of each likely number; None if the line is too long to read."""
+    centre = centre_line_of(line)
+    if centre.right - centre.left > MAX_HEIGHTS * centre.height:
+        return None
+    decodes = [
+        unspaced(with_look_alikes(frames.chances, DIGIT_LIKE, DIGIT_LIKE_SHARE))
+        for frames in (recogniser.read(line, centre, each) for each in AUGMENTATIONS)
+    ]
+    numbers = list(dict.fromkeys(code for decode in decodes for code in _spellings(decode)))
+    scores = pooled_scores(np.array([whole_chances(decode, numbers) for decode in decodes]))
+    return dict(zip(numbers, scores.tolist(), strict=True))
 
 
 def _spellings(chances: Floats) -> list[str]:

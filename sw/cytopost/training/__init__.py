@@ -13,5 +13,6 @@ MODELS = {
     "hmm": "cytopost.training.words.hmm",
     "letters": "cytopost.training.words.letters",
     "lines": "cytopost.training.lines.address_network",
+    "decision": "cytopost.training.decision.train",
     "numbers": "cytopost.training.lines.number_network",
 }

@@ -15,6 +15,8 @@ from cytopost.types.hypotheses import ZIP_LENGTH as ZIP_LENGTH
 from cytopost.types.hypotheses import Match as Match
 from cytopost.types.hypotheses import Place as Place
 from cytopost.types.hypotheses import PlaceContext as PlaceContext
+from cytopost.types.hypotheses import Position as Position
+from cytopost.types.hypotheses import RecognisedZip as RecognisedZip
 from cytopost.types.hypotheses import ZipCandidate as ZipCandidate
 from cytopost.types.images import Component as Component
 from cytopost.types.images import Grey as Grey

@@ -1,8 +1,8 @@
 """Numbers that may be the ZIP, and the places that the words before them may name."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
 from typing import NamedTuple, Protocol
 
 from cytopost.types.geometry import Box
@@ -64,3 +64,36 @@ class ZipCandidate:
     def weight(self) -> float:
         """Of its likeliest five digits, in this place."""
         return max(self.chances.values()) * math.exp(self.place)
+
+
+class StateContext(PlaceContext, Protocol):
+    """Writing that can also be matched against states alone."""
+
+    def state_matches(self, places: Sequence[Place]) -> Sequence[Match]:
+        """One for each place, whose `clarity` is that of its state."""
+
+
+class Position(NamedTuple):
+    """Where a number stands in its address."""
+
+    above_writing: bool = False
+    """A line below it could be the city's, so that it may be the number of a box."""
+    above_footnote: bool = False
+    in_street_line: bool = False
+    """It follows words on one of the first two lines."""
+
+
+@dataclass(frozen=True, eq=False)
+class RecognisedZip(ZipCandidate):
+    """A number that the line network read, against which any other digits can be scored too.
+
+    Its `plus4` is as read, however doubtful.
+    """
+
+    _: KW_ONLY
+    wording: StateContext
+    plus4_probability: float
+    position: Position
+    probabilities_of: Callable[[Sequence[str]], dict[str, float]]
+    under_street: Callable[[], bool]
+    """Whether the address names a street and no box; asking may cost the reading of more lines."""

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from cytopost.recognition.context import CHARACTER_ODDS, with_slips
 from cytopost.recognition.ctc import whole_chances
 from cytopost.recognition.frames import unspaced
-from cytopost.recognition.network import LINES, LineNetwork, shipped
+from cytopost.recognition.network import open_network
 from cytopost.recognition.strip import course_of, cut_strip
-from cytopost.recognition.wording import CHARACTER_ODDS, with_slips
 from cytopost.support.spelling import squeeze
 from cytopost.types import Component, Grey
 from cytopost.words import clean
@@ -22,7 +22,7 @@ class NetworkReader:
     """Reads with the shipped network, or with a file from `cytopost train lines`."""
 
     def __init__(self, path: str | os.PathLike[str] | None = None) -> None:
-        self._network = shipped(LINES) if path is None else LineNetwork(path)
+        self._network = open_network(path)
 
     def scores(self, ink: Grey, lexicon: Sequence[str]) -> Scores:
         """The log odds of each entry against other writing of its length, over two views."""

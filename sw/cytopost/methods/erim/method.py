@@ -11,8 +11,8 @@ from cytopost.methods.erim.growing import RegionGrower
 from cytopost.methods.erim.locator.matched import Location, locate_zip
 from cytopost.methods.erim.memory import Memory
 from cytopost.methods.erim.splitters.underline import UnderlineSplitter
-from cytopost.methods.method import ZIP_LENGTHS, Method, fields_of, legibility
 from cytopost.methods.splitters import SPLITTERS
+from cytopost.methods.splitting import ZIP_LENGTHS, SplittingMethod, fields_of, legibility
 from cytopost.textlines import find_lines
 from cytopost.types import Box, Field, Lattice, Preprocessed, Zone
 
@@ -31,7 +31,7 @@ LEGIBLE_SCORE = -2.5
 """With one that scores this the zone is not mended: that would only breed rivals."""
 
 
-class Erim(Method):
+class Erim(SplittingMethod):
     """Locates by models, cuts as many digits as are missing, and reads them by their cavities."""
 
     parts: ClassVar[dict[str, bool]] = dict.fromkeys(

@@ -7,10 +7,10 @@ from cytopost.digits.cascade import CascadeClassifier
 from cytopost.digits.structural.classifier import StructuralClassifier
 from cytopost.digits.tdnn import Tdnn
 from cytopost.errors import UsageError
-from cytopost.methods.method import Method, fields_of, legibility
 from cytopost.methods.siemens.clusters import ZIP_DIGITS
 from cytopost.methods.siemens.five import five_cluster_lattices
 from cytopost.methods.siemens.outline import OutlineSplitter
+from cytopost.methods.splitting import SplittingMethod, fields_of, legibility
 from cytopost.segmentation.fields import find_fields
 from cytopost.segmentation.lattice import build_lattice
 from cytopost.types import Classifier, Field, Lattice, Preprocessed, Zone
@@ -19,7 +19,7 @@ CONFIDENT_SCORE = -3.0
 """A field that scores this, its digits included, needs no second segmentation."""
 
 
-class Siemens(Method):
+class Siemens(SplittingMethod):
     """Segments freely by outlines, and into five clusters if that fails; reads by the cascade."""
 
     parts: ClassVar[dict[str, bool]] = {

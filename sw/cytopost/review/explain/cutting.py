@@ -1,16 +1,18 @@
 """Cuts the number's ink again, as the method does: a trace keeps the zones, but not their cuts."""
 
-from collections.abc import Iterator, Sequence
-from typing import Literal, NamedTuple
+from collections.abc import Collection, Iterator, Sequence
+from typing import ClassVar, Literal, NamedTuple
 
-from cytopost.methods.fusion import reaches
-from cytopost.methods.method import ZIP_LENGTHS, Method, legibility
+from cytopost.digits import DigitNetwork
+from cytopost.methods.splitting import ZIP_LENGTHS, SplittingMethod, legibility
 from cytopost.pipeline.trace import Attempt
 from cytopost.segmentation.fields import find_fields, zip_candidate_of
+from cytopost.segmentation.lattice import build_lattice
 from cytopost.segmentation.number import number_zones
+from cytopost.segmentation.seam import SeamSplitter
 from cytopost.segmentation.spell import spell_number
 from cytopost.segmentation.zones import propose_zones
-from cytopost.types import Component, Field, Glyph, Lattice, ZipCandidate, Zone
+from cytopost.types import Box, Component, Field, Glyph, Lattice, Preprocessed, ZipCandidate, Zone
 
 Use = Literal["decided", "weighed", "unused"]
 """The reading rests on these very cuts; on several ways to cut this ink; or on no cut of it."""
@@ -23,15 +25,27 @@ class Cutting(NamedTuple):
     use: Use
 
 
+class _SeamCutter(SplittingMethod):
+    """Cuts a number for the page alone, when the method read it without cutting."""
+
+    parts: ClassVar[dict[str, bool]] = {}
+    _classifier = DigitNetwork()
+
+    def lattices(self, zone: Zone, images: Preprocessed, lengths: Collection[int]) -> list[Lattice]:
+        return [build_lattice(zone, images, [SeamSplitter()], self._classifier)]
+
+
 def cut(attempt: Attempt, spot: ZipCandidate | None) -> Cutting | None:
     """The cuts of a cropped number, or of a block at `spot`; None if there is nothing to cut."""
-    method = attempt.method
+    method = attempt.method if isinstance(attempt.method, SplittingMethod) else _SeamCutter()
     if attempt.directory is None:
         return _cut_number(attempt, method)
     return _cut_zip(attempt, method, spot)
 
 
-def _cut_zip(attempt: Attempt, method: Method, spot: ZipCandidate | None) -> Cutting | None:
+def _cut_zip(
+    attempt: Attempt, method: SplittingMethod, spot: ZipCandidate | None
+) -> Cutting | None:
     def merit(field: Field) -> tuple[bool, float]:
         elsewhere = spot and not _overlaps(field, spot)
         return not elsewhere, legibility([field]) + field.place
@@ -52,18 +66,24 @@ def _cut_zip(attempt: Attempt, method: Method, spot: ZipCandidate | None) -> Cut
     return Cutting(parts, "decided" if deciding else use)
 
 
-def _zones_at(attempt: Attempt, method: Method, spot: ZipCandidate | None) -> list[Zone]:
+def _zones_at(attempt: Attempt, method: SplittingMethod, spot: ZipCandidate | None) -> list[Zone]:
     def proposals() -> Iterator[Sequence[Zone]]:
         yield attempt.outcome.zones
         yield method.zones(attempt.outcome.lines, attempt.images)
-        # The line networks also read lines that the writing below them rules out as zones.
+        # The line network also reads lines that the writing below them rules out as zones.
         for line in attempt.outcome.lines:
             yield propose_zones([line], attempt.images)
 
     for zones in proposals():
-        if kept := [zone for zone in zones if reaches(zone, [spot])] if spot else zones[:1]:
+        if kept := [zone for zone in zones if _holds(zone, spot)] if spot else zones[:1]:
             return kept
     return []
+
+
+def _holds(zone: Zone, spot: ZipCandidate) -> bool:
+    area = Box.around([component.box for component in zone.components])
+    column, row = Box.around(spot.boxes).middle
+    return area.left <= column <= area.right and area.top <= row <= area.bottom
 
 
 def _gave(field: Field, spot: ZipCandidate) -> bool:
@@ -77,7 +97,7 @@ def _overlaps(field: Field, spot: ZipCandidate) -> bool:
     return spot.boxes[0].left <= column <= spot.boxes[-1].right
 
 
-def _cut_number(attempt: Attempt, method: Method) -> Cutting | None:
+def _cut_number(attempt: Attempt, method: SplittingMethod) -> Cutting | None:
     seen: list[list[Lattice]] = []
 
     def rivals() -> Iterator[list[Lattice]]:  # lazy, since the search gives up on a poor start

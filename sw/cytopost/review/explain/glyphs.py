@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cytopost import morphology
+from cytopost.methods.splitting import SplittingMethod
 from cytopost.pipeline.trace import Attempt
 from cytopost.review.explain.colours import CAVITIES, in_turn
 from cytopost.review.explain.cutting import Cutting, Use
@@ -53,7 +54,7 @@ def cuts_of(cutting: Cutting, attempt: Attempt) -> Cuts:
         [_card(*pair, in_turn(index)) for index, pair in enumerate(glyphs[:MAX_GLYPHS])],
         len(glyphs[MAX_GLYPHS:]),
         cutting.use,
-        method is not None and "cavity" in method.uses,
+        isinstance(method, SplittingMethod) and "cavity" in method.uses,
     )
 
 

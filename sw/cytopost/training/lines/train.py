@@ -12,7 +12,7 @@ import torch
 from rapidfuzz.distance import Levenshtein
 
 from cytopost.errors import UsageError
-from cytopost.recognition.network import LINES, LineNetwork
+from cytopost.recognition.network import LineNetwork, open_network
 from cytopost.recognition.strip import Strip
 from cytopost.support.spelling import squeeze
 from cytopost.training.descent import descend
@@ -51,7 +51,7 @@ def train_network(config: TrainingConfig, job: Job) -> Trained:
     held_out = Sources(
         Stock(job.data, "validation", job.print_fonts), real_lines(job.data, "validation")
     )
-    aligner = LineNetwork(start or LINES)
+    aligner = open_network(start)
     job.open_checkpoints(model=config.name, samples=samples, start=aligner.digest)
     if lines:
         job.report("cutting the real lines into characters")

@@ -1,14 +1,14 @@
-"""Five digits, as one view of a line shows them."""
+"""Five digits, as one read of a line shows them."""
 
 from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 
-from cytopost.recognition.alphabet import DIGITS
+from cytopost.recognition.alphabet import BLANK, DIGITS, SPACE
 from cytopost.recognition.ctc import DigitSearch, endings, silence
-from cytopost.recognition.frames import Floats, unspaced
-from cytopost.recognition.pattern import Parse
+from cytopost.recognition.frames import Floats, unspaced, with_look_alikes
+from cytopost.recognition.pattern import DIGIT_LIKE, DIGIT_LIKE_SHARE, Parse
 from cytopost.types import ZIP_LENGTH
 
 BEAM = 24
@@ -18,7 +18,7 @@ MIN_PLUS4_DIGITS = 2.0
 """Frames that show a digit; with fewer, no +4 is sought."""
 
 
-class Sighting:
+class ZipDecode:
     """The ZIPs that begin in the columns from `left` to `right`."""
 
     def __init__(self, parse: Parse, left: float, right: float) -> None:
@@ -51,12 +51,17 @@ class Sighting:
 
     @cached_property
     def plus4(self) -> tuple[dict[str, float], int]:
-        """The chances of the likeliest four digits after the ZIP, and the frame after the best."""
-        chances = unspaced(self.parse.frames.chances[self.stop :][:MAX_FRAMES])
-        if chances[:, DIGITS].sum() < MIN_PLUS4_DIGITS:
+        """The likeliest four digits after the ZIP, and the frame after the best of them."""
+        spaced = self.parse.frames.chances[self.stop :][:MAX_FRAMES]
+        chances = unspaced(with_look_alikes(spaced, DIGIT_LIKE, DIGIT_LIKE_SHARE))
+        if spaced[:, DIGITS].sum() < MIN_PLUS4_DIGITS:
             return {}, self.stop
-        quiet = 1 - chances[:, DIGITS].sum(axis=1)
-        enter, leave = silence(np.maximum(quiet, 0))
+        quiet = np.maximum(1 - spaced[:, DIGITS].sum(axis=1), 0)
+        # No word comes between the two, but after a space a label may go on with its codes.
+        enter, leave = silence(chances[:, BLANK])[0], np.ones(len(spaced))
+        for frame in range(len(spaced) - 1, 0, -1):
+            space = spaced[frame, SPACE]
+            leave[frame - 1] = space + (quiet[frame] - space) * leave[frame]
         search = DigitSearch(chances, enter)
         for count in range(1, PLUS4_LENGTH + 1):
             search.grow(leave if count == PLUS4_LENGTH else np.r_[quiet[1:], 1], BEAM // 4)

@@ -1,38 +1,39 @@
 """A preprocessed page as the line network looks at it."""
 
 from dataclasses import dataclass
-from pathlib import Path
 
 import cv2
 import numpy as np
 
 from cytopost.recognition.frames import Floats, Frames
-from cytopost.recognition.network import LINES, shipped
+from cytopost.recognition.network import LineNetwork
 from cytopost.recognition.strip import CentreLine, course_of, cut_strip
 from cytopost.types import Box, Component, Grey, Line, NormalisedImage, Preprocessed
 
-VIEW_FLOOR = 1e-3
-"""Of the views' average chance: no one view can rule a reading out."""
+POOLING_FLOOR = 1e-3
+"""Of the reads' mean probability: no one read can rule a reading out."""
 _TINY = 1e-200
 _HALO = np.ones((5, 5), np.uint8)  # the grey edge of a stroke lies outside its thresholded ink
 _SPECK = 0.25  # of the line's height
 
 
 @dataclass(frozen=True)
-class View:
+class Augmentation:
     """One way of looking at a line. The network errs differently in each."""
 
     alone: bool = False
     """Only the line's own ink, free of rules and neighbours but with the damage that did."""
     zoom: float = 1.0
     stretch: float = 1.0
-    network: Path = LINES
 
 
-class Sheet:
+class Recogniser:
     """Reads lines of one page."""
 
-    def __init__(self, working: NormalisedImage, images: Preprocessed) -> None:
+    def __init__(
+        self, network: LineNetwork, working: NormalisedImage, images: Preprocessed
+    ) -> None:
+        self._network = network
         levels = (np.arange(256) - working.grain) * 255 / working.contrast
         self._grey = np.asarray(
             cv2.LUT(images.normalised, np.clip(levels, 0, 255).astype(np.uint8)), np.uint8
@@ -40,12 +41,16 @@ class Sheet:
         self._alone: dict[Line, Grey] = {}
 
     def read(
-        self, line: Line, course: CentreLine, view: View, span: tuple[float, float] | None = None
+        self,
+        line: Line,
+        centre: CentreLine,
+        augmentation: Augmentation,
+        span: tuple[float, float] | None = None,
     ) -> Frames:
         """The frames of the columns `span`, by default the whole line."""
-        image = self._own_ink(line) if view.alone else self._grey
-        strip = cut_strip(image, course, span, view.zoom, view.stretch)
-        return shipped(view.network).read(strip).thinned()
+        image = self._own_ink(line) if augmentation.alone else self._grey
+        strip = cut_strip(image, centre, span, augmentation.zoom, augmentation.stretch)
+        return self._network.read(strip).thinned()
 
     def _own_ink(self, line: Line) -> Grey:
         if line not in self._alone:
@@ -56,12 +61,12 @@ class Sheet:
 
 
 def pooled_scores(chances: Floats) -> Floats:
-    """Each reading's mean log chance, from a row of chances for each view."""
-    return np.asarray(np.log(chances + VIEW_FLOOR * chances.mean(axis=0) + _TINY).mean(axis=0))
+    """Each reading's mean log chance, from a row of chances for each augmentation."""
+    return np.asarray(np.log(chances + POOLING_FLOOR * chances.mean(axis=0) + _TINY).mean(axis=0))
 
 
-def line_course(line: Line, span: tuple[float, float] | None = None) -> CentreLine:
-    """The course of the line's characters, or of those in the columns `span`."""
+def centre_line_of(line: Line, span: tuple[float, float] | None = None) -> CentreLine:
+    """The centre line of the line's characters, or of those in the columns `span`."""
     ink = Component.union(_characters(line))
     return course_of(_within(ink, span) or ink)
 

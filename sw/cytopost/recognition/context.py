@@ -35,11 +35,12 @@ OTHER_NUMBER_WORDS = (
     *("account", "acct", "number", "invoice", "order", "ref", "permit", "digit"),
 )
 OTHER_NUMBER_ODDS = 30.0
-MAX_FRAMES = 240
+WORD_START = 2 * WITHIN_A_WORD
+MAX_FRAMES, STATE_FRAMES = 240, 64
 MAX_CITY_WORDS = 4
 
 
-class LineWording:
+class LineContext:
     """The writing before a number: the lines above it, and the start of its own."""
 
     def __init__(self, lines: Sequence[Frames]) -> None:
@@ -98,6 +99,19 @@ class LineWording:
             matches.append(Match(float(state_odds[row]), odds, min(clarity, 1.0)))
         return matches
 
+    def state_matches(self, places: Sequence[Place]) -> list[Match]:
+        """For each place's state alone; its clarity is that of its being the last word or words."""
+        forms = [[form for form in place.state_forms if len(form) > 1] for place in places]
+        strings = [form for own in forms for form in own]
+        enter = np.where(self._enter > WORD_START, np.minimum(self._enter / AFTER_A_WORD, 1), 0)
+        last = slice(-STATE_FRAMES, None)
+        leave = self._past_captions(silence(self._chances[:, BLANK])[1])[last]
+        found = np.minimum(endings(self._chances[last], strings, enter[last]) @ leave, 1)
+        gains = CHARACTER_ODDS ** np.array([len(string) for string in strings])
+        firsts = np.cumsum([0, *map(len, forms[:-1])])
+        odds, clarities = (np.maximum.reduceat(x, firsts).tolist() for x in (found * gains, found))
+        return [Match(STATE_ALONE * o, 0.0, c) for o, c in zip(odds, clarities, strict=True)]
+
     def _spelt(self, strings: Sequence[str], enter: Floats) -> Floats:
         gains = CHARACTER_ODDS ** np.array([len(string) for string in strings])
         return np.asarray(endings(self._chances, strings, enter) * gains[:, None])
@@ -149,25 +163,3 @@ def with_slips(chances: Floats) -> Floats:
     slipped[:, LETTERS] += SLIP / CHARACTER_ODDS
     slipped[:, BLANK] += SLIP * (1 - chances[:, BLANK])
     return slipped
-
-
-class Wordings:
-    """Several views of the same words, which count alike."""
-
-    def __init__(self, views: Sequence[LineWording]) -> None:
-        self._views = views
-        self._matches: dict[Place, Match] = {}
-
-    @property
-    def guesses(self) -> list[str]:
-        return list(dict.fromkeys(guess for view in self._views for guess in view.guesses))
-
-    @property
-    def other_number_odds(self) -> float:
-        return float(np.mean([view.other_number_odds for view in self._views]))
-
-    def matches(self, places: Sequence[Place]) -> list[Match]:
-        if fresh := [place for place in places if place not in self._matches]:
-            means = np.mean([view.matches(fresh) for view in self._views], axis=0)
-            self._matches.update(zip(fresh, (Match(*row) for row in means.tolist()), strict=True))
-        return [self._matches[place] for place in places]

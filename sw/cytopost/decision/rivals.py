@@ -1,0 +1,153 @@
+"""The rival accounts of an address's last line, each described by features for a fitted score.
+
+Only a "listed" rival can be accepted. The others keep a retired ZIP, a slip of the pen or a
+scribble from being forced onto the nearest entry of the directory.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from cytopost.decision.directory import Directory, Entry, place_of
+from cytopost.decision.states import STATE_NAMES
+from cytopost.decision.weigh import place_matches
+from cytopost.types import Match, Place, RecognisedZip
+
+Kind = Literal["listed", "unlisted", "other city", "other state", "malformed"]
+
+# These bound the work, and leave out only what could not win.
+MIN_ODDS = 1e-5
+MAX_CODES = 24
+MAX_NAMED_PLACES = 3
+MIN_CITY_ODDS = 30.0
+MIN_STATE_CLARITY = 0.01
+REGION_DIGITS = 2
+"""A number that the directory lacks is taken to be in the state of the ZIPs that begin like it."""
+KNEE = 6.0
+"""Log odds of the words; the score may rise at another rate beyond it."""
+_TINY = 1e-30
+_FLOOR = 1e-3
+_STATES = [place_of("", state) for state in STATE_NAMES]
+
+
+@dataclass(frozen=True, eq=False)
+class Rival:
+    """That `code` stands at `candidate`, and how that relates to the words before it."""
+
+    kind: Kind
+    code: str
+    candidate: RecognisedZip
+    entry: Entry | None
+    features: dict[str, float]
+    named: Place | None = None
+    """The other city or state that the words name."""
+
+
+def rivals_of(candidates: Sequence[RecognisedZip], directory: Directory) -> list[Rival]:
+    """Every account of every candidate."""
+    return [rival for candidate in candidates for rival in _rivals(candidate, directory)]
+
+
+def _rivals(candidate: RecognisedZip, directory: Directory) -> Iterator[Rival]:
+    context, read = candidate.wording, candidate.chances
+    best = max(read.values())
+    codes = {code: read[code] for code in sorted(read, key=lambda c: -read[c])[:MAX_CODES]}
+    codes = {code: p for code, p in codes.items() if p >= MIN_ODDS * best}
+    entries = {code: entry for code in codes if (entry := directory.find(code))}
+    matches = place_matches(context, [entry.place for entry in entries.values()], directory)
+    named = _named(matches)
+
+    # A city that reads clearly puts forward its own ZIPs, however poorly the digits spell them.
+    own = {entry.zip: entry for place in named for entry in directory.entries_of(place)}
+    if fresh := [code for code in own if code not in codes]:
+        scored = candidate.probabilities_of(fresh)
+        for code in sorted(fresh, key=lambda code: -scored[code])[:MAX_CODES]:
+            codes[code], entries[code] = scored[code], own[code]
+
+    position = {
+        **{name: float(value) for name, value in candidate.position._asdict().items()},
+        "other_number": math.log(context.other_number_odds),
+    }
+
+    def rival(
+        kind: Kind, code: str, probability: float, odds: float, named: Place | None, **more: float
+    ) -> Rival:
+        words = math.log1p(odds)
+        features = {
+            kind.replace(" ", "_"): 1.0,
+            "digits": math.log(probability + _TINY),
+            "words": min(words, KNEE),
+            "words_past_knee": max(words - KNEE, 0.0),
+        }
+        return Rival(kind, code, candidate, directory.find(code), features | position | more, named)
+
+    def match_of(entry: Entry) -> Match:
+        """An entry's own match, or that of a named place whose name it may go by."""
+        alike = (matches[place] for place in named if directory.serves(entry, place))
+        return max([matches.get(entry.place, Match()), *alike], key=lambda m: m.city_odds)
+
+    for code, probability in codes.items():
+        if not (entry := entries.get(code)):
+            region = (e for other, e in entries.items() if other.startswith(code[:REGION_DIGITS]))
+            odds = max((match_of(near).state_odds for near in region), default=0.0)
+            yield rival("unlisted", code, probability, odds, None)
+            continue
+        match = match_of(entry)
+        odds, overruled = (
+            match.state_odds + match.city_odds,
+            math.log((best + _TINY) / (probability + _TINY)),
+        )
+        box_only = entry.type == "PO BOX" and probability >= _FLOOR * best
+        more = {
+            "mail": math.log(directory.weight(entry)),
+            "overruled_by_directory": min(overruled + (overruled > 0), KNEE) / (1 + odds),
+            "box_under_street": float(box_only and candidate.under_street()),
+            "only_delivery_zip": directory.is_only_delivery_zip(entry) * math.sqrt(match.clarity),
+        }
+        yield rival("listed", code, probability, odds, None, **more)
+        for place in named:
+            if not directory.serves(entry, place) and directory.is_near(entry, place):
+                near = matches[place]
+                clarity = math.log(near.clarity + _FLOOR)
+                more |= {"only_delivery_zip": 0.0, "neighbour": 1.0, "city_clarity": clarity}
+                yield rival(
+                    "listed", code, probability, near.state_odds + near.city_odds, None, **more
+                )
+
+    for place in named:
+        odds, clarity = matches[place].city_odds, math.log(matches[place].clarity + _FLOOR)
+        others = {
+            code: probability
+            for code, probability in codes.items()
+            if not (
+                (e := entries.get(code))
+                and (directory.serves(e, place) or directory.is_near(e, place))
+            )
+        }
+        if others:
+            code = max(others, key=lambda code: others[code])
+            yield rival("other city", code, others[code], odds, place, city_clarity=clarity)
+        rest = max(1 - sum(codes.values()), _FLOOR)
+        yield rival("malformed", candidate.digits[:5], rest, odds, place, city_clarity=clarity)
+
+    states = zip(_STATES, context.state_matches(_STATES), strict=True)
+    state, match = max(states, key=lambda pair: pair[1].clarity)
+    abroad = {code: match_of(e) for code, e in entries.items() if e.state != state.state}
+    if abroad and match.clarity >= MIN_STATE_CLARITY:
+        code = max(abroad, key=lambda code: codes[code] * (1 + abroad[code].city_odds))
+        odds = match.state_odds * (1 + abroad[code].city_odds) / (1 + abroad[code].state_odds)
+        clarity = match.clarity
+        more = {"state_clarity": math.log(clarity), "clear_state": clarity**2}
+        yield rival("other state", code, codes[code], odds, state, **more)
+
+
+def _named(matches: dict[Place, Match]) -> list[Place]:
+    """The few cities that the words suit best, each once."""
+    ranked = sorted(matches, key=lambda place: -matches[place].city_odds)
+    least = max([MIN_CITY_ODDS, *(MIN_ODDS * matches[place].city_odds for place in ranked[:1])])
+    cities: dict[tuple[str, str], Place] = {}
+    for place in ranked:
+        if matches[place].city_odds >= least:
+            cities.setdefault((place.city, place.state), place)
+    return list(cities.values())[:MAX_NAMED_PLACES]

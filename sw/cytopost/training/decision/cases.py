@@ -1,0 +1,121 @@
+"""Addresses as careless writers leave them, each with what the reader should say of it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from cytopost.decision.directory import Directory, Entry
+from cytopost.training.synthetic.addresses import Address
+from cytopost.training.synthetic.lines import texts
+
+# Commoner than on mail, so that a few thousand cases show each often enough.
+FAULTS = {
+    "misspelt city": 0.06,
+    "unknown city": 0.08,
+    "no city": 0.015,
+    "no state": 0.04,
+    "neighbour's name": 0.03,
+    "slip": 0.015,
+    "other zip": 0.01,
+    "unlisted zip": 0.025,
+    "other state": 0.025,
+    "not five digits": 0.015,
+    "no zip": 0.03,
+}
+_PLUS4, _OWN_LINE, _FOOTNOTE, _BOX_ON_LINE, _NO_NAME = 0.25, 0.25, 0.08, 0.12, 0.2
+_BOX_ZIP_WITH_STREET = 0.08
+_NEIGHBOURHOOD = 12  # entries on either side, in the order of their codes
+
+
+@dataclass(frozen=True)
+class Case:
+    lines: list[str]
+    zip: str | None
+    """As written; None if accepting any ZIP would be wrong."""
+    plus4: str
+    may_reject: bool
+    """Whether the words disagree with the ZIP, so that a reject is right too."""
+
+
+class Cases:
+    """Draws ZIPs by the directory's estimate of their mail."""
+
+    def __init__(self, directory: Directory) -> None:
+        self._directory, self._entries = directory, sorted(directory.entries)
+        self._ends = np.cumsum([directory.weight(entry) for entry in self._entries])
+
+    def draw(self, rng: np.random.Generator) -> Case:
+        index = self._index(rng)
+        entry = self._entries[index]
+        fault = [*FAULTS, ""][np.searchsorted(np.cumsum(list(FAULTS.values())), rng.random())]
+        plus4 = texts.digits(4, rng) * (rng.random() < _PLUS4)
+        address = Address("", "", entry.city, entry.state, entry.zip, plus4)
+        address = self._spoilt(address, fault, index, rng)
+        city, state = texts.place(address, rng)
+        words = " ".join([city] * (fault != "no city") + [state] * (fault != "no state"))
+        hopeless = fault in ("other zip", "other state") or not self._directory.find(address.zip)
+        lines = _lines(entry, words, texts.zip_code(address), rng)
+        return Case(lines, None if hopeless else address.zip, address.plus4, fault == "slip")
+
+    def _index(self, rng: np.random.Generator) -> int:
+        return int(np.searchsorted(self._ends, rng.random() * self._ends[-1]))
+
+    def _spoilt(
+        self, address: Address, fault: str, index: int, rng: np.random.Generator
+    ) -> Address:
+        city, code, other = address.city, address.zip, self._entries[self._index(rng)]
+        unknown = "".join(rng.permutation(list(city.replace(" ", "")))).title()
+        if fault == "misspelt city":
+            at = int(rng.integers(1, len(city)))
+            return replace(
+                address, city=city[:at] + texts.pick(("", *"aeiou"), rng) + city[at + 1 :]
+            )
+        if fault == "unknown city":
+            return replace(address, city=unknown)
+        if fault == "neighbour's name":
+            around = self._entries[max(index - _NEIGHBOURHOOD, 0) : index + _NEIGHBOURHOOD]
+            near = [e for e in around if self._directory.is_near(self._entries[index], e.place)]
+            return replace(
+                address, city=texts.pick([e.city for e in near if e.city != city] or [city], rng)
+            )
+        if fault == "slip":
+            return replace(address, zip=_slipped(code, rng))
+        if fault == "unlisted zip":
+            slips = (code[:3] + texts.digits(2, rng) for _ in range(50))
+            return replace(
+                address, zip=next((s for s in slips if not self._directory.find(s)), "00000")
+            )
+        if fault == "other zip":
+            return replace(address, zip=other.zip if other.city != city else "00000")
+        if fault == "other state":
+            state = other.state if other.state != address.state else "GU"
+            return replace(address, state=state, city=texts.pick((city, unknown, unknown), rng))
+        if fault == "not five digits":
+            at = int(rng.integers(len(code)))
+            code = (
+                code[:at]
+                + texts.pick(("", "", code[at] + texts.digits(1, rng)), rng)
+                + code[at + 1 :]
+            )
+            return replace(address, zip=code, plus4="")
+        return replace(address, zip="", plus4="") if fault == "no zip" else address
+
+
+def _slipped(code: str, rng: np.random.Generator) -> str:
+    at = int(rng.integers(len(code)))
+    return f"{code[:at]}{(int(code[at]) + rng.integers(1, 10)) % 10}{code[at + 1 :]}"
+
+
+def _lines(entry: Entry, words: str, code: str, rng: np.random.Generator) -> list[str]:
+    street = texts.street(rng)
+    if entry.type == "PO BOX" and rng.random() > _BOX_ZIP_WITH_STREET:
+        street = f"P.O. Box {int(10 ** rng.uniform(0, 5))}"
+    lines = [texts.name(rng)] * (rng.random() > _NO_NAME) + [street, words]
+    if "Box" in street and rng.random() < _BOX_ON_LINE:
+        lines[-2:] = [f"{street} {words}"]
+    lines[-1:] = [lines[-1], code] if rng.random() < _OWN_LINE else [f"{lines[-1]} {code}"]
+    if rng.random() < _FOOTNOTE:
+        lines.append(
+            texts.pick((*texts.COUNTRIES, "Attn Billing", "Apt 12", texts.telephone(rng)), rng)
+        )
+    return [line.strip() for line in lines if line.strip()]

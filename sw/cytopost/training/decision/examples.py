@@ -1,0 +1,80 @@
+"""Reads generated addresses and numbers, and keeps what the decision would have to go on."""
+
+from typing import Any
+
+import cv2
+import numpy as np
+
+from cytopost.decision import open_directory
+from cytopost.decision.rivals import rivals_of
+from cytopost.preprocess import preprocess, to_working
+from cytopost.recognition.address import AddressReading
+from cytopost.recognition.network import open_network
+from cytopost.recognition.number import number_scores
+from cytopost.recognition.recogniser import Recogniser
+from cytopost.segmentation.number import number_zones
+from cytopost.support.spelling import squeeze
+from cytopost.textlines import find_lines
+from cytopost.training.decision.cases import Cases
+from cytopost.training.job import Job
+from cytopost.training.lines.cutting import cut_lines
+from cytopost.training.lines.packs import real_lines
+from cytopost.training.lines.real_blocks import real_block
+from cytopost.training.lines.remix import RealHands
+from cytopost.training.lines.sources import Sources
+from cytopost.training.synthetic.lines.stock import Stock
+from cytopost.training.synthetic.lines.texts import pick
+from cytopost.training.synthetic.messy import messy_block
+
+Example = dict[str, Any]
+"""Plain values, so that examples can be kept as JSON."""
+
+REAL_SHARE = 0.5
+_NUMBER_MIX = {"real number": 0.15, "remixed number": 0.25, "sum": 0.45, "zip": 0.15}
+_NUMBER_ZOOM = 2
+
+
+class Examples:
+    """By writers and in fonts that the line network was not trained on."""
+
+    def __init__(self, job: Job) -> None:
+        self.network, self._directory = open_network(job.start), open_directory(None)
+        self._stock, lines = Stock(job.data, "validation"), real_lines(job.data, "validation")
+        cut = cut_lines(lines, self.network)
+        self._hands, self._sources = RealHands(cut).of_words, Sources(self._stock, lines, cut)
+        self._cases = Cases(self._directory)
+
+    def block(self, rng: np.random.Generator) -> Example:
+        """The rivals' features, which of them are right, and any +4 that was read."""
+        case = self._cases.draw(rng)
+        if real := bool(self._hands) and rng.random() < REAL_SHARE:
+            page = real_block(pick(self._hands, rng), case.lines, rng)
+        else:
+            page = messy_block(self._stock, case.lines, rng)
+        rivals = []
+        if working := to_working(page):
+            images = preprocess(working)
+            address = AddressReading(Recogniser(self.network, working, images), find_lines(images))
+            rivals = rivals_of(address.candidates(), self._directory)
+        right = [rival for rival in rivals if rival.kind == "listed" and rival.code == case.zip]
+        surest = max(right, key=lambda rival: rival.features["digits"], default=None)
+        read = surest and surest.candidate
+        return {
+            "real": real,
+            "zip": case.zip,
+            "may_reject": case.may_reject,
+            "codes": [rival.code if rival.kind == "listed" else None for rival in rivals],
+            "features": [rival.features for rival in rivals],
+            "plus4": read and read.plus4 and (read.plus4_probability, read.plus4 == case.plus4),
+        }
+
+    def number(self, rng: np.random.Generator) -> Example:
+        """The scores of a cropped number's readings, and the right one."""
+        strip, text = next(self._sources.strips(_NUMBER_MIX, rng))
+        page = cv2.resize(~strip, None, fx=_NUMBER_ZOOM, fy=_NUMBER_ZOOM)
+        scores = None
+        if working := to_working(np.asarray(page, np.uint8), cropped=True):
+            images = preprocess(working)
+            if zones := number_zones(images):
+                scores = number_scores(Recogniser(self.network, working, images), zones[0].line)
+        return {"digits": squeeze(text), "scores": scores or {}}

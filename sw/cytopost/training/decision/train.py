@@ -1,0 +1,68 @@
+"""``cytopost train decision``: read hard addresses, fit, and measure on some that were held out."""
+
+import json
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from cytopost.decision.fitted import DecisionModel
+from cytopost.methods.auto import Auto
+from cytopost.training.decision import fit
+from cytopost.training.decision.examples import Example, Examples
+from cytopost.training.job import Job, Trained, write_whole
+from cytopost.training.lines.train import prepare
+
+SUFFIX = ".json"
+SAMPLES = 2000
+_NUMBERS_A_BLOCK = 0.5
+_HELD_OUT_EVERY = 5
+_CHECKPOINT_EXAMPLES = 100
+
+
+def train(job: Job) -> Trained:
+    samples = prepare(job, SAMPLES)
+    examples = Examples(job)
+    network = examples.network.digest
+    job.open_checkpoints(model="decision", network=network)
+    blocks = _gathered(examples.block, 0, samples, job)
+    numbers = _gathered(examples.number, 1, round(samples * _NUMBERS_A_BLOCK), job)
+    fitting = [each for index, each in enumerate(blocks, 1) if index % _HELD_OUT_EVERY]
+    held_out = blocks[_HELD_OUT_EVERY - 1 :: _HELD_OUT_EVERY]
+    model = DecisionModel(fit.fit_weights(fitting), fit.fit_plus4(blocks), fit.fit_numbers(numbers))
+    content = model.to_json(seed=job.seed, samples=samples, network=network)
+    return Trained(content, figures(model, held_out) if held_out else {})
+
+
+def _gathered(
+    make: Callable[[np.random.Generator], Example], stream: int, count: int, job: Job
+) -> list[Example]:
+    """Each example depends on nothing but the seed and its number, so a run can resume."""
+    gathered: list[Example] = []
+    for first in range(0, count, _CHECKPOINT_EXAMPLES):
+        stop = min(first + _CHECKPOINT_EXAMPLES, count)
+        path = job.checkpoints / f"{make.__name__}s-{first}-{stop}.json"
+        if not path.exists():
+            made = [make(np.random.default_rng([job.seed, stream, i])) for i in range(first, stop)]
+            write_whole(path, json.dumps(made).encode())
+            job.report(f"read {stop} of {count} {make.__name__}s")
+        gathered += json.loads(path.read_bytes())
+    return gathered
+
+
+def figures(model: DecisionModel, examples: Sequence[Example]) -> dict[str, float]:
+    """Shares of all `examples`, some of which have no ZIP that may be accepted."""
+    counts = Counter[str]()
+    for example in examples:
+        listed = Counter[str]()
+        probabilities = model.probabilities(example["features"])
+        for code, probability in zip(example["codes"], probabilities, strict=True):
+            listed.update({code: probability} if code else {})
+        for code, confidence in listed.most_common(1):
+            if confidence >= Auto.min_confidence:
+                counts[
+                    "accepted and right" if code == example["zip"] else "accepted and wrong"
+                ] += 1
+                counts["expected to be wrong, by their confidence"] += 1 - confidence
+    names = "accepted and right", "accepted and wrong", "expected to be wrong, by their confidence"
+    return {f"held-out blocks {name}": counts[name] / len(examples) for name in names}
