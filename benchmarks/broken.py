@@ -47,11 +47,10 @@ def compare(data: Path, methods: dict[str, SplittingMethod], count: int) -> dict
 
 def _with_and_without(name: str) -> dict[str, SplittingMethod]:
     usual = load_method(name)
-    part = next((part for part in usual.parts if part.endswith("growing")), None)
-    if part is None:
+    if not isinstance(usual, SplittingMethod) or "growing" not in usual.parts:
         raise UsageError(f"method {name} has no region growing to switch")
-    switched = type(usual)([part])
-    off, on = (switched, usual) if part in usual.uses else (usual, switched)
+    switched = type(usual)(["growing"])
+    off, on = (switched, usual) if "growing" in usual.uses else (usual, switched)
     return {"growing off": off, "growing on": on}
 
 

@@ -25,6 +25,7 @@ from ablation import Trial
 from cytopost.digits import CLASSIFIERS
 from cytopost.digits.kanungo.classifier import KanungoTree
 from cytopost.methods.registry import load_method
+from cytopost.methods.splitting import SplittingMethod
 from cytopost.training import datasets
 from cytopost.types import NOT_A_DIGIT, Classifier
 
@@ -84,6 +85,8 @@ def part_rows(name: str, blocks: Trial, strings: Trial) -> Iterator[list[str]]:
     shipped = load_method(name)
     usual = [trial.measure(shipped) for trial in (blocks, strings)]
     yield ["as shipped", *(cell for score in usual for cell in score.cells())]
+    if not isinstance(shipped, SplittingMethod):
+        return
     for part, on in shipped.parts.items():
         scores = [trial.measure(type(shipped)([part])) for trial in (blocks, strings)]
         cells = [cell for now, was in zip(scores, usual, strict=True) for cell in now.cells(was)]

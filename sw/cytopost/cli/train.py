@@ -10,32 +10,45 @@ from cytopost.support import extras
 from cytopost.training import MODELS
 from cytopost.training.job import Job, write_whole
 
-SUMMARY = "Train a model from public data; run the same command again to resume."
-EXAMPLE = "cytopost train digits --data data --out digits.onnx"
+SUMMARY = "Train a model from public data or your own mail; run the same command again to resume."
+EXAMPLE = "cytopost train digits --data data --out digits.onnx\n  cytopost train lines --mail keyed/ --out mine.onnx"
 
 _LARGEST_SEED = 2**32 - 1
 _MOST_SAMPLES = 5_000_000  # about 8 GB of memory
 _MOST_EPOCHS = 1000
+_ON_A_LINE_MODEL = "lines", "numbers", "decision"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("model", choices=MODELS, metavar="MODEL", help=f"one of: {', '.join(MODELS)}")
-    add("--data", type=Path, required=True, metavar="DIR", help="laid out as in docs/models.md")
+    add("--data", type=Path, metavar="DIR", help="public data, laid out as in docs/models.md")
+    add(
+        "--mail",
+        type=Path,
+        metavar="DIR",
+        help="for lines: adapt the network to this labelled folder",
+    )
     add("--out", type=Path, metavar="FILE", help="the model file (default: named after MODEL)")
     add("--force", action="store_true", help="replace FILE if it exists")
     add("--seed", type=_whole(0, _LARGEST_SEED), default=0, metavar="N", help="default: 0")
     add("--samples", type=_whole(1, _MOST_SAMPLES), metavar="N", help="images to generate")
     add("--epochs", type=_whole(1, _MOST_EPOCHS), metavar="N", help="passes over them")
     add("--print-fonts", type=Path, metavar="DIR", help="print fonts to learn, besides Pillow's")
-    add("--start", type=Path, metavar="FILE", help="a line model to learn on from")
+    add("--start", type=Path, metavar="FILE", help="a line model to learn on from, or to fit to")
     add("--checkpoints", type=Path, metavar="DIR", help="default: FILE.checkpoints")
 
 
 def run(arguments: argparse.Namespace) -> int:
     trainer = extras.load(MODELS[arguments.model], "training", "train")
     out: Path = arguments.out or Path(arguments.model + trainer.SUFFIX)
-    if not arguments.data.is_dir():
+    if arguments.mail and arguments.model != "lines":
+        raise UsageError("only the line network adapts to --mail; use `cytopost train lines`")
+    if arguments.start and arguments.model not in _ON_A_LINE_MODEL:
+        raise UsageError(f"--start is only for {', '.join(_ON_A_LINE_MODEL)}")
+    if not (arguments.data or arguments.mail):
+        raise UsageError("--data is required: it names the folder of training data")
+    if arguments.data and not arguments.data.is_dir():
         raise InputError(f"{arguments.data}: no such folder of training data")
     if out.is_dir():
         raise UsageError(f"{out} is a folder; --out names the model file")
@@ -44,12 +57,13 @@ def run(arguments: argparse.Namespace) -> int:
     if out.exists() and not arguments.force:
         raise UsageError(f"{out} exists; pass --force to replace it, or name another with --out")
     job = Job(
-        data=arguments.data,
+        data=arguments.data or arguments.mail,
         checkpoints=arguments.checkpoints or out.with_name(f"{out.name}.checkpoints"),
         seed=arguments.seed,
         samples=arguments.samples,
         epochs=arguments.epochs,
         print_fonts=arguments.print_fonts,
+        mail=arguments.mail,
         start=arguments.start,
         report=lambda message: print(message, file=sys.stderr, flush=True),
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from cytopost.recognition.frames import Floats, Frames
 from cytopost.recognition.network import LineNetwork
-from cytopost.recognition.strip import CentreLine, course_of, cut_strip
+from cytopost.recognition.strip import HEIGHT, CentreLine, Strip, course_of, cut_strip
 from cytopost.types import Box, Component, Grey, Line, NormalisedImage, Preprocessed
 
 POOLING_FLOOR = 1e-3
@@ -48,9 +48,19 @@ class Recogniser:
         span: tuple[float, float] | None = None,
     ) -> Frames:
         """The frames of the columns `span`, by default the whole line."""
+        return self._network.read(self.strip(line, centre, augmentation, span)).thinned()
+
+    def strip(
+        self,
+        line: Line,
+        centre: CentreLine,
+        augmentation: Augmentation,
+        span: tuple[float, float] | None = None,
+        height: int = HEIGHT,
+    ) -> Strip:
+        """What `read` shows the network."""
         image = self._own_ink(line) if augmentation.alone else self._grey
-        strip = cut_strip(image, centre, span, augmentation.zoom, augmentation.stretch)
-        return self._network.read(strip).thinned()
+        return cut_strip(image, centre, span, augmentation.zoom, augmentation.stretch, height)
 
     def _own_ink(self, line: Line) -> Grey:
         if line not in self._alone:

@@ -93,6 +93,7 @@ def cut_strip(
     span: tuple[float, float] | None = None,
     zoom: float = 1,
     stretch: float = 1,
+    height: int = HEIGHT,
 ) -> Strip:
     """The columns `span` of the line, by default all and a margin; only its end if too long."""
     left, right = span or (course.left - course.height / 2, course.right + course.height / 2)
@@ -103,9 +104,9 @@ def cut_strip(
     # Sampled finely and then averaged, so that no thin stroke is skipped.
     fineness = int(np.clip(round(row_pitch), 1, 8))
     columns = left + (np.arange(width * fineness) + 0.5) * pitch / fineness - 0.5
-    rows = ((np.arange(HEIGHT * fineness) + 0.5) / fineness - HEIGHT / 2) * row_pitch
+    rows = ((np.arange(height * fineness) + 0.5) / fineness - height / 2) * row_pitch
     map_y = (rows[:, None] + course.middle_at(columns)).astype(np.float32)
     map_x = np.broadcast_to(columns.astype(np.float32), map_y.shape)
     fine = cv2.remap(image, map_x, map_y, cv2.INTER_LINEAR)
-    pixels = cv2.resize(fine, (width, HEIGHT), interpolation=cv2.INTER_AREA)
+    pixels = cv2.resize(fine, (width, height), interpolation=cv2.INTER_AREA)
     return Strip(np.asarray(pixels, np.uint8), left, pitch)

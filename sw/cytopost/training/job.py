@@ -19,7 +19,7 @@ class Job:
     epochs: int | None = None
     print_fonts: Path | None = None
     start: Path | None = None
-    mail: Path | None = None
+    mail: Path | None = None  # a labelled folder to adapt to; also `data` if there is no other
     report: Callable[[str], None] = print
 
     def open_checkpoints(self, **settings: int | str) -> None:

@@ -11,7 +11,11 @@ import cytopost
 from blocks import read_with
 from cytopost.errors import UsageError
 from cytopost.intake import grey_pages
+from cytopost.methods import splitting
+from cytopost.methods.erim import method as erim
 from cytopost.methods.erim.method import Erim
+from cytopost.preprocess import preprocess, to_working
+from cytopost.textlines import find_lines
 
 SAMPLES = Path(__file__).parents[3] / "samples"
 with (SAMPLES / "labels.csv").open() as table:
@@ -23,10 +27,44 @@ def test_the_likeliest_zip_of_each_sample_is_its_own(name):
     assert cytopost.read(SAMPLES / name, method="erim").candidates[0].zip == ZIPS[name]
 
 
+@pytest.fixture
+def parts_at_work(monkeypatch):
+    """Gathers the parts whose own code is called."""
+    seen = set()
+
+    def watch(table, key, parts):
+        original = table[key]
+
+        def watched(*arguments, **options):
+            seen.update(parts(options) if callable(parts) else [parts])
+            return original(*arguments, **options)
+
+        monkeypatch.setitem(table, key, watched)
+
+    def control_options(options):
+        return [
+            name.replace("_", "-").replace("strokes", "stroke") for name in options if options[name]
+        ]
+
+    for name in erim.TOUCH_SPLITTERS:
+        watch(erim.SPLITTERS, name, name)
+    for name in erim.ENSEMBLE:
+        watch(erim.CLASSIFIERS, name, name)
+    watch(vars(erim), "locate_zip", "locator")
+    watch(vars(erim), "UnderlineSplitter", "underline")
+    watch(vars(erim), "RegionGrower", "growing")
+    watch(vars(erim), "ControlModule", control_options)
+    watch(vars(splitting), "with_cities", "city")
+    return seen
+
+
 @pytest.mark.parametrize("part", Erim.parts)
-def test_a_plain_block_needs_no_one_part(part):
-    page = next(grey_pages(SAMPLES / "plain.png"))
-    assert read_with(Erim([part]), page, 0).zip == ZIPS["plain.png"]
+def test_a_plain_block_needs_no_one_part(part, parts_at_work):
+    page, method = next(grey_pages(SAMPLES / "plain.png")), Erim([part])
+    assert read_with(method, page, 0).zip == ZIPS["plain.png"]
+    images = preprocess(to_working(page))
+    method.lattices(method.zones(find_lines(images), images)[0], images, [5])  # always mends
+    assert parts_at_work == set(Erim.parts) - {part}
 
 
 def test_one_classifier_must_stay():

@@ -75,7 +75,7 @@ def _zones_at(attempt: Attempt, method: SplittingMethod, spot: ZipCandidate | No
             yield propose_zones([line], attempt.images)
 
     for zones in proposals():
-        if kept := [zone for zone in zones if _holds(zone, spot)] if spot else zones[:1]:
+        if kept := [zone for zone in zones if _holds(zone, spot)] if spot else list(zones[:1]):
             return kept
     return []
 

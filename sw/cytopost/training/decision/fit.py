@@ -43,7 +43,8 @@ def fit_weights(examples: Sequence[Example]) -> dict[str, float]:
     features = torch.zeros(len(examples), width, len(PRIOR), dtype=torch.float64)
     present, right = torch.zeros(2, len(examples), width, dtype=torch.bool)
     for row, example in enumerate(examples):
-        codes, rivals = [None, *example["codes"]], [{}, *example["features"]]
+        codes = [None, *example["codes"]]
+        rivals: list[dict[str, float]] = [{}, *example["features"]]
         found = example["zip"] is not None and example["zip"] in codes
         rejecting = example["may_reject"] or not found
         features[row, : len(codes)] = torch.tensor([[r.get(n, 0.0) for n in PRIOR] for r in rivals])

@@ -1,6 +1,7 @@
 """Trains the line network, which reads the lines of an address and numbers alone."""
 
 from cytopost.training.job import Job, Trained
+from cytopost.training.lines.adapt import adapt
 from cytopost.training.lines.train import TrainingConfig, train_network
 
 SUFFIX = ".onnx"
@@ -25,4 +26,4 @@ CONFIG = TrainingConfig("lines", MIX, samples=150_000, strips_a_batch=25)
 
 
 def train(job: Job) -> Trained:
-    return train_network(CONFIG, job)
+    return adapt(job.mail, MIX, job) if job.mail else train_network(CONFIG, job)

@@ -11,8 +11,19 @@ from cytopost.types import Grey
 _WIDEST = 1400
 
 
-def augment(pixels: Grey, rng: np.random.Generator, *, number: bool, measure: bool = False) -> Grey:
-    """A strip for the network from one with bright ink; `measure` if it is not as in the packs."""
+def augment(
+    pixels: Grey,
+    rng: np.random.Generator,
+    *,
+    number: bool,
+    measure: bool = False,
+    rescanned: float = 0.6,
+) -> Grey:
+    """A strip for the network from one with bright ink.
+
+    With `measure`, its middle and spread need not be those of the packs. `rescanned` is the share
+    of strips that are soiled and scanned again.
+    """
     fine = paper.FINENESS
     middle, spread = _middle_and_spread(pixels) if measure else (len(pixels) / 2, packs.SPREAD)
     zoom = fine * SPREAD / spread * np.clip(rng.lognormal(0.08 * number, 0.11), 0.75, 1.35)
@@ -27,7 +38,7 @@ def augment(pixels: Grey, rng: np.random.Generator, *, number: bool, measure: bo
         shift = int(rng.integers(image.shape[1])), int(len(image) * rng.uniform(0.68, 0.95))
         paper.add_neighbour(image, shift, above=rng.random() < 0.6)
     size = image.shape[1] // fine, HEIGHT
-    if rng.random() < 0.4:  # as the archive scanned it
+    if rng.random() < 1 - rescanned:
         strip = cv2.resize(image, size, interpolation=cv2.INTER_AREA) * rng.uniform(0.75, 1.3)
         return np.asarray(np.minimum(strip, 255), np.uint8)
     digit_height = 3.3 * SPREAD * fine

@@ -107,14 +107,13 @@ def ctc_loss(layers: LineLayers, batch: PackedStrips) -> torch.Tensor:
     with arithmetic.precision():
         logits = layers(*inputs_of(batch))[0]
     scores = logits.float().log_softmax(1)
-    total = scores.sum() * 0
+    total = torch.zeros(())
     # Strip by strip, since padding all to the longest would cost more than the loop.
     for start, length, label in zip(batch.starts, batch.lengths, batch.labels, strict=True):
         own = scores[start * FRAMES_A_STEP : (start + length) * FRAMES_A_STEP]
         symbols = torch.tensor(label, dtype=torch.int64)
-        loss = functional.ctc_loss(
-            own, symbols, (len(own),), (len(label),), reduction="sum", zero_infinity=True
-        )
+        sizes = torch.tensor(len(own)), torch.tensor(len(label))
+        loss = functional.ctc_loss(own, symbols, *sizes, reduction="sum", zero_infinity=True)
         total = total + loss * (NUMBER_WEIGHT if max(label, default=0) < LETTERS.start else 1)
     return total / max(1, sum(map(len, batch.labels)))
 

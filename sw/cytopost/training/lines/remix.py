@@ -168,5 +168,6 @@ def _gap(columns: float) -> _Stamp:
 def _mark(character: str, rng: np.random.Generator) -> _Stamp:
     ends = (np.array(_MARKS[character]) + rng.normal(0, (0.7, 1.2), (2, 2))).clip(0).astype(int)
     pixels = np.zeros((packs.ROWS, ends[:, 0].max() + 2), np.uint8)
-    cv2.line(pixels, *ends.tolist(), (255,), int(rng.integers(1, 3)), cv2.LINE_AA)
+    start, end = ends.tolist()
+    cv2.line(pixels, start, end, (255,), int(rng.integers(1, 3)), cv2.LINE_AA)
     return _Stamp(pixels, 1, 2)

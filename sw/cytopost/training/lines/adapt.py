@@ -1,0 +1,139 @@
+"""``cytopost train lines --mail``: adapts a line network to a user's own labelled mail."""
+
+import hashlib
+import itertools
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from cytopost.batch.labels import Label, load_labels
+from cytopost.errors import InputError
+from cytopost.intake import open_document
+from cytopost.pipeline.reader import Reader
+from cytopost.pipeline.trace import Trace
+from cytopost.recognition.network import LineNetwork, open_network
+from cytopost.support.spelling import fold
+from cytopost.support.tables import read_table
+from cytopost.training.descent import descend
+from cytopost.training.job import Job, Trained
+from cytopost.training.lines.augment import augment
+from cytopost.training.lines.batches import PackedStrips, pack_strips
+from cytopost.training.lines.layers import ctc_loss, from_onnx, to_onnx
+from cytopost.training.lines.mail import labelled_lines
+from cytopost.training.lines.packs import RealLine, real_lines
+from cytopost.training.lines.sources import LabelledStrip, Sources
+from cytopost.training.lines.train import as_network, notes, prepare
+from cytopost.training.synthetic.lines.stock import Stock
+from cytopost.training.synthetic.lines.texts import pick
+
+MIN_IMAGES = 20
+HELD_OUT_SHARE = 0.2
+PASSES, MOST_SAMPLES = 16, 12_000
+"""By default each strip is seen so often, up to a run of a few minutes."""
+LEARNING_RATE = 4e-4
+_STRIPS_A_BATCH, _BATCH_WIDTH = 16, 2400
+_RESCANNED = 0.25  # the mail already has its own paper and scanner
+
+
+class Score(NamedTuple):
+    """Shares of the held-out images."""
+
+    right: float
+    wrong: float
+    best_guess_right: float
+
+
+def adapt(mail: Path, mix: Mapping[str, float], job: Job) -> Trained:
+    """With public data too, every other strip is drawn by `mix`, so that less is forgotten."""
+    prepare(job, 0)
+    field, labels = _labels(mail)
+    order = np.random.default_rng(job.seed).permutation(len(labels)).tolist()
+    parting = round(HELD_OUT_SHARE * len(labels))
+    held_out, learnt = ([labels[i] for i in part] for part in (order[:parting], order[parting:]))
+    start = open_network(job.start)
+    usual = None
+    if job.data != mail:
+        usual = Sources(Stock(job.data, "train", job.print_fonts), real_lines(job.data, "train"))
+
+    job.report(f"reading {len(labels)} images, of which {len(held_out)} are held out")
+    before = _score(start, field, held_out)
+    lines = _lines(start, field, learnt)
+    if not lines:
+        raise InputError(f"{mail}: none of the labelled numbers was found in its image")
+    samples = job.samples or min(PASSES * len(lines) * (2 if usual else 1), MOST_SAMPLES)
+    content = hashlib.sha256(b"".join(n.pixels.tobytes() + n.text.encode() for n in lines))
+    job.open_checkpoints(mail=content.hexdigest(), samples=samples, start=start.digest)
+
+    def batch_at(step: int) -> PackedStrips:
+        rng = np.random.default_rng([job.seed, step])
+        streams = [_augmented(lines, rng), *([usual.strips(mix, rng)] if usual else [])]
+        return pack_strips(map(next, itertools.cycle(streams)), _BATCH_WIDTH)
+
+    job.report(f"learning from {len(lines)} strips")
+    layers, steps = from_onnx(start.path, batch_at(0)), math.ceil(samples / _STRIPS_A_BATCH)
+    descend(layers, lambda step: ctc_loss(layers, batch_at(step)), steps, job, LEARNING_RATE)
+    model = to_onnx(layers, notes("mail", job, samples))
+    after = _score(as_network(model, job), field, held_out)
+    if after.right <= before.right or after.wrong > before.wrong:
+        job.report(
+            f"on the {len(held_out)} held-out images the new model is no better: "
+            "it does not read more of them right without reading more wrong"
+        )
+    return Trained(
+        model,
+        {
+            f"held-out images {name.replace('_', ' ')}, {when}": getattr(score, name)
+            for name in Score._fields
+            for when, score in (("before", before), ("after", after))
+        },
+    )
+
+
+def _labels(mail: Path) -> tuple[bool, list[Label]]:
+    """Whether the images are cropped numbers, and those that have an answer."""
+    rows = read_table(mail / "labels.csv", ("file",)) if mail.is_dir() else []
+    field = any("digits" in row and "zip" not in row for _, row in itertools.islice(rows, 1))
+    labels = [label for label in load_labels(mail, field=field) if label.answer]
+    if len(labels) < MIN_IMAGES:
+        raise InputError(f"{mail}: adapting needs {MIN_IMAGES} labelled images, not {len(labels)}")
+    return field, labels
+
+
+def _traces(network: LineNetwork, field: bool, labels: Sequence[Label]) -> Iterator[Trace]:
+    reader = Reader(field=field, model=network.path)
+    for label in labels:
+        try:
+            with open_document(label.path) as document:
+                page = document.page(label.page)
+        except InputError as error:
+            raise InputError(f"{label.path}: {error}") from error
+        yield reader.trace(page)
+
+
+def _lines(network: LineNetwork, field: bool, labels: Sequence[Label]) -> list[RealLine]:
+    return [
+        line
+        for label, trace in zip(labels, _traces(network, field, labels), strict=True)
+        for attempt in trace.attempts
+        for line in labelled_lines(attempt, label.answer or "", network)
+    ]
+
+
+def _score(network: LineNetwork, field: bool, labels: Sequence[Label]) -> Score:
+    rows = []
+    for label, trace in zip(labels, _traces(network, field, labels), strict=True):
+        reading = trace.reading
+        accepted = reading.status == "accepted"
+        right = any(candidate.zip == label.answer for candidate in reading.candidates[:1])
+        rows.append((accepted and right, accepted and not right, right))
+    return Score(*np.mean(rows, axis=0).tolist())
+
+
+def _augmented(lines: Sequence[RealLine], rng: np.random.Generator) -> Iterator[LabelledStrip]:
+    while True:
+        line = pick(lines, rng)
+        strip = augment(line.pixels, rng, number=line.is_number, rescanned=_RESCANNED)
+        yield strip, fold(line.text)
