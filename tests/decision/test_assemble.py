@@ -5,7 +5,7 @@ import pytest
 
 from cytopost.decision import decide, open_directory
 from cytopost.methods.erim.method import Erim
-from cytopost.methods.method import SPLIT_ZIPS
+from cytopost.methods.splitting import SPLIT_ZIPS
 from cytopost.segmentation.fields import find_fields, zip_candidate_of
 from cytopost.types import (
     NOT_A_DIGIT,

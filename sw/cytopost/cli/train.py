@@ -11,7 +11,8 @@ from cytopost.training import MODELS
 from cytopost.training.job import Job, write_whole
 
 SUMMARY = "Train a model from public data or your own mail; run the same command again to resume."
-EXAMPLE = "cytopost train digits --data data --out digits.onnx\n  cytopost train lines --mail keyed/ --out mine.onnx"
+EXAMPLE = """cytopost train digits --data data --out digits.onnx
+  cytopost train lines --mail keyed/ --out mine.onnx"""
 
 _LARGEST_SEED = 2**32 - 1
 _MOST_SAMPLES = 5_000_000  # about 8 GB of memory

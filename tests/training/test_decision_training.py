@@ -1,0 +1,55 @@
+import json
+
+import numpy as np
+import pytest
+
+from cytopost.cli.main import main
+from cytopost.decision import open_directory
+from cytopost.decision.fitted import SHIPPED, load_model
+from cytopost.training.decision import fit
+from cytopost.training.decision.cases import Cases
+from cytopost.training.decision.train import SAMPLES
+
+
+def test_the_fit_finds_the_weights_that_made_the_examples():
+    rng, examples = np.random.default_rng(0), []
+    for _ in range(3000):
+        digits = rng.uniform(-8, 0, 2)
+        odds = np.exp([0, *(2 + 0.6 * digits)])
+        examples.append(
+            {
+                "codes": ["a", "b"],
+                "features": [{"listed": 1, "digits": score} for score in digits],
+                "zip": [None, "a", "b"][rng.choice(3, p=odds / odds.sum())],
+                "may_reject": False,
+            }
+        )
+    weights = fit.fit_weights(examples)
+    assert (weights["listed"], weights["digits"]) == pytest.approx((2, 0.6), rel=0.1)
+    assert weights["neighbour"] == fit.PRIOR["neighbour"]
+
+
+def test_a_case_has_a_zip_only_if_it_is_written_and_listed():
+    directory = open_directory(None)
+    cases = Cases(directory)
+    drawn = [cases.draw(np.random.default_rng(seed)) for seed in range(400)]
+    assert 20 < sum(case.zip is None for case in drawn) < 80
+    for case in (case for case in drawn if case.zip):
+        assert directory.find(case.zip)
+        assert case.zip + f"-{case.plus4}" * bool(case.plus4) in " ".join(case.lines).split()
+
+
+def test_the_command_repeats_itself_and_writes_a_model_that_loads(data, tmp_path):
+    for name in "one", "two":
+        out = str(tmp_path / name)
+        assert (
+            main(["train", "decision", "--data", str(data), "--out", out, "--samples", "10"]) == 0
+        )
+    assert (tmp_path / "one").read_bytes() == (tmp_path / "two").read_bytes()
+    weights = load_model(tmp_path / "one").weights
+    assert weights.keys() == fit.PRIOR.keys() and weights != fit.PRIOR
+
+
+def test_the_shipped_model_comes_from_the_default_settings():
+    notes = json.loads(SHIPPED.read_text())
+    assert (notes["seed"], notes["samples"]) == (0, SAMPLES)
