@@ -9,6 +9,7 @@ import cv2
 import numpy as np
 
 from cytopost.imaging.measures import edge_count
+from cytopost.preprocess.combs import without_combs
 from cytopost.types import Grey, Metrics, NormalisedImage
 
 STROKE_WIDTH = 5.0
@@ -81,7 +82,7 @@ def to_working(page: Grey, *, cropped: bool = False) -> NormalisedImage | None:
     to_page = np.column_stack([turn, (start + stop) / 2 - turn @ size / 2])
     image = _resampled(page, to_page, size, scale)
     metrics = Metrics(stroke * scale, text * scale)
-    return NormalisedImage(image, metrics, contrast, to_page, page.shape, grain)
+    return without_combs(NormalisedImage(image, metrics, contrast, to_page, page.shape, grain))
 
 
 def _reduced(page: Grey, factor: float) -> Grey:
