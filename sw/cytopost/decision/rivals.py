@@ -94,14 +94,12 @@ def _rivals(candidate: RecognisedZip, directory: Directory) -> Iterator[Rival]:
             yield rival("unlisted", code, probability, odds, None)
             continue
         match = match_of(entry)
-        odds, overruled = (
-            match.state_odds + match.city_odds,
-            math.log((best + _TINY) / (probability + _TINY)),
-        )
+        odds = match.state_odds + match.city_odds
+        overruled = math.log((best + _TINY) / (probability + _TINY))
         box_only = entry.type == "PO BOX" and probability >= _FLOOR * best
         more = {
             "mail": math.log(directory.weight(entry)),
-            "overruled_by_directory": min(overruled + (overruled > 0), KNEE) / (1 + odds),
+            "overruled_by_directory": min(2 * overruled, overruled + 1, KNEE) / (1 + odds),
             "box_under_street": float(box_only and candidate.under_street()),
             "only_delivery_zip": directory.is_only_delivery_zip(entry) * math.sqrt(match.clarity),
         }
@@ -133,13 +131,18 @@ def _rivals(candidate: RecognisedZip, directory: Directory) -> Iterator[Rival]:
 
     states = zip(_STATES, context.state_matches(_STATES), strict=True)
     state, match = max(states, key=lambda pair: pair[1].clarity)
-    abroad = {code: match_of(e) for code, e in entries.items() if e.state != state.state}
+    abroad = {code: match_of(e) for code, e in entries.items() if not _may_end_in(e, state)}
     if abroad and match.clarity >= MIN_STATE_CLARITY:
         code = max(abroad, key=lambda code: codes[code] * (1 + abroad[code].city_odds))
         odds = match.state_odds * (1 + abroad[code].city_odds) / (1 + abroad[code].state_odds)
         clarity = match.clarity
         more = {"state_clarity": math.log(clarity), "clear_state": clarity**2}
         yield rival("other state", code, codes[code], odds, state, **more)
+
+
+def _may_end_in(entry: Entry, state: Place) -> bool:
+    """Whether the state is the entry's, or the last word of its city, as in Port Washington."""
+    return entry.state == state.state or entry.city.endswith(STATE_NAMES[state.state][0])
 
 
 def _named(matches: dict[Place, Match]) -> list[Place]:

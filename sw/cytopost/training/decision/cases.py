@@ -12,8 +12,8 @@ from cytopost.training.synthetic.lines import texts
 FAULTS = {
     "misspelt city": 0.06,
     "unknown city": 0.08,
+    "informal name": 0.03,
     "no city": 0.015,
-    "no state": 0.04,
     "neighbour's name": 0.03,
     "slip": 0.015,
     "other zip": 0.01,
@@ -23,7 +23,8 @@ FAULTS = {
     "no zip": 0.03,
 }
 _PLUS4, _OWN_LINE, _FOOTNOTE, _BOX_ON_LINE, _NO_NAME = 0.25, 0.25, 0.08, 0.12, 0.2
-_BOX_ZIP_WITH_STREET = 0.08
+_NO_STATE, _BOX_ZIP_WITH_STREET = 0.08, 0.08
+_NAME_ENDINGS = "Acres", "Estates", "Farm", "Gardens", "Hills", "Landing", "Park", "Shores"
 _NEIGHBOURHOOD = 12  # entries on either side, in the order of their codes
 
 
@@ -52,7 +53,8 @@ class Cases:
         address = Address("", "", entry.city, entry.state, entry.zip, plus4)
         address = self._spoilt(address, fault, index, rng)
         city, state = texts.place(address, rng)
-        words = " ".join([city] * (fault != "no city") + [state] * (fault != "no state"))
+        stated = fault == "other state" or rng.random() > _NO_STATE
+        words = " ".join([city] * (fault != "no city") + [state] * stated)
         hopeless = fault in ("other zip", "other state") or not self._directory.find(address.zip)
         lines = _lines(entry, words, texts.zip_code(address), rng)
         return Case(lines, None if hopeless else address.zip, address.plus4, fault == "slip")
@@ -72,6 +74,8 @@ class Cases:
             )
         if fault == "unknown city":
             return replace(address, city=unknown)
+        if fault == "informal name":
+            return replace(address, city=f"{other.city} {texts.pick(_NAME_ENDINGS, rng)}")
         if fault == "neighbour's name":
             around = self._entries[max(index - _NEIGHBOURHOOD, 0) : index + _NEIGHBOURHOOD]
             near = [e for e in around if self._directory.is_near(self._entries[index], e.place)]
