@@ -87,6 +87,8 @@ def _rivals(candidate: RecognisedZip, directory: Directory) -> Iterator[Rival]:
         alike = (matches[place] for place in named if directory.serves(entry, place))
         return max([matches.get(entry.place, Match()), *alike], key=lambda m: m.city_odds)
 
+    # Reading the street costs time, and matters only between two ZIPs.
+    contested = sum(codes[code] >= _FLOOR * best for code in entries) > 1
     for code, probability in codes.items():
         if not (entry := entries.get(code)):
             region = (e for other, e in entries.items() if other.startswith(code[:REGION_DIGITS]))
@@ -96,7 +98,7 @@ def _rivals(candidate: RecognisedZip, directory: Directory) -> Iterator[Rival]:
         match = match_of(entry)
         odds = match.state_odds + match.city_odds
         overruled = math.log((best + _TINY) / (probability + _TINY))
-        box_only = entry.type == "PO BOX" and probability >= _FLOOR * best
+        box_only = entry.type == "PO BOX" and contested and probability >= _FLOOR * best
         more = {
             "mail": math.log(directory.weight(entry)),
             "overruled_by_directory": min(2 * overruled, overruled + 1, KNEE) / (1 + odds),

@@ -4,13 +4,15 @@ Size is judged by how far the ink's rows spread about the line's middle. Unlike 
 components, that means the same for digits, capitals, joined writing and broken strokes.
 """
 
+import math
 from dataclasses import dataclass
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from cytopost.types import Component, Grey
+from cytopost.recognition.frames import Floats
+from cytopost.types import Component, Grey, Indices
 
 HEIGHT = 32
 SPREAD = 5.4
@@ -20,6 +22,7 @@ SPREADS_A_HEIGHT = 3.3
 _LEAST_SPREAD = 1.0  # pixels
 _OUTLIER = 2.8  # spreads from the middle
 _BEND_LENGTH = 2.5  # heights over which the middle is averaged
+_KNOTS_A_BEND = 8
 _STIFFNESS = 0.3  # of the densest ink; sparser ink hardly bends the middle
 _LEVEL_LENGTH = 1.0  # heights; the slope of a shorter line is its characters' shape
 
@@ -29,7 +32,7 @@ class CentreLine:
     """Where a line runs, from column `left`: its middle row at each column, and its spread."""
 
     left: int
-    middles: NDArray[np.float64]
+    middles: Floats
     spread: float
 
     @property
@@ -41,7 +44,7 @@ class CentreLine:
         """Of its digits, roughly."""
         return SPREADS_A_HEIGHT * self.spread
 
-    def middle_at(self, columns: NDArray[np.floating | np.integer]) -> NDArray[np.float64]:
+    def middle_at(self, columns: NDArray[np.floating | np.integer]) -> Floats:
         """Level beyond the ends."""
         return np.asarray(np.interp(columns, np.arange(self.left, self.right), self.middles))
 
@@ -56,35 +59,39 @@ class Strip:
 
 
 def course_of(ink: Component) -> CentreLine:
-    """The course of a line's ink; a second fit leaves out what strayed far from the first."""
-    course = _fit(ink, ink.box.left, ink.box.right)
-    near = np.abs(ink.rows - course.middle_at(ink.columns)) <= _OUTLIER * course.spread
-    return _fit(ink.part(near), ink.box.left, ink.box.right)
+    """The centre line of some ink; a second fit leaves out what strayed far from the first."""
+    left, width = ink.box.left, ink.box.width
+    columns, rows = ink.columns - left, ink.rows.astype(np.float64)
+    middles, spread = _fit(columns, rows, width)
+    near = np.abs(rows - middles[columns]) <= _OUTLIER * spread
+    return CentreLine(left, *_fit(columns[near], rows[near], width))
 
 
-def _fit(ink: Component, left: int, right: int) -> CentreLine:
-    x, y = ink.columns - ink.columns.mean(), ink.rows - ink.rows.mean()
-    off, across, along = y, (x * y).sum(), (x * x).sum()  # too little work for BLAS's threads
+def _fit(columns: Indices, rows: Floats, width: int) -> tuple[Floats, float]:
+    """The middle row at each column, and the spread about it, from each column's moments."""
+    counts, level = np.bincount(columns, minlength=width), rows.mean()
+    sums, squares = np.bincount(columns, rows - level, width), rows.var() * len(rows)
+    x = np.arange(width) - columns.mean()
+
+    def spread_about(offsets: Floats) -> float:
+        left_over = squares + (offsets * (offsets * counts - 2 * sums)).sum()
+        return max(math.sqrt(max(left_over, 0) / len(rows)), _LEAST_SPREAD)
+
+    slope, across, along = 0.0, (x * sums).sum(), (x * x * counts).sum()
     for _ in range(2):  # a slope inflates the first measure of the height
-        height = SPREADS_A_HEIGHT * max(float(off.std()), _LEAST_SPREAD)
-        slope = float(across / (along + len(x) * (_LEVEL_LENGTH * height) ** 2))
-        off = y - slope * x
-    height = SPREADS_A_HEIGHT * max(float(off.std()), _LEAST_SPREAD)
+        height = SPREADS_A_HEIGHT * spread_about(slope * x)
+        slope = float(across / (along + len(rows) * (_LEVEL_LENGTH * height) ** 2))
+    reach = _BEND_LENGTH * SPREADS_A_HEIGHT * spread_about(slope * x)
 
-    def smoothed(weights: NDArray[np.float64] | None) -> NDArray[np.float64]:
-        sums = np.bincount(ink.columns - left, weights, right - left).astype(np.float64)[None]
-        size = int(4 * _BEND_LENGTH * height) | 1, 1
-        blurred = cv2.GaussianBlur(
-            sums, size, _BEND_LENGTH * height, borderType=cv2.BORDER_CONSTANT
-        )
-        return np.asarray(blurred[0], np.float64)
-
-    density = smoothed(None)
-    bend = smoothed(off) / (density + _STIFFNESS * density.max())
-    middles = ink.rows.mean() + slope * (np.arange(left, right) - ink.columns.mean()) + bend
-    return CentreLine(
-        left, middles, max(float((off - bend[ink.columns - left]).std()), _LEAST_SPREAD)
-    )
+    # The bend is so smooth that a few knots carry it.
+    step = max(1, int(reach / _KNOTS_A_BEND))
+    starts = np.arange(0, width, step)
+    binned = np.add.reduceat(np.array([counts, sums - slope * x * counts]), starts, axis=1)
+    size = int(4 * reach / step) | 1, 1
+    density, off = cv2.GaussianBlur(binned, size, reach / step, borderType=cv2.BORDER_CONSTANT)
+    bend = off / (density + _STIFFNESS * density.max())
+    offsets = slope * x + np.interp(np.arange(width), starts + (step - 1) / 2, bend)
+    return level + offsets, spread_about(offsets - (offsets * counts).sum() / len(rows))
 
 
 def cut_strip(
