@@ -79,10 +79,6 @@ class Directory:
     def entries(self) -> Iterable[Entry]:
         return self._entries.values()
 
-    @property
-    def entries(self) -> Iterable[Entry]:
-        return self._entries.values()
-
     def find(self, code: str) -> Entry | None:
         """The entry for five digits, if there is one."""
         return self._entries.get(code)

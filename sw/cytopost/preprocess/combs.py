@@ -98,7 +98,7 @@ def _cells(walls: list[_Wall], ink: Grey) -> list[_Cell]:
 
 def _even_rows(cells: list[_Cell]) -> list[list[_Cell]]:
     open_rows: dict[_Wall, list[_Cell]] = {}
-    rows = []
+    rows: list[list[_Cell]] = []
     for cell in cells:
         row = open_rows.pop(cell[0], None)
         if row is None or not _same_size(cell, row[0]):
