@@ -4,6 +4,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
 from pathlib import Path
 
@@ -40,17 +41,43 @@ def test_a_missing_extra_names_where_this_copy_came_from(origin, arguments, tmp_
     assert shlex.split(command) == [sys.executable, "-m", "pip", "install", *expected]
 
 
-@pytest.mark.long
-@pytest.mark.parametrize("form", ["wheel", "git"])
-def test_a_plain_install_reads_a_sample_and_its_advice_adds_an_extra(form, tmp_path):
-    """Of what is committed."""
-
+@pytest.fixture
+def run(tmp_path):
     def run(*command, status=0):
         clean = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
         done = subprocess.run(command, cwd=tmp_path, env=clean, capture_output=True, text=True)
-        assert done.returncode == status, done.stderr
+        assert done.returncode == status, done.stdout[-3000:] + done.stderr
         return done
 
+    return run
+
+
+@pytest.mark.long
+def test_the_lowest_versions_read_the_samples_and_every_format(tmp_path, run):
+    """Of what is committed, with the extras that a reader of mail may add."""
+    run("git", "clone", ROOT, "clone")
+    project = tomllib.loads((tmp_path / "clone/pyproject.toml").read_text())["project"]
+    optional = project["optional-dependencies"]
+    wanted = [*project["dependencies"], *optional["cluster"], *optional["plot"]]
+    assert all(">=" in each for each in wanted)
+    lowest = [each.split(",")[0].replace(">=", "==") for each in wanted]
+    run(sys.executable, "-m", "venv", "env")
+    run("env/bin/pip", "install", "./clone", *lowest, "pytest", "hypothesis")
+
+    for folder in "clone/samples", "clone/samples/pieces":
+        command = "evaluate", folder, "--json"
+        report = json.loads(run("env/bin/cytopost", *command, "--plot", "curve.png").stdout)
+        usual = json.loads(run(sys.executable, "-m", "cytopost", *command).stdout)
+        assert (report["right"], report["wrong"], report["errors"]) == (usual["right"], 0, 0)
+        assert report["right"] > 0
+    tests = "intake", "review/test_desk_server.py", "batch/test_cluster.py"
+    run("env/bin/pytest", *(f"clone/tests/{name}" for name in tests))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("form", ["wheel", "git"])
+def test_a_plain_install_reads_a_sample_and_its_advice_adds_an_extra(form, tmp_path, run):
+    """Of what is committed."""
     run("git", "clone", ROOT, "clone")
     run(sys.executable, "-m", "venv", "env")
     target = f"git+{(tmp_path / 'clone').as_uri()}"
