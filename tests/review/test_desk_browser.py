@@ -336,6 +336,17 @@ def test_each_address_is_boxed_and_offered_and_picking_one_shows_it(tmp_path, si
     assert answers(results) == {"a.png": WILMINGTON}
 
 
+def test_a_senders_address_is_named_so_and_does_not_hide_the_piece(tmp_path, sit):
+    Image.new("L", (2400, 1200), 255).save(tmp_path / "a.png")
+    values = {"box": None, "digits": None, "candidates": [], "reason_code": "no-destination"}
+    sender = address(zip=WILMINGTON, role="sender")
+    desk = sit(write_results(tmp_path, [result("a.png", addresses=[sender], **values)]))
+    assert desk["zoom"] == "WHOLE PIECE"
+    assert desk["choices"].split() == ["A", WILMINGTON, "Wilmington,", "OH", "sender"]
+    desk.type("a")
+    assert desk["zoom"] == "ADDRESS"
+
+
 def test_a_city_and_state_find_their_zips(tmp_path, sit):
     results = rejects(tmp_path)
     desk = sit(results)

@@ -39,12 +39,12 @@ def offers_for(result: Result, *, is_number: bool) -> list[Offer]:
 
     add(result["digits"], "as read")
     add(result["barcode"], "barcode")
-    if len(addresses := result["addresses"]) > 1:
-        for index, address in enumerate(addresses):
-            role = f" ({address['role']})" if address["role"] in _TELLING_ROLES else ""
-            add(address["zip"], f"address {index + 1}{role}", index)
-    elif addresses and addresses[0]["zip"] != (result["digits"] or "")[:ZIP_LENGTH]:
-        add(addresses[0]["zip"], "as read", 0)
+    for index, address in enumerate(result["addresses"]):
+        role = address["role"] if address["role"] in _TELLING_ROLES else None
+        if len(result["addresses"]) > 1:
+            add(address["zip"], f"address {index + 1}" + (f" ({role})" if role else ""), index)
+        elif role or address["zip"] != (result["digits"] or "")[:ZIP_LENGTH]:
+            add(address["zip"], role or "as read", index)
     kept = list(offers.values())
     for offer in reversed(kept[1:]):
         if len(kept) > KEYED and not offer.sources:

@@ -74,7 +74,7 @@ def _piece(review: ReviewState, reject: Reject) -> dict[str, Any]:
         "reason": shown(result["reason"] or ""),
         "reason_code": shown(reject.reason_code),
         "addresses": [
-            {"box": each["box"], "rotation": each["rotation"]} for each in result["addresses"]
+            {key: each[key] for key in ("box", "rotation", "role")} for each in result["addresses"]
         ],
         "offers": [
             {

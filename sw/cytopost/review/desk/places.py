@@ -12,7 +12,8 @@ from cytopost.decision.directory import SHORT_WORDS, Directory, Entry
 from cytopost.decision.states import STATE_NAMES, state_forms
 from cytopost.support.spelling import fold, squeeze, squeeze_all
 
-MAX_FOUND = 200
+MAX_FOUND = 300
+"""Enough for all the ZIPs of the largest city."""
 MIN_LETTERS = 2
 MIN_LIKENESS = 75
 """Per cent, of a name that may have been misspelt."""
@@ -47,7 +48,7 @@ class PlaceIndex:
     def find(self, text: str, digits: str = "") -> list[Entry]:
         """The best matches of the whole name, or else of its start, or else of its spelling.
 
-        Within a city, a ZIP that is one digit from `digits` comes first, and then those of streets.
+        Within a city, `digits` come first, then ZIPs one digit from them, then those of streets.
         """
         words = fold(text.replace(",", " ").replace(".", " ")).split()
         readings = list(self._readings(words))
@@ -68,8 +69,8 @@ class PlaceIndex:
         def order(match: tuple[float, bool, Entry]) -> tuple[object, ...]:
             rank, is_other, entry = match
             town = -self._sizes[entry.city, entry.state], entry.city, entry.state
-            is_far = Hamming.distance(entry.zip, digits[: len(entry.zip)], pad=True) > 1
-            return rank, is_other, town, is_far, -self._weight(entry), entry.zip
+            slips = min(Hamming.distance(entry.zip, digits[: len(entry.zip)], pad=True), 2)
+            return rank, is_other, town, slips, -self._weight(entry), entry.zip
 
         entries = {entry.zip: entry for _, _, entry in sorted(found, key=order)}
         return list(entries.values())[:MAX_FOUND]

@@ -45,7 +45,9 @@ function frames(view, box, addresses, field) {
   const onThePage = (frame) => size(frame.box).every((side) => side > 0);
   const [first, ...others] = found.filter(onThePage);
   const parts = [first ?? [], zip.filter(onThePage), others].flat();
-  return first && area(first.box) > WORTH_A_ZOOM * area(page.box) ? parts : [...parts, page];
+  if (first && area(first.box) > WORTH_A_ZOOM * area(page.box)) return parts;
+  // If only the sender was found, the operator must look for the destination.
+  return addresses[0]?.role === "sender" ? [page, ...parts] : [...parts, page];
 }
 
 /** The middle of a pane that spans so much of one side, moved so that the page fills it. */
