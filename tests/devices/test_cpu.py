@@ -115,6 +115,12 @@ class TestEveryVectorPath:
             for pair in zip(CpuDevice().run(graph, images), expected, strict=True):
                 assert_same(*pair)
 
+    def test_every_pair_of_levels_is_compared_and_any_byte_but_0_is_set(self):
+        a, b = np.indices((256, 256), np.uint8)
+        assert_same(m.run(lambda x, y: x > y, a, b), a > b)
+        assert_same(m.erosion(b.view(bool), [[1]]), b > 0)
+        assert_same(m.paint(a > b, 201), (a > b) * np.uint8(201))
+
     @pytest.mark.parametrize("dtype", [np.uint16, np.float32])
     def test_differences_of_deep_pixels(self, dtype):
         rng = np.random.default_rng(2)

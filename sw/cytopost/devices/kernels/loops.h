@@ -27,6 +27,12 @@ INLINE void store(void* to, V value) {
     __builtin_memcpy(to, &value, sizeof value);
 }
 
+// Asks for memory that will soon be used. A bad address does no harm.
+template <Size Bytes>
+INLINE void fetch(const Byte* from) {
+    for (Size x = 0; x < Bytes; x += CACHE_LINE) __builtin_prefetch(from + x);
+}
+
 template <bool Largest, class V>
 INLINE V best(V a, V b) {
     if constexpr (Largest) {

@@ -7,9 +7,20 @@ using Words = Vector<Word>;
 constexpr Size LANES = VECTOR_BYTES / sizeof(Word);
 constexpr Word ONES = 0x0101010101010101, PLACES = 0x8040201008040201;
 
-// `Flags` are bytes of 0 or 255. Their conversions to bits and back are the only code that is
-// written for each processor, and AVX-512 uses those of AVX2.
-#if defined(X86_PATHS) && VECTOR_BYTES >= 32
+// The conversions between 64 pixels and a word are the only code that is written for each processor.
+#if defined(X86_PATHS) && VECTOR_BYTES == 64
+INLINE Word set_pixels(const Byte* in) { return _mm512_test_epi8_mask(load<__m512i>(in), load<__m512i>(in)); }
+
+INLINE Word greater_pixels(const Byte* a, const Byte* b) {
+    return _mm512_cmpgt_epu8_mask(load<__m512i>(a), load<__m512i>(b));
+}
+
+INLINE void paint_pixels(Byte* out, Word bits, Byte level) {
+    store(out, _mm512_maskz_mov_epi8(bits, _mm512_set1_epi8(level)));
+}
+#else
+// `Flags` are bytes of 0 or 255.
+#if defined(X86_PATHS) && VECTOR_BYTES == 32
 using Flags = Vector<Byte, 32>;
 
 INLINE Word to_bits(Flags flags) { return std::uint32_t(_mm256_movemask_epi8((__m256i)flags)); }
@@ -37,34 +48,45 @@ INLINE Flags spread_bytes(Word bits, Word first) {
 }
 #endif
 
+INLINE Word set_pixels(const Byte* in) {
+    Word clear = 0;
+    for (unsigned x = 0; x < 64; x += sizeof(Flags)) {
+        clear |= to_bits((Flags)(load<Flags>(in + x) == 0)) << x;
+    }
+    return ~clear;
+}
+
+INLINE Word greater_pixels(const Byte* a, const Byte* b) {
+    Word within = 0;
+    for (unsigned x = 0; x < 64; x += sizeof(Flags)) {
+        within |= to_bits((Flags)(load<Flags>(a + x) <= load<Flags>(b + x))) << x;
+    }
+    return ~within;
+}
+
+INLINE void paint_pixels(Byte* out, Word bits, Byte level) {
+    const auto places = (Flags)(Vector<Word, sizeof(Flags)>{} + PLACES);
+    for (unsigned x = 0; x < 64; x += sizeof(Flags)) {
+        store<Flags>(out + x, (Flags)((spread_bytes(bits, x / 8) & places) == places) & level);
+    }
+}
+#endif
+
 void pack(Word* out, const Byte* in, Size words, Word flip) {
     for (Size i = 0; i < words; i++, in += 64) {
-        Word clear = 0;
-        for (unsigned x = 0; x < 64; x += sizeof(Flags)) {
-            clear |= to_bits((Flags)(load<Flags>(in + x) == 0)) << x;
-        }
-        out[i] = clear ^ ~flip;
+        fetch<64>(in + FETCH_AHEAD);
+        out[i] = set_pixels(in) ^ flip;
     }
 }
 
 void pack_greater(Word* out, const Byte* a, const Byte* b, Size words) {
-    for (Size i = 0; i < words; i++, a += 64, b += 64) {
-        Word within = 0;
-        for (unsigned x = 0; x < 64; x += sizeof(Flags)) {
-            within |= to_bits((Flags)(load<Flags>(a + x) <= load<Flags>(b + x))) << x;
-        }
-        out[i] = ~within;
-    }
+    for (Size i = 0; i < words; i++) out[i] = greater_pixels(a + 64 * i, b + 64 * i);
 }
 
 void unpack(Byte* out, const Word* in, Size words, Word flip, Byte level) {
-    const auto places = (Flags)(Vector<Word, sizeof(Flags)>{} + PLACES);
-    const Flags set = places & Byte(~flip);
     for (Size i = 0; i < words; i++, out += 64) {
-        const Word bits = in[i];
-        for (unsigned x = 0; x < 64; x += sizeof(Flags)) {
-            store<Flags>(out + x, (Flags)((spread_bytes(bits, x / 8) & places) == set) & level);
-        }
+        fetch<64>(out + FETCH_AHEAD);
+        paint_pixels(out, in[i] ^ flip, level);
     }
 }
 

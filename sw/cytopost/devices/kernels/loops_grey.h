@@ -23,9 +23,7 @@ void gather(Byte* out, const Byte* const* rows, Size count, Size bytes, const By
     Size x = 0;
     if constexpr (SIZE >= 16) {
         for (; x + 8 * SIZE <= bytes; x += 8 * SIZE) {
-            if (upcoming) {
-                for (Size k = 0; k < 8 * SIZE; k += CACHE_LINE) __builtin_prefetch(upcoming + x + k);
-            }
+            if (upcoming) fetch<8 * SIZE>(upcoming + x);
             gather_at<V, Largest, 8>(out, rows, count, x);
         }
         for (; x + 2 * SIZE <= bytes; x += 2 * SIZE) gather_at<V, Largest, 2>(out, rows, count, x);
@@ -76,11 +74,16 @@ INLINE void slide_at(Byte* const* out, const Byte* const* rows, Size count, Size
 }
 
 template <class V, bool Largest>
-void slide(Byte* const* out, const Byte* const* rows, Size count, Size bytes) {
+void slide(Byte* const* out, const Byte* const* rows, Size count, Size bytes, bool uncached) {
     constexpr Size SIZE = sizeof(V);
     Size x = 0;
     if constexpr (SIZE >= 16) {
-        for (; x + 4 * SIZE <= bytes; x += 4 * SIZE) slide_at<V, Largest, 4>(out, rows, count, x);
+        for (; x + 4 * SIZE <= bytes; x += 4 * SIZE) {
+            for (Size i = 0; uncached && i < STEP_ROWS; i++) {
+                fetch<4 * SIZE>(out[i] + x + FETCH_AHEAD / STEP_ROWS);
+            }
+            slide_at<V, Largest, 4>(out, rows, count, x);
+        }
     }
     for (; x < bytes; x += SIZE) {
         slide_at<V, Largest, 1>(out, rows, count, x + SIZE <= bytes ? x : bytes - SIZE);

@@ -19,6 +19,7 @@ constexpr Size BLOCK_WORDS = 16;  // words that a 3x3 rule makes at a time
 constexpr Size CHUNK_WORDS = 32;  // `gather_bits` rounds its length up to a divisor of this
 constexpr Size SCAN_BYTES = 16;   // a sweep rounds its length up to a multiple of this
 constexpr Size CIRCUITS = 3;
+constexpr Size FETCH_AHEAD = 2048;  // bytes; the processor's own prefetching stops at each page
 
 // One step of a decision diagram. Values 0 and 1 are the constants; step i makes value i + 2.
 struct Decision {
@@ -33,7 +34,8 @@ struct RowLoops {
     // row that will soon be read, so that waiting for memory overlaps with the work.
     void (*gather)(Byte* out, const Byte* const* rows, Size count, Size bytes, const Byte* upcoming);
     // out[i] is the extremum of rows i to i + count - 4, for i from 0 to 3. `count` is 6 or more.
-    void (*slide)(Byte* const* out, const Byte* const* rows, Size count, Size bytes);
+    // If `out` is `uncached`, it is fetched ahead of the stores.
+    void (*slide)(Byte* const* out, const Byte* const* rows, Size count, Size bytes, bool uncached);
     void (*subtract)(Byte* out, const Byte* a, const Byte* b, Size bytes);
     bool (*has_nan)(const Byte* row, Size bytes);
     void (*add)(Byte* out, const Byte* a, const Byte* b, Size bytes);

@@ -284,7 +284,7 @@ class Pipeline {
             const bool wanted = y + i >= own.made.top && y + i < own.made.bottom;
             out[i] = wanted ? own.rows[y + i - own.made.top] : discarded;
         }
-        own.loops->slide(out, gathered, next - gathered, bytes);
+        own.loops->slide(out, gathered, next - gathered, bytes, is_output(stage));
     }
 
     const Job job;
