@@ -26,6 +26,8 @@ REGION_DIGITS = 2
 """A number that the directory lacks is taken to be in the state of the ZIPs that begin like it."""
 KNEE = 6.0
 """Log odds of the words; the score may rise at another rate beyond it."""
+MISREAD_STATE = 0.01
+"""The least chance that a state was misread, however clear it is."""
 _TINY = 1e-30
 _FLOOR = 1e-3
 _STATES = [place_of("", state) for state in STATE_NAMES]
@@ -87,6 +89,10 @@ def _rivals(candidate: RecognisedZip, directory: Directory) -> Iterator[Rival]:
         alike = (matches[place] for place in named if directory.serves(entry, place))
         return max([matches.get(entry.place, Match()), *alike], key=lambda m: m.city_odds)
 
+    states = zip(_STATES, context.state_matches(_STATES), strict=True)
+    state, stated = max(states, key=lambda pair: pair[1].clarity)
+    abroad = {code: match_of(e) for code, e in entries.items() if not _may_end_in(e, state)}
+
     # Reading the street costs time, and matters only between two ZIPs.
     contested = sum(codes[code] >= _FLOOR * best for code in entries) > 1
     for code, probability in codes.items():
@@ -103,6 +109,7 @@ def _rivals(candidate: RecognisedZip, directory: Directory) -> Iterator[Rival]:
             "mail": math.log(directory.weight(entry)),
             "overruled_by_directory": min(2 * overruled, overruled + 1, KNEE) / (1 + odds),
             "box_under_street": float(box_only and candidate.under_street()),
+            "state_misread": (code in abroad) * math.log(1 - stated.clarity + MISREAD_STATE),
             "only_delivery_zip": directory.is_only_delivery_zip(entry) * math.sqrt(match.clarity),
         }
         yield rival("listed", code, probability, odds, None, **more)
@@ -131,15 +138,12 @@ def _rivals(candidate: RecognisedZip, directory: Directory) -> Iterator[Rival]:
         rest = max(1 - sum(codes.values()), _FLOOR)
         yield rival("malformed", candidate.digits[:5], rest, odds, place, city_clarity=clarity)
 
-    states = zip(_STATES, context.state_matches(_STATES), strict=True)
-    state, match = max(states, key=lambda pair: pair[1].clarity)
-    abroad = {code: match_of(e) for code, e in entries.items() if not _may_end_in(e, state)}
-    if abroad and match.clarity >= MIN_STATE_CLARITY:
+    if abroad and stated.clarity >= MIN_STATE_CLARITY:
         code = max(abroad, key=lambda code: codes[code] * (1 + abroad[code].city_odds))
-        odds = match.state_odds * (1 + abroad[code].city_odds) / (1 + abroad[code].state_odds)
-        clarity = match.clarity
-        more = {"state_clarity": math.log(clarity), "clear_state": clarity**2}
-        yield rival("other state", code, codes[code], odds, state, **more)
+        # The city's odds hold those of its own state, which this state replaces.
+        odds = stated.state_odds * (1 + abroad[code].city_odds / (1 + abroad[code].state_odds))
+        clarity = math.log(stated.clarity)
+        yield rival("other state", code, codes[code], odds, state, state_clarity=clarity)
 
 
 def _may_end_in(entry: Entry, state: Place) -> bool:

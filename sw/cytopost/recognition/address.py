@@ -176,14 +176,15 @@ class AddressReading:
         for above in reversed(self._lines[:index]):
             if letters >= WHOLE_CONTEXT or len(lines) == LINES_OF_CONTEXT:
                 break
+            if not any(map(str.isalpha, above.text)):  # a scrap of a rule, say
+                continue
             words = above.frames.text.split()
             numbers = [at for at, word in enumerate(words) if _NUMBER.fullmatch(word)]
             # The words of a street or flat are no city's, but a city may follow a box's number.
             if numbers and not (_BOX.search(above.text) and words[numbers[-1] + 1 :]):
                 break
-            if above.text:
-                lines.insert(0, above.frames)
-                letters += len(above.text)
+            lines.insert(0, above.frames)
+            letters += len(above.text)
         return LineContext(lines)
 
     def _has_street(self, index: int) -> bool:

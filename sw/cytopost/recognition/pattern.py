@@ -28,8 +28,10 @@ _TAILS = {
     " ": (0.02, 1e-3, 5e-3, 0.5, 1e-4),
     "-": (0.05, 0.05, 0.2, 1.0, 0.05),
 }
-_STRAY_MARK, _WORDS = 0.05, 0.03
-"""Of one letter after the number, and then of more: that is how a street line begins."""
+_JOINED_LETTER, _SHORT_WORD, _WORDS = 0.05, 0.3, 0.005
+"""Of a letter just after the number; of a state or "USA" after a space; and then of more words,
+which is how a street line goes on."""
+_SHORT_WORD_LETTERS = 3
 _KINDS = "_ -9az"
 
 Rule = tuple[str, str, str, float]
@@ -64,17 +66,19 @@ def _rules() -> Iterator[Rule]:
             )
             yield after, "9", f"{gap}in {min(count + 1, len(weights))}", 1
             yield from (*_closing(inside, weight), *_closing(after, weight))
-    yield from (
-        ("mark", "a", "mark", 1),
-        ("mark", "_ -", "marked", 1),
-        ("marked", "_ -", "marked", 1),
-    )
-    yield from (("marked", "9a", "words", _WORDS), ("words", "_ -9a", "words", 1))
-    yield from ((state, "", "end", 1) for state in ("mark", "marked", "words"))
+    for count in range(1, _SHORT_WORD_LETTERS + 1):
+        inside, after = f"in letter {count}", f"after letter {count}"
+        yield from ((inside, "a", inside, 1), (inside, "_ -", after, 1), (after, "_ -", after, 1))
+        yield from ((inside, "", "end", 1), (after, "", "end", 1), (after, "9", "words", _WORDS))
+        if count < _SHORT_WORD_LETTERS:
+            yield after, "a", f"in letter {count + 1}", 1
+    yield from ((after, "a", "words", _WORDS), ("words", "_ -9a", "words", 1))
+    yield "words", "", "end", 1
 
 
 def _closing(state: str, weight: float) -> tuple[Rule, Rule]:
-    return (state, "", "end", weight), (state, "a", "mark", weight * _STRAY_MARK)
+    letter = _SHORT_WORD if state == "gap " else _JOINED_LETTER
+    return (state, "", "end", weight), (state, "a", "in letter 1", weight * letter)
 
 
 def _compiled() -> tuple[dict[str, int], Floats, Floats]:

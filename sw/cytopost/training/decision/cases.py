@@ -23,7 +23,7 @@ FAULTS = {
     "no zip": 0.03,
 }
 _PLUS4, _OWN_LINE, _FOOTNOTE, _BOX_ON_LINE, _NO_NAME = 0.25, 0.25, 0.08, 0.12, 0.2
-_NO_STATE, _BOX_ZIP_WITH_STREET = 0.08, 0.08
+_NO_STATE, _BOX_ZIP_WITH_STREET, _STATE_LAST, _COUNTRY_LAST = 0.08, 0.08, 0.015, 0.03
 _NAME_ENDINGS = "Acres", "Estates", "Farm", "Gardens", "Hills", "Landing", "Park", "Shores"
 _NEIGHBOURHOOD = 12  # entries on either side, in the order of their codes
 
@@ -54,9 +54,13 @@ class Cases:
         address = self._spoilt(address, fault, index, rng)
         city, state = texts.place(address, rng)
         stated = fault == "other state" or rng.random() > _NO_STATE
-        words = " ".join([city] * (fault != "no city") + [state] * stated)
+        words, code = [city] * (fault != "no city") + [state] * stated, texts.zip_code(address)
+        if stated and fault != "other state" and rng.random() < _STATE_LAST:
+            code += f" {words.pop()}"
+        elif rng.random() < _COUNTRY_LAST:
+            code += f" {texts.pick(texts.COUNTRIES, rng)}"
         hopeless = fault in ("other zip", "other state") or not self._directory.find(address.zip)
-        lines = _lines(entry, words, texts.zip_code(address), rng)
+        lines = _lines(entry, " ".join(words), code, rng)
         return Case(lines, None if hopeless else address.zip, address.plus4, fault == "slip")
 
     def _index(self, rng: np.random.Generator) -> int:

@@ -13,7 +13,7 @@ PRIOR = {
     "listed": 4.0,
     "unlisted": 1.5,
     "other_city": 0.0,
-    "other_state": 0.0,
+    "other_state": -1.0,
     "malformed": -3.0,
     "digits": 1.0,
     "words": 1.0,
@@ -29,7 +29,7 @@ PRIOR = {
     "neighbour": -3.0,
     "city_clarity": 0.5,
     "state_clarity": 0.5,
-    "clear_state": 0.0,
+    "state_misread": 1.0,
 }
 """Where each weight starts, and stays if no example bears on it: about what Bayes' rule gives."""
 _PULL = 0.5  # a Gaussian prior of unit variance
