@@ -34,6 +34,8 @@ HELD_OUT_SHARE = 0.2
 PASSES, MOST_SAMPLES = 16, 12_000
 """By default each strip is seen so often, up to a run of a few minutes."""
 LEARNING_RATE = 4e-4
+WRONG_COST = 10
+"""A wrong reading undoes so many right ones, when two models are compared."""
 _STRIPS_A_BATCH, _BATCH_WIDTH = 16, 2400
 _RESCANNED = 0.25  # the mail already has its own paper and scanner
 
@@ -44,6 +46,10 @@ class Score(NamedTuple):
     right: float
     wrong: float
     best_guess_right: float
+
+    @property
+    def worth(self) -> float:
+        return self.right - WRONG_COST * self.wrong
 
 
 def adapt(mail: Path, mix: Mapping[str, float], job: Job) -> Trained:
@@ -77,10 +83,10 @@ def adapt(mail: Path, mix: Mapping[str, float], job: Job) -> Trained:
     descend(layers, lambda step: ctc_loss(layers, batch_at(step)), steps, job, LEARNING_RATE)
     model = to_onnx(layers, notes("mail", job, samples))
     after = _score(as_network(model, job), field, held_out)
-    if after.right <= before.right or after.wrong > before.wrong:
+    if after.worth <= before.worth:
         job.report(
             f"on the {len(held_out)} held-out images the new model is no better: "
-            "it does not read more of them right without reading more wrong"
+            f"it does not read more right, with {WRONG_COST} taken off for each wrong one"
         )
     return Trained(
         model,
