@@ -1,5 +1,6 @@
 import csv
 import io
+import json
 import subprocess
 import sys
 
@@ -80,6 +81,20 @@ def test_results_that_a_spreadsheet_saved_again(tmp_path):
     text = "Monday\n;;\nFile;Page;Status;ZIP;Confidence\né.png;1,0;accepted;1970,0;0,5\n"
     (result,) = loaded(tmp_path, text.encode("cp1252"))
     assert (result["file"], result["zip"], result["confidence"]) == ("é.png", "01970", 0.5)
+
+
+def test_headers_in_words_and_a_status_in_capitals(tmp_path):
+    text = AS_CSV.replace("reason_code", "Reason Code").replace("rejected", "REJECTED")
+    assert loaded(tmp_path, text.encode()) == BOTH
+
+
+def test_results_that_a_data_frame_saved_again(tmp_path):
+    assert loaded(tmp_path, AS_JSON.replace('"page": 2', '"page": 2.0').encode()) == BOTH
+    with pytest.raises(InputError, match=r"line 2: page cannot be 2\.5"):
+        loaded(tmp_path, AS_JSON.replace('"page": 2', '"page": 2.5').encode())
+    for indent in None, 2:
+        with pytest.raises(InputError, match="line 1: a JSON array"):
+            loaded(tmp_path, json.dumps(BOTH, indent=indent).encode())
 
 
 @pytest.mark.parametrize("text", [AS_JSON, AS_CSV], ids=["json", "csv"])

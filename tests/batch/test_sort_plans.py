@@ -27,6 +27,7 @@ def spans(plan):
         ('zip_from,zip_to,bin\n501,"9,999",Nördlich\n"10,000","14,999",2\nTotal,,2\n', "utf-8"),
         ("ZIP range,Bin\n00501 \u2013 09999,Nördlich\n100xx-149xx,2\n", "cp1252"),
         ("zips,bin\n00501 to 09999,Nördlich\n100-149,2\n", "utf-8"),
+        ("from,to,bin\n00501,09999\0,Nördlich\0\0\n10000,14999,2\n", "utf-8"),
     ],
 )
 def test_plans_as_people_write_them(tmp_path, text, encoding):

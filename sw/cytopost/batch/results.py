@@ -12,7 +12,7 @@ from typing import Any
 from cytopost.batch.cells import as_text as as_text
 from cytopost.batch.cells import from_text as from_text
 from cytopost.errors import InputError
-from cytopost.support.tables import DELIMITERS, HEADER_WITHIN, encoding_of
+from cytopost.support.tables import DELIMITERS, HEADER_WITHIN, encoding_of, header_key
 
 Result = dict[str, Any]
 
@@ -168,6 +168,8 @@ def parse_results(lines: Iterator[str], name: str) -> Iterator[Result]:
         try:
             if len(line) >= MAX_LINE:
                 raise ValueError("longer than any result")
+            if not parse and re.match(r"\s*\[\s*(\{|$)", line):
+                raise ValueError("a JSON array; results have one JSON object on each line")
             if not parse and not foreign and line.lstrip().startswith("{"):
                 parse = _from_json
             if parse:
@@ -190,6 +192,8 @@ def _from_json(line: str) -> Result:
         raise _CutShort("not a result: it is not one JSON object") from None
     if not isinstance(values, dict):
         raise ValueError("not a result: it is not one JSON object")
+    if isinstance(page := values.get("page"), float) and page.is_integer():
+        values["page"] = int(page)  # as a data frame saves it again
     return values
 
 
@@ -204,7 +208,7 @@ def _cells(line: str, delimiter: str) -> list[str]:
 def _csv_parser(header: str) -> Callable[[str], Result] | None:
     """What parses the rows under `header`, if it is ours."""
     for delimiter in DELIMITERS:
-        names = [name.strip(' "\r\n').lower() for name in header.split(delimiter)]
+        names = [header_key(name.strip(' "\r\n')) for name in header.split(delimiter)]
         if {*_NEEDED, "zip"} <= set(names):
             break
     else:
@@ -234,6 +238,8 @@ def _from_cell(key: str, cell: str) -> Any:
         return None
     if key in ("page", "zip", "plus4", "barcode"):
         cell = re.sub(r"[.,]0+$", "", cell)
+    if key == "status":
+        return cell.lower()
     if key == "box":
         return [_number(side) for side in cell.split()]
     if key in ("page", "confidence", "format"):

@@ -32,7 +32,7 @@ def read_table(
     for each other one that means the same. No two columns may share a `required` or `single` one.
     A no-break space is a space, except in the `verbatim` columns.
     """
-    synonyms = {_key(other): usual for other, usual in (synonyms or {}).items()}
+    synonyms = {header_key(other): usual for other, usual in (synonyms or {}).items()}
     text = _text(path)
     for delimiter in DELIMITERS:
         reader = csv.reader(
@@ -42,10 +42,10 @@ def read_table(
         rows = []
         try:
             for raw in reader:
-                cells = [cell.strip() for cell in raw]
+                cells = [cell.rstrip("\0").strip() for cell in raw]  # databases pad with NUL
                 if not any(cells):
                     continue
-                names = [synonyms.get(key, key) for key in map(_key, cells)]
+                names = [synonyms.get(key, key) for key in map(header_key, cells)]
                 if set(required) <= set(names):
                     header = names
                 elif header:
@@ -76,7 +76,8 @@ def plain_spaces(text: str) -> str:
     return _NO_BREAK_SPACE.sub(" ", text)
 
 
-def _key(header: str) -> str:
+def header_key(header: str) -> str:
+    """In lower case, with underscores between its words."""
     return "_".join(header.lower().replace("-", " ").strip("\ufeff:.").split())
 
 
