@@ -93,7 +93,9 @@ def _restore(layers: nn.Module, optimisers: list[torch.optim.Optimizer], job: Jo
         saved = torch.load(path, weights_only=True)
         layers.load_state_dict(saved["layers"])
         for optimiser, state in zip(optimisers, saved["optimisers"], strict=True):
-            optimiser.load_state_dict(state)
+            # A processor of the other kind has another Muon, whose momentum is laid out otherwise.
+            if state["param_groups"][0].keys() == optimiser.param_groups[0].keys():
+                optimiser.load_state_dict(state)
         return int(saved["step"])
     except (RuntimeError, ValueError, LookupError, EOFError, pickle.UnpicklingError) as error:
         raise InputError(f"{path}: broken checkpoint; delete it to fit from the start") from error

@@ -50,6 +50,21 @@ def test_an_interrupted_run_resumes_to_the_same_file(data, tmp_path, monkeypatch
     assert (tmp_path / "resumed").read_bytes() == (tmp_path / "whole").read_bytes()
 
 
+def test_a_run_resumes_on_a_processor_of_the_other_kind(data, tmp_path, monkeypatch, capsys):
+    def write_then_interrupt(path, content):
+        path.write_bytes(content)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(descent, "CHECKPOINT_STEPS", 1)
+    with monkeypatch.context() as patch:
+        patch.setattr(descent, "write_whole", write_then_interrupt)
+        patch.setattr(arithmetic, "BFLOAT16", False)
+        assert train("lines", data, tmp_path / "moved", 50) == 130
+    monkeypatch.setattr(arithmetic, "muon", lambda matrices, _: torch.optim.Muon(matrices))
+    assert train("lines", data, tmp_path / "moved", 50) == 0
+    assert "resuming at step 1 of 2" in capsys.readouterr().err
+
+
 def test_the_number_network_starts_from_the_line_network(data, tmp_path, capsys):
     assert train("numbers", data, tmp_path / "numbers.onnx", 100) == 0
     assert float(capsys.readouterr().out.split("%")[0].split()[-1]) > 30
