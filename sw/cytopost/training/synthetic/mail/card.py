@@ -8,6 +8,7 @@ import numpy as np
 from cv2.typing import MatLike
 
 from cytopost.barcodes import intelligent_mail, postnet
+from cytopost.layout.roles import DESTINATION, FOREIGN
 from cytopost.training.synthetic.addresses import Address, random_address
 from cytopost.training.synthetic.envelopes import postage
 from cytopost.training.synthetic.envelopes.sheet import BLACK, Rect, Sheet, scaled, turned
@@ -15,9 +16,6 @@ from cytopost.training.synthetic.lines.paper import smooth_noise
 from cytopost.training.synthetic.lines.texts import digits, pick
 from cytopost.training.synthetic.mail import phrases
 from cytopost.training.synthetic.mail.writing import DPI, Stationery
-
-DESTINATION, SENDER, FOREIGN, STRUCK_OUT = "destination", "sender", "foreign", "struck out"
-ONE_OF_SEVERAL = "one of several"
 
 
 class Truth(NamedTuple):
@@ -120,7 +118,7 @@ class Card(Sheet):
 
     def barcode(self, left: float, top: float) -> None:
         """Of the destination."""
-        if self.chance(0.6):
+        if self.chance(0.65):
             extents = [(0 if tall else 33, 55) for tall in postnet.encode(self.routing_code)]
         else:
             halves = intelligent_mail.encode(self.routing_code, int(self.rng.integers(10**18)))
@@ -137,6 +135,11 @@ class Card(Sheet):
 
     def postage(self, least_left: float) -> None:
         """At the top right: stamps and a postmark, a meter mark, a permit, or a box for a stamp."""
+        if self.chance(0.1):  # a stamp alone, or all that a copier leaves of one
+            left, top = self.width - self.between(0.9, 1.5), self.between(0.08, 0.3)
+            stamp = Rect(left, top, left + self.between(0.7, 0.9), top + self.between(0.7, 1))
+            self.picture(stamp)
+            return
         if self.chance(0.75):
             postage.add_postage(self, self.office(), least_left, self.rng)
             return
@@ -166,6 +169,20 @@ class Card(Sheet):
             smooth_noise(under.shape[:2], grain, self.rng) * depth for grain, depth in grains
         )
         under[:] = np.clip(tone, 0, 255)[..., None]
+        self.taken.append(rect)
+
+    def artwork(self, rect: Rect) -> None:
+        """A picture, a line drawing, or a solid panel."""
+        kind, rng = self.rng.random(), self.rng
+        if kind < 0.5:
+            self.picture(rect)
+            return
+        under = self.box(rect).crop(self.pixels)
+        if kind < 0.85:
+            field = smooth_noise(under.shape[:2], self.between(12, 50), rng)
+            under[np.abs(field - 0.3) < self.between(0.05, 0.4)] = self.between(20, 110)
+        else:
+            under[:] = self.between(20, 190)
         self.taken.append(rect)
 
     def stroke(self, points: Sequence[tuple[float, float]], grey: float, width: int = 2) -> None:

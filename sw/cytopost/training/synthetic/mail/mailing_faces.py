@@ -2,11 +2,13 @@
 
 import numpy as np
 
+from cytopost.layout.roles import DESTINATION, SENDER
+from cytopost.training.synthetic.envelopes.furniture import logo
 from cytopost.training.synthetic.envelopes.sheet import Rect, turned
 from cytopost.training.synthetic.envelopes.texts import person
 from cytopost.training.synthetic.lines.texts import pick, street
 from cytopost.training.synthetic.mail import phrases
-from cytopost.training.synthetic.mail.card import DESTINATION, SENDER, Card
+from cytopost.training.synthetic.mail.card import Card
 
 _TO, _FROM = ("To:", "To: ", "TO: ", "To ", "Ship to:"), ("From:", "From: ", "FROM: ", "From ")
 
@@ -19,8 +21,11 @@ def envelope(card: Card, role: str | None = DESTINATION) -> None:
     if card.chance(0.82):
         card.postage(0.42 * card.width)
     if role:
-        place = card.between(0.2, 0.52) * card.width, card.between(0.36, 0.6) * card.height
-        above = [pick(_TO, card.rng)] * headed
+        across = card.between(0.2, 0.55) if written else card.between(0.08, 0.58)
+        down = card.between(0.36, 0.58) if card.chance(0.8) else card.between(0.3, 0.72)
+        clear = max((each.bottom for each in card.taken if each.left < 0.6), default=0) + 0.1
+        place = across * card.width, max(down * card.height, clear * (across < 0.45))
+        above = [pick(_TO, card.rng)] * (headed or card.chance(0.02))
         rect = card.address(role, place, written=written, above=above)
         if written and card.chance(0.1):
             card.ruled(rect, 3)
@@ -37,6 +42,9 @@ def return_address(card: Card, *, written: bool, headed: bool = False) -> Rect:
     place = card.between(0.12, 0.5), card.between(0.1, 0.4)
     above, scale = [pick(_FROM, card.rng)] * headed, card.between(0.6, 1.0)
     right = 0.48 * card.width
+    if not written and card.chance(0.25):
+        mark = card.put(logo(card.px(card.between(0.3, 0.6)), card.rng), *place)
+        place = pick(((mark.right + 0.1, place[1]), (place[0], mark.bottom + 0.05)), card.rng)
     return card.address(SENDER, place, written=written, scale=scale, above=above, right=right)
 
 
@@ -68,11 +76,13 @@ def to_and_from(card: Card, role: str | None = DESTINATION) -> None:
 def postcard(card: Card, role: str | None = DESTINATION) -> None:
     """Divided, with a message or a filled-in form that nearly touches the address."""
     rng, divide = card.rng, card.between(0.45, 0.56) * card.width
-    form = card.chance(0.45)
+    form = card.chance(0.4 if role else 0.2)
     if form:
         reply_form(card, divide)
     else:
-        _message(card, divide)
+        _card_printing(card, divide)
+        if card.chance(0.9 if role else 0.4):
+            _message(card, divide)
     if card.chance(0.5):
         card.stroke([(divide + 0.03, 0.5), (divide + 0.03, card.height - 0.3)], 60, 1)
     if card.chance(0.9):
@@ -94,18 +104,42 @@ def postcard(card: Card, role: str | None = DESTINATION) -> None:
         card.foot_barcode()
 
 
-def _message(card: Card, right: float) -> None:
-    rng, top = card.rng, 0.15
-    if card.chance(0.6):  # the publisher's caption, which may give the address of the place shown
-        if card.chance(0.5):
-            above = phrases.phrase(phrases.PICTURE_TITLES, rng)
-            top = card.address(SENDER, (0.2, top), written=False, scale=0.65, above=above).bottom
+def _card_printing(card: Card, divide: float) -> None:
+    """The caption and the publisher's line, either of which may give an address."""
+    rng, typed = card.rng, card.stationery.typed
+    if card.chance(0.7):
+        lines = phrases.prose(phrases.PICTURE_LINES, pick((1, 2, 4), rng), 40, rng)
+        place, addressed = card.office(), card.chance(0.6)
+        if addressed:
+            address = phrases.address_lines(place, rng, written=False)[-2:]
+            lines = [*phrases.phrase(phrases.PICTURE_TITLES, rng), *address, *lines]
+        cover = typed(lines, card.between(0.055, 0.085), rng, centred=card.chance(0.6))
+        top = 0.15 if card.chance(0.8) else card.height - card.size(cover)[1] - 0.15
+        rect = card.put(cover, card.between(0.15, 0.5), top, divide)
+        if addressed:
+            card.note(SENDER, place.zip, rect)
+    if card.chance(0.5):
+        place = card.office()
+        (name,) = phrases.phrase(phrases.PUBLISHERS, rng)
+        line = typed([f"{name} {place.city}, {place.state} {place.zip}"], 0.055, rng)
+        if card.chance(0.7):
+            rect = card.put(turned(line, 90), divide - 0.1, card.between(0.3, 0.9))
         else:
-            caption = card.stationery.typed(
-                phrases.prose(phrases.PICTURE_LINES, 4, 40, rng), 0.06, rng
-            )
-            top = card.put(caption, 0.2, top, right).bottom
+            rect = card.put(line, card.between(0.2, divide), card.height - 0.22)
+        card.note(SENDER, place.zip, rect)
+    if card.chance(0.5):
+        legend = typed(phrases.phrase(phrases.CARD_LEGENDS, rng), card.between(0.08, 0.2), rng)
+        card.put(legend, divide + card.between(0, 0.6), card.between(0.2, 1.2), card.width - 0.9)
+
+
+def _message(card: Card, right: float) -> None:
+    rng = card.rng
+    top = max((each.bottom for each in card.taken if each.top < 0.2), default=0.15)
     sideways, height = card.chance(0.25), card.between(0.11, 0.2)
+    if card.chance(0.15):  # the writer's own address ends it
+        above, top = phrases.prose(phrases.MESSAGE, 2, 22, rng), top + card.between(0.1, 0.9)
+        card.address(SENDER, (0.15, top), written=card.chance(0.8), above=above, right=right)
+        return
     if card.chance(0.5):
         text = card.stationery.scrawled(int(rng.integers(4, 9)), height, right, rng)
     else:
@@ -160,7 +194,8 @@ def business_reply(card: Card) -> None:
         top = card.put(card.stationery.typed(lines, 0.06, rng), left, rect.bottom).bottom
         card.frame(rect._replace(bottom=rect.bottom + 0.1).grown(0.06, 0.02))
     card.address(DESTINATION, (left, top + card.between(0.1, 0.5)), written=False)
-    if card.chance(0.85):
+    add_notes(card)
+    if card.chance(0.8):
         card.foot_barcode()
 
 
@@ -172,25 +207,29 @@ def presorted(card: Card, role: str | None = DESTINATION) -> None:
     if card.chance(0.9):
         card.postage(0.6 * card.width)
     if role:
-        place = card.between(0.12, 0.55) * card.width, card.between(0.42, 0.68) * card.height
-        label(card, place, role)
+        left = card.between(0.08 * card.width, card.width - 2.7)
+        label(card, (left, card.between(0.38, 0.7) * card.height), role)
     if card.chance(0.5):
         above = phrases.phrase(phrases.OPT_OUT, rng)
         for _ in range(10):
-            left, top = card.between(0.1, card.width - 2.6), card.between(0.9, card.height - 0.7)
-            if card.is_free(Rect(left, top, left + 2.4, top + 0.65)):
-                scale = card.between(0.55, 1)
-                card.address(SENDER, (left, top), written=False, scale=scale, above=above)
+            left, top = card.between(0.1, card.width - 2.6), card.between(0.9, card.height - 0.9)
+            if card.is_free(Rect(left, top, left + 2.5, top + 0.9)):
+                scale, right = card.between(0.55, 1), left + 2.5
+                card.address(
+                    SENDER, (left, top), written=False, scale=scale, above=above, right=right
+                )
                 break
-    for _ in range(pick((0, 1, 1, 2, 3), rng)):
+    for _ in range(pick((0, 1, 1, 2, 3, 6), rng)):
         if card.chance(0.5):
             lines, height = phrases.phrase(phrases.HEADLINES, rng), card.between(0.12, 0.3)
         else:
             lines, height = phrases.prose(phrases.SMALL_PRINT, 3, 40, rng), card.between(0.06, 0.1)
         card.put_anywhere(card.stationery.typed(lines, height, rng, bold=len(lines) == 1))
-    corner = Rect(0, card.between(0.3, 0.6) * card.height, card.between(1, 2.5), card.height)
-    if card.chance(0.5) and card.is_free(corner):
-        card.picture(corner)
+    for _ in range(pick((0, 2, 6), rng)):
+        left, top = card.between(0, 0.7) * card.width, card.between(0, 0.7) * card.height
+        panel = Rect(left, top, left + card.between(1, 3), top + card.between(0.8, 2.5))
+        if card.is_free(panel.grown(0.05, 0.05)):
+            card.artwork(panel)
     add_notes(card)
 
 
@@ -216,13 +255,15 @@ def block(card: Card, role: str = DESTINATION) -> None:
         rect = card.address(first, place, written=written, above=[pick(head, rng)])
         under = card.address(second, (1, rect.bottom), written=written, above=[pick(other, rng)])
         rect = rect._replace(right=max(rect.right, under.right), bottom=under.bottom)
-    elif kind < 0.38:
+    elif kind < 0.46:
         lines = phrases.address_lines(address := card.office(), rng, written=True)
-        rect = card.put(card.lettered(lines[-pick((1, 1, 2), rng) :], written=True), *place)
+        lines = lines[-pick((1, 1, 2), rng) :]
+        lines += phrases.phrase(phrases.BELOW, rng) * card.chance(0.25)
+        rect = card.put(card.lettered(lines, written=card.chance(0.7)), *place)
         card.note(role, address.zip, rect)
     else:
         rect = card.address(role, place, written=kind < 0.85)
-        if card.chance(0.35):
+        if card.chance(0.3):
             card.ruled(rect, pick((3, 4), rng))
         if card.chance(0.1):
             card.postmark_over(rect)

@@ -19,6 +19,8 @@ SMALL_PRINT = (
     "|I certify that I want to receive offers and coupons by mail.|No facsimiles accepted."
     "|We are not responsible for lost, late or misdirected mail.|Item {five} while supplies last."
     "|Questions? Call 1-800-555-01{two}.|Your request needs your signature and date of birth."
+    "|WARNING: Read the label before use.|Fold here and seal with tape.|Check one box below."
+    "|Tell us what you think of our new flavor.|Your friends may enjoy these savings too."
 )
 HEADLINES = (
     "Get the V.I.P. treatment!|FREE GIFT INSIDE|Save {two}% today|You are invited|Act now!"
@@ -27,6 +29,7 @@ HEADLINES = (
 MESSAGE = (
     "We got here on Friday and the weather is fine.|Our room is number {two}.|Wish you were here."
     "|Please send me the catalog that you offered.|Mother is feeling much better now."
+    "|Love to all the children.|The lake is cold but we swim every day.|It rained all the way down."
     "|Will be home next week.|Call me at 555-01{two}.|We drove {five} miles.|Write soon."
 )
 PICTURE_TITLES = (
@@ -36,6 +39,15 @@ PICTURE_TITLES = (
 PICTURE_LINES = (
     "Open all year|Wish you were here!|Fine food and cocktails|Heated pool - Color TV|Since 19{two}"
     "|Phone 555-01{two}|Air conditioned|Saturday 10 am to 4 pm|www.example.com|Free parking"
+)
+CARD_LEGENDS = "POST CARD|Post Card|POSTCARD|ADDRESS|THIS SIDE FOR THE ADDRESS|Correspondence"
+PUBLISHERS = "Pub. by {firm},|Made by {firm},|{surname} Color Cards,|{firm},|Photo by {surname},"
+CANCELLATIONS = (
+    "FIRST DAY OF ISSUE|{surname} Station|Stamp Show Sta.|Centennial Station|U.S.S. {surname}"
+    "|First Flight"
+)
+CACHETS = (
+    "First Day of Issue|Honoring {surname}|{two}th Anniversary|Official Cover|{city} Stamp Club"
 )
 JOB_TITLES = (
     "President|Sales Manager|Attorney at Law|Director of Marketing|Vice President|Owner|Consultant"
@@ -48,10 +60,12 @@ CONTACTS = (
 OPT_OUT = (
     "To leave our list, send this label to:|If you do not want our mail, write to"
     "|To be removed from our mailing list write:|If undeliverable, return to:|Mail your order to"
+    "|Consumer Relations|Redeem by mail:|Retailer: send coupons to|{firm} Preferences"
     "|For a copy of the rules, write to|Postmaster: send address changes to|Visit us at"
 )
 SORT_LINES = (
     "#BXNCXXT *AUTO ******** 5-DIGIT {five}|************ 3-DIGIT {three}|ID={five}{three}   {five}"
+    "|{five}{five}|{three}-{three}-{five}|OR CURRENT RESIDENT|M{five} {three} {two}"
     "|#{five}{five}{three}#|*****ECRLOT**C-0{two}|CAR-RT SORT ** C0{two}|{five} {three} T{two} P1"
 )
 POSTAGE_BOXES = (
@@ -59,7 +73,7 @@ POSTAGE_BOXES = (
     "|PRSRT STD\nUS POSTAGE\nPAID|BULK RATE\nU.S. POSTAGE\nPAID\n{firm}"
     "|Post Office\nwill not deliver\nwithout postage"
 )
-BELOW = "USA|U.S.A.|Attn: Billing|Unit {two}B|Apt {two}|555-01{two}|United States|c/o {firm}"
+BELOW = "USA|U.S.A.|Attn: Billing|Unit {two}B|Apt {two}|555-01{two}|Tel. {three}-555-01{two}|United States|c/o {firm}"
 FOREIGN = (
     "Hauptstrasse {two}\n{five} Berlin\nGermany|{two} rue Pasteur\n{five} Lyon\nFRANCE"
     "|Via Roma {two}\n{five} Firenze\nItaly|Calle Luna {two}\nLeon, Guanajuato\n{five}"
@@ -70,6 +84,9 @@ FOREIGN = (
     "|Storgatan {two}\n{five} Uppsala\nSweden|{two} avenue Foch\n{five} Nantes"
     "|Nile St {two}\nGiza {five}"
     "|{two} Sejong-daero\nSeoul {five}\nSouth Korea|Ataturk Cad. {two}\nKadikoy Istanbul {five}"
+    "|Kirchgasse {two}\nD-{five} Ulm|Viale Dante {two}\n{five} Rimini (FO)|Rantatie {two}\n{five} Oulu"
+    "|{five} Bremen {two}\nPostfach {three}|B.P. {three}\n{five} ROUEN|Apartado {three}\nLima {two}"
+    "|Kerkstraat {two}\n{three}1 AB Gouda|{two} Hill St\nPerth WA 6{three}|Nadrazni {two}\nBrno"
     "|Bahnhofstr. {two}\nZurich|Rua Nova {two}\nLisboa\nPortugal|Ulica Duga {two}\nSplit {five}"
 )
 
