@@ -4,8 +4,9 @@
     python benchmarks/envelopes.py PLAIN_PIECES --speed
 
 The folder comes from `python -m cytopost.training.envelopes`. A destination is found if the
-reader's area has its centre in the destination's box, holds the centre of the ZIP's box, and is the
-right way up. Only legible destinations can be found. An accepted return address is also wrong.
+reader's first address has its centre in the destination's box, holds the centre of the ZIP's box,
+and is the right way up. Only legible destinations can be found. An accepted return address is
+also wrong.
 
 --speed gives warm medians on one core (Linux), for the images and for the same with ten times the
 pixels. Each image goes to Cytopost and RapidOCR in turn, so that any other load slows both. Peak
@@ -22,7 +23,6 @@ from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-import cv2
 import numpy as np
 from peer import keep_to_one_core, ours, rapid_ocr
 from PIL import Image, ImageOps
@@ -33,7 +33,7 @@ from cytopost.errors import CytopostError, InputError
 from cytopost.intake import MAX_PIXELS, grey_pages
 from cytopost.pipeline import Reader
 from cytopost.support.tables import read_table
-from cytopost.types import Area, Grey
+from cytopost.types import FoundAddress, Grey
 
 Row = dict[str, str]
 
@@ -47,15 +47,18 @@ def decode(path: Path) -> Grey:
     return next(grey_pages(path))
 
 
-def is_destination(area: Area | None, row: Row) -> bool:
-    if area is None or area.rotation != int(row["rotation"]):
+def is_destination(addresses: Sequence[FoundAddress], row: Row) -> bool:
+    if not addresses or (addresses[0].role, str(addresses[0].rotation)) != (
+        "destination",
+        row["rotation"],
+    ):
         return False
     block, code = (
         np.array(row[name].split(), float).reshape(2, 2) for name in ("destination_box", "zip_box")
     )
-    centre, outline = area.corners.mean(axis=0), area.corners.astype(np.float32)
-    holds_zip = cv2.pointPolygonTest(outline, code.mean(axis=0).tolist(), False) >= 0
-    return holds_zip and bool(np.all((block[0] <= centre) & (centre <= block[1])))
+    found = np.reshape(addresses[0].box, (2, 2))
+    pairs = (block, found.mean(axis=0)), (found, code.mean(axis=0))
+    return all(np.all((box[0] <= point) & (point <= box[1])) for box, point in pairs)
 
 
 def judge(reader: Reader, folder: Path, row: Row) -> tuple[dict[str, bool], str]:
@@ -65,7 +68,7 @@ def judge(reader: Reader, folder: Path, row: Row) -> tuple[dict[str, bool], str]
     return {
         "Pieces": True,
         "Legible": legible,
-        "Found": legible and is_destination(trace.area, row),
+        "Found": legible and is_destination(trace.reading.addresses, row),
         "Right": code == row["zip"],
         "Wrong": code not in (None, row["zip"]),
         "Rejected": code is None,

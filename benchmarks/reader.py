@@ -21,14 +21,20 @@ import cv2
 import numpy as np
 
 import cytopost
+from cytopost.barcodes import read_barcodes
 from cytopost.batch import load_labels
 from cytopost.decision import open_directory
+from cytopost.imaging.polarity import is_negative
 from cytopost.intake import grey_pages
-from cytopost.layout import is_negative, survey_layouts
+from cytopost.layout.destination import judge
+from cytopost.layout.face import face_of
+from cytopost.layout.grouping import group_addresses
+from cytopost.layout.outlines import find_outlines
+from cytopost.layout.survey import read_face
 from cytopost.methods.registry import load_method
 from cytopost.pipeline.address import interpret
-from cytopost.pipeline.orientation import ways_up
 from cytopost.preprocess import preprocess, to_working
+from cytopost.recognition.network import LINES, shipped
 from cytopost.types import Grey, Preprocessed
 
 COLD_RUNS = 5
@@ -49,15 +55,17 @@ class Stopwatch:
 
 
 def survey_page(page: Grey) -> None:
-    """What comes before any area is read."""
+    """What comes before the destination is cut out."""
     is_negative(page)
-    ways_up(survey_layouts(page), by_reading=True)
+    if face := face_of(page, find_outlines(page, "cpu"), "cpu"):
+        scene, _ = read_face(face, read_barcodes(face.darkness), shipped(LINES))
+        judge(group_addresses(scene.lines, (open_directory(None),)), scene)
 
 
 def time_phases(path: Path, timed: Stopwatch) -> None:
     """Read one block a phase at a time."""
     page = timed("decode", lambda: next(grey_pages(path)))
-    timed("polarity, layout, way up", survey_page, page)
+    timed("find the destination", survey_page, page)
     working = timed("scale", to_working, page)
     if working is None:
         return

@@ -143,7 +143,7 @@ def test_a_sender_just_above_a_destination_with_no_zip():
 def test_a_turned_block_reads_exactly_as_the_upright_one(quarters):
     page = np.array(Image.open(SAMPLES / "slanted.png").convert("L"))
     upright, turned = (Reader().trace(np.rot90(page, k).copy()) for k in (0, quarters))
-    assert turned.area.rotation == 90 * quarters
+    assert turned.reading.addresses[0].rotation == 90 * quarters
     assert turned.reading.candidates == upright.reading.candidates
     marked = np.zeros(page.shape, bool)
     left, top, right, bottom = upright.reading.box

@@ -15,11 +15,12 @@ import pytest
 from PIL import Image
 from scipy import ndimage
 
+from bars import drawn, postnet_bars
 from cytopost.pipeline import Reader
-from cytopost.pipeline.trace import Trace
 from cytopost.review.explain import explanation
 from cytopost.review.explain.pictures import grey_picture, label_picture
-from cytopost.types import Area, Box, Reading
+from cytopost.types import Reading
+from mail import envelope
 
 SAMPLES = Path(__file__).parents[2] / "samples"
 METHODS = ("auto", "erim", "siemens")
@@ -91,30 +92,12 @@ def trimmed(array):
     return array[ndimage.find_objects((array > 0).astype(int))[0]]
 
 
-def envelope():
-    """Three attempts at two places, one of which is listed both ways up."""
-    page, attempts = np.full((1300, 2850), 235, np.uint8), []
-    for name, left, top, rotation, role in (
-        ("plain", 1100, 620, 180, "destination"),
-        ("plain", 1100, 620, 0, "destination"),
-        ("ruled", 90, 60, 0, "return address"),
-    ):
-        block = np.kron(sample(name), np.ones((3, 3) if name == "plain" else (2, 2), np.uint8))
-        height, width = block.shape
-        page[top : top + height, left : left + width] = np.minimum(block, 235)
-        corners = np.array([(0, 0), (width, 0), (width, height), (0, height)], float)
-        corners = np.roll(corners + np.array([left, top]), rotation // 90, axis=0)
-        attempt = explained(name)[0].chosen
-        if rotation:
-            attempt = replace(attempt, reading=Reading(status="rejected", reason="upside down"))
-        attempts.append(replace(attempt, area=Area(corners, rotation, role, 2.0 - len(attempts))))
-    stamp = Area(
-        np.array([(2400, 60), (2780, 60), (2780, 480), (2400, 480)], float), 0, "stamp", -4
-    )
-    areas = (*(attempt.area for attempt in attempts), stamp)
-    reading = replace(attempts[1].reading, box=Box(1778, 941, 2153, 1040))
-    notes = ("The page is a negative.", "Area 4 was passed over.")
-    return Trace(page, areas, tuple(attempts), attempts[1], notes, reading, 0.94)
+@functools.cache
+def barcoded_envelope():
+    """Upside down, at 300 dpi."""
+    mail = envelope(dpi=300)
+    mail.image.paste(Image.fromarray(drawn(postnet_bars("598021234"), 300, margin=0)), (1800, 1100))
+    return Reader().trace(np.array(mail.image.convert("L").rotate(180)))
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -127,7 +110,7 @@ def test_the_verdict_candidates_and_steps_are_the_readings(method):
     assert page.texts("candidates", "tbody/tr/td[2]")[0] == "Pennsboro, WV"
     assert page.texts("words", "tbody/tr/td[1]")[0] == "Pennsboro, WV 26415"
     *steps, last = page.texts("steps", "ol/li")
-    for step, (asked, opinion) in zip(steps, trace.chosen.outcome.opinions, strict=True):
+    for step, (asked, opinion) in zip(steps, trace.attempt.outcome.opinions, strict=True):
         assert asked in step and f"{opinion.confidence:.4f}" in step
     assert last.startswith("Accepted 26415")
     assert page.texts("cuts", "ol/li/p/b")[:5] == list("26415")
@@ -135,9 +118,9 @@ def test_the_verdict_candidates_and_steps_are_the_readings(method):
 
 def test_the_preprocessing_images_are_the_traces_own():
     trace, page = explained("ruled")
-    images = trace.chosen.images
+    images = trace.attempt.images
     assert np.array_equal(page.array("page"), trace.page)
-    assert np.array_equal(page.array("working"), trace.chosen.working.image)
+    assert np.array_equal(page.array("working"), trace.attempt.working.image)
     assert np.array_equal(page.array("normalised"), images.normalised)
     for name in ("thresholded", "unruled", "ink"):
         assert np.array_equal(page.array(name) == 1, getattr(images, name))
@@ -152,7 +135,7 @@ def test_the_preprocessing_images_are_the_traces_own():
 def test_the_skeleton_has_the_five_states_in_the_legends_colours():
     trace, page = explained("ruled")
     states, (image,) = page.array("states"), page.images("states")
-    assert np.array_equal(trimmed(states), trimmed(trace.chosen.images.states))
+    assert np.array_equal(trimmed(states), trimmed(trace.attempt.images.states))
     names = ["background", "flesh", "skeleton", "end point", "junction"]
     assert page.texts("skeleton", "div/ul/li") == names
     colours = np.array(image.convert("RGB"))
@@ -166,7 +149,7 @@ def test_the_skeleton_has_the_five_states_in_the_legends_colours():
 def test_each_line_has_its_colour_and_its_text():
     trace, page = explained("ruled")
     labels = page.array("lines")
-    for index, line in enumerate(trace.chosen.outcome.lines):
+    for index, line in enumerate(trace.attempt.outcome.lines):
         assert all((labels[p.rows, p.columns] == 2 + index).all() for p in line.pieces)
     first, second, last = page.texts("lines", ".//li")
     assert "manager" in first and "church" in second and last.endswith("22726")
@@ -219,52 +202,43 @@ def test_a_cropped_number(method):
     assert not page.all("words")
 
 
-def test_an_envelopes_areas_attempts_and_notes():
-    trace = envelope()
-    page = shown(trace)
-    drawn = {int(each.get("data-rank")): each for each in page.all("piece", ".//polygon")}
-    for rank, area in enumerate(trace.areas, 1):
-        points = [point.split(",") for point in drawn[rank].get("points").split()]
-        assert np.array_equal(np.array(points, float), area.corners)
-        assert ("chosen" in drawn[rank].get("class")) == (rank == 2)
-    (box,) = page.all("piece", ".//rect")
-    assert [box.get(key) for key in ("x", "y", "width", "height")] == ["1778", "941", "375", "99"]
-    assert len({tag.get("style") for tag in page.all("piece", ".//span")}) == 4
-    assert page.texts("areas", ".//td[3]") == ["180°", "0°", "0°", "0°"]
-    assert page.texts("notes", "li") == list(trace.notes)
-    assert page.texts("attempts", ".//td[3]") == [
-        "rejected upside down",
-        "accepted 95033, Los Gatos, CA",
-        "accepted 22726, Lignum, VA",
-    ]
-    assert page.all("piece", ".//svg")[0].get("viewbox") == "0 0 2850 1300"
+def test_an_envelopes_lines_addresses_and_barcode():
+    trace = barcoded_envelope()
+    page, addresses = shown(trace), trace.reading.addresses
+
+    def extent(polygon):
+        points = np.array([point.split(",") for point in polygon.get("points").split()], float)
+        return np.r_[points.min(axis=0), points.max(axis=0)]
+
+    for rank, address in enumerate(addresses, 1):
+        (polygon,) = page.all("piece", f".//polygon[@data-rank='{rank}']")
+        assert np.allclose(extent(polygon), address.box, atol=25)
+        assert ("chosen" in polygon.get("class")) == (rank == 1)
+    (barcode,) = page.all("piece", ".//polygon[@class='barcode']")
+    assert np.allclose(extent(barcode), (345, 100, 1050, 138), atol=15)
+    assert page.texts("areas", ".//td[2]")[:2] == ["destination (read)", "sender"]
+    assert page.texts("areas", ".//td[3]")[:2] == ["180°", "180°"]
+    assert page.texts("areas", ".//td[4]")[0] == f"{addresses[0].probability:.4f}"
+    lines = page.texts("page-lines", "li")
+    assert len(lines) == len(page.all("piece", ".//polygon[@class='text']"))
+    assert lines[2].startswith("1 ") and lines[2].endswith("59802")
+    assert "POSTNET barcode passed its check, and gives 598021234" in page.text("notes")
+    assert "The barcode gives 598021234" in page.text("steps")
     (picture,) = page.images("page")
     assert picture.width < 2850
-    assert np.abs(np.array(picture.resize((2850, 1300)), int) - trace.page).mean() < 2
+    assert np.abs(np.array(picture.resize(trace.page.shape[::-1]), int) - trace.page).mean() < 2
 
 
-def test_specks_are_listed_but_do_not_bury_the_piece_in_numbers():
-    trace = envelope()
-    specks = [replace(trace.areas[3], corners=trace.areas[3].corners / k) for k in range(10, 40)]
-    page = shown(replace(trace, areas=(*specks[::-1], *trace.areas)))
-    assert len(page.all("areas", ".//tbody/tr")) == len(page.all("piece", ".//polygon")) == 34
-    assert sorted(page.texts("piece", ".//span")) == [f"{rank}↑" for rank in range(27, 35)]
-
-
-def test_with_no_chosen_attempt_the_first_is_shown_and_overruled():
-    whole, reading = envelope(), Reading(status="rejected", reason="only a return address")
-    page = shown(replace(whole, attempts=whole.attempts[2:], chosen=None, reading=reading))
-    assert page.text("verdict") == "rejected only a return address"
-    assert "No attempt was chosen" in page.text("attempts")
-    assert "overrules" in page.text("steps") and "Accepted" not in page.text("steps")
-    assert not page.all("piece", ".//*[@class='area chosen']")
+def test_with_no_destination_only_the_piece_is_shown():
+    page = shown(Reader().trace(np.array(envelope(None).image.convert("L"))))
+    assert "no destination" in page.text("verdict") and "sender" in page.text("areas")
+    assert not page.all("piece", ".//*[@class='area chosen']") and not page.all("steps")
 
 
 def test_a_clear_zip_that_the_piece_refuses_is_not_called_accepted():
     trace = explained("plain")[0]
     reading = replace(trace.reading, status="rejected", zip=None, confidence=0.5, reason="sender's")
-    attempt = replace(trace.chosen, reading=reading)
-    page = shown(replace(trace, attempts=(attempt,), chosen=attempt, reading=reading))
+    page = shown(replace(trace, reading=reading))
     *_, overruled, last = page.texts("steps", "ol/li")
     assert "gives 95033" in overruled and "confidence to 0.5000" in overruled
     assert last == "Rejected: sender's."
@@ -281,11 +255,11 @@ def test_a_blank_page_and_an_error():
 
 
 def test_all_text_stays_text_and_nothing_is_fetched():
-    trace = envelope()
+    trace = barcoded_envelope()
     reading = replace(trace.reading, file=HOSTILE, city=HOSTILE)
-    areas = (replace(trace.areas[3], role=HOSTILE),)
-    page = Page(explanation(replace(trace, notes=(HOSTILE,), areas=areas), reading))
-    assert all(HOSTILE in page.text(name) for name in ("file", "verdict", "notes", "areas"))
+    scene = replace(trace.layout.scene, lines=(replace(trace.layout.scene.lines[0], text=HOSTILE),))
+    page = Page(explanation(replace(trace, layout=replace(trace.layout, scene=scene)), reading))
+    assert all(HOSTILE in page.text(name) for name in ("file", "verdict", "page-lines"))
     assert not page.root.findall(".//script")
     for element in page.root.iter():
         assert not any(name.startswith("on") for name in element.attrib)
@@ -308,8 +282,8 @@ def test_explaining_changes_nothing(method):
     trace, _ = explained("plus4", method)
     again = Reader(method=method).trace(sample("plus4"))
     assert again.reading == trace.reading
-    for name, image in again.chosen.images.images().items():
-        assert np.array_equal(image, trace.chosen.images.images()[name])
+    for name, image in again.attempt.images.images().items():
+        assert np.array_equal(image, trace.attempt.images.images()[name])
     assert explanation(again, again.reading) == explanation(trace, trace.reading)
 
 
@@ -326,14 +300,14 @@ def test_pictures_of_any_shape_keep_to_their_bytes():
 
 @pytest.mark.long
 def test_a_page_of_noise_stays_under_a_megabyte():
-    trace, generator = envelope(), np.random.default_rng(3)
+    trace, generator = barcoded_envelope(), np.random.default_rng(3)
     noise = generator.integers(0, 256, (1000, 1500), np.uint8)
     masks = {name: noise % k == 0 for k, name in enumerate(("thresholded", "unruled", "ink"), 2)}
     images = replace(
-        trace.chosen.images, normalised=noise, states=noise % 5, bottoms=noise == 0, **masks
+        trace.attempt.images, normalised=noise, states=noise % 5, bottoms=noise == 0, **masks
     )
     attempt = replace(
-        trace.chosen, working=replace(trace.chosen.working, image=noise), images=images
+        trace.attempt, working=replace(trace.attempt.working, image=noise), images=images
     )
-    page = shown(replace(trace, page=noise, attempts=(attempt,) * 8, chosen=attempt))
+    page = shown(replace(trace, page=noise, attempt=attempt))
     assert page.size < 1_000_000 and "Reduced from 1500" in page.text("stages")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import cv2
 import numpy as np
+from cv2.typing import MatLike
 from numpy.typing import NDArray
 
 from cytopost import morphology
@@ -25,7 +26,9 @@ MIN_BARS = 10
 # In pixels.
 BAR_GAP, BAR_RUN, MIN_LENGTH = 5, 15, 40
 MIN_PITCH, MAX_PITCH = 2.15, 13.0
-_SPECTRUM = 4096
+_SPECTRUM = 1024
+# The profile is differenced, which favours overtones; this gain undoes that.
+_GAINS = np.sin(np.pi * np.arange(_SPECTRUM // 2 + 1).clip(1) / _SPECTRUM) ** -2
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,42 +62,38 @@ def find_bar_rows(darkness: Grey, device: str) -> list[BarRow]:
             cv2.resize(whole, (width, height), interpolation=cv2.INTER_AREA), np.uint8
         )
         for mask in morphology.run(close_set_bars, small, device=device):
-            for points in _long_components(mask):
-                if row := _regular_row(small, points):
+            for outline in _long_components(mask):
+                if row := _regular_row(small, outline):
                     centre = (row.centre + 0.5) * reduction - 0.5
                     rows.append(BarRow(centre, row.step * reduction, row.bars))
     return sorted(rows, key=lambda row: -row.bars)
 
 
-def _long_components(mask: Mask) -> Iterator[NDArray[np.float64]]:
-    """The outlines of the longest components, as columns and rows."""
+def _long_components(mask: Mask) -> Iterator[MatLike]:
+    """The outlines of the longest components."""
     outlines, _ = cv2.findContours(mask.view(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)
-    for outline in sorted(outlines, key=len, reverse=True)[:MAX_ROWS]:
-        if len(outline) >= 2 * MIN_LENGTH:
-            yield np.asarray(outline[:, 0], np.float64)
+    long = [outline for outline in outlines if len(outline) >= 2 * MIN_LENGTH]
+    yield from sorted(long, key=len, reverse=True)[:MAX_ROWS]
 
 
-def _regular_row(darkness: Grey, points: NDArray[np.float64]) -> BarRow | None:
-    centre = points.mean(axis=0)
-    (xx, xy), (_, yy) = (points - centre).T @ (points - centre)
-    angle = np.arctan2(2 * xy, xx - yy) / 2
-    along, across = np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
-    reach = (points - centre) @ along
-    length = min(int(np.ptp(reach)), _SPECTRUM)
+def _regular_row(darkness: Grey, outline: MatLike) -> BarRow | None:
+    length = min(max(cv2.boundingRect(outline)[2:]), _SPECTRUM)
     if length < MIN_LENGTH:
         return None
-    start = centre + reach.min() * along - 2 * across
-    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
-    band = cv2.warpAffine(darkness, np.c_[along, across, start], (length, 5), flags=flags)
-    profile = np.diff(band.mean(axis=0))  # the difference drops the slow swell of tall bars
+    dx, dy, x, y = cv2.fitLine(outline, cv2.DIST_L2, 0, 0.01, 0.01).ravel().tolist()
+    start = x - dx * length / 2 + 2 * dy, y - dy * length / 2 - 2 * dx
+    to_image = np.array([[dx, -dy, start[0]], [dy, dx, start[1]]])
+    band = cv2.warpAffine(
+        darkness, to_image, (length, 5), flags=cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+    )
+    sums = band.sum(axis=0, dtype=np.float64)
+    profile = sums[1:] - sums[:-1]  # the difference drops the slow swell of tall bars
     power = np.abs(np.fft.rfft(profile, _SPECTRUM)) ** 2
     lowest = int(_SPECTRUM / min(MAX_PITCH, length / MIN_BARS))
-    frequencies = np.arange(lowest, int(_SPECTRUM / MIN_PITCH))
-    # The difference also favours the overtones, which this undoes.
-    best = frequencies[np.argmax(power[frequencies] / np.sin(np.pi * frequencies / _SPECTRUM) ** 2)]
+    best = lowest + int((power * _GAINS)[lowest : int(_SPECTRUM / MIN_PITCH)].argmax())
     periodic = float(power[best : 2 * best + 1 : best].sum())
     periodicity = 2 * periodic / (length * float(profile @ profile) + 1)
     bars = periodicity * length * best / _SPECTRUM
     if periodicity < MIN_PERIODICITY or bars < MIN_BARS:
         return None
-    return BarRow(centre, along * _SPECTRUM / best, float(bars))
+    return BarRow(np.array([x, y]), np.array([dx, dy]) * _SPECTRUM / best, bars)

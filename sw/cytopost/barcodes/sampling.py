@@ -112,11 +112,11 @@ def _straightened(darkness: Grey, points: Floats, down: Floats, bars: NDArray[np
     def profile(moved: Floats) -> Floats:
         return np.asarray(_sampled(darkness, moved[bars], down, DEPTHS).mean(axis=1))
 
-    bends = (tilt * span + bow * (span**2 - 1 / 3) for tilt in TILTS for bow in BOWS)
-    points = max(
-        (points + bend[:, None] * down for bend in bends),
-        key=lambda moved: float((np.diff(profile(moved)) ** 2).sum()),
-    )
+    for shape, amounts in (span, TILTS), (span**2 - 1 / 3, BOWS):
+        points = max(
+            [points + amount * shape[:, None] * down for amount in amounts],
+            key=lambda moved: float((np.diff(profile(moved)) ** 2).sum()),
+        )
     near = profile(points) * (np.abs(DEPTHS) <= 1)
     weights = np.maximum(near - 0.8 * near.max(), 0) + 1e-9
     return np.asarray(points + down * (weights @ DEPTHS / weights.sum()))

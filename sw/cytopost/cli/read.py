@@ -16,6 +16,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("paths", nargs="+", metavar="PATH", help="a scan, a folder of scans, or - for stdin")
     add_reading_options(parser, cluster=True)
+    add("--duplex", action="store_true", help="take pages in pairs, as the two sides of one piece")
     form = parser.add_mutually_exclusive_group()
     form.add_argument("--json", action="store_true", help="give one JSON object a page")
     form.add_argument("--csv", action="store_true", help="give a header, and one row a page")

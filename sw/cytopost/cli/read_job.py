@@ -54,16 +54,17 @@ def run_job(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
         file = None
         if out:
             file = stack.enter_context(closing(ResultsFile(out, header, resume=arguments.resume)))
+            kept = {**options, "duplex": arguments.duplex}
             if arguments.resume:
                 done = take_up(str(out), file.earlier(), inputs.names, plan, progress)
-            if done and not refuse_other_options(out, options):
+            if done and not refuse_other_options(out, kept):
                 progress.note(f"the options that {out} was begun with are not known; give the same")
             elif (
                 not done
                 and out.is_file()
                 and not file_key(str(out)).startswith(("/dev/", "/proc/"))
             ):
-                remember(out, options)
+                remember(out, kept)
             file.begin()
         elif header:
             if isinstance(sys.stdout, io.TextIOWrapper):
@@ -71,7 +72,10 @@ def run_job(arguments: argparse.Namespace, options: dict[str, Any]) -> int:
             progress.write(header, sys.stdout)
 
         try:
-            for answer in read_files(pool, inputs.tasks(), done, progress.counted, progress.note):
+            tasks, duplex = inputs.tasks(), arguments.duplex
+            for answer in read_files(
+                pool, tasks, done, progress.counted, progress.note, duplex=duplex
+            ):
                 if explain:
                     _save_explanation(arguments.explain, answer, explain)
                 _deliver(answer, form, plan, file, progress)
@@ -105,6 +109,8 @@ def _form(arguments: argparse.Namespace) -> str:
 def _check(arguments: argparse.Namespace, out: Path | None) -> None:
     if arguments.resume and not out:
         raise UsageError("--resume needs --out FILE, the results to go on with")
+    if arguments.field and arguments.duplex:
+        raise UsageError("a cropped number has no other side; leave out --field or --duplex")
     if arguments.field and arguments.plan is not None:
         raise UsageError("a cropped number has no ZIP to sort by; leave out --field or --plan")
     # On resuming, `scans/*` may well take in the results; their content is checked later.

@@ -1,127 +1,161 @@
-"""Where things stand on the face of an upright piece, by the customs of US mail.
+"""The face of the piece: the page downscaled, with perspective and skew undone."""
 
-Places are shares of its width, of its height, and of its depth. That is its height, or less on an
-upright flat, whose return address and postage are no larger than a letter's.
-"""
-
-from collections.abc import Sequence
+import math
 from dataclasses import dataclass
 
-from cytopost.layout.rows import Row
-from cytopost.types import Box
+import cv2
+import numpy as np
 
-DEPTH_OF_WIDTH = 0.68
+from cytopost import morphology
+from cytopost.imaging.background import darkness_of
+from cytopost.imaging.measures import text_height
+from cytopost.imaging.resampling import (
+    Matrix,
+    mapped,
+    quarter_turns,
+    reduced,
+    resampled,
+    scaling,
+    warped,
+)
+from cytopost.imaging.rules import bar, long_runs
+from cytopost.imaging.skew import EDGES, skew_of
+from cytopost.imaging.threshold import InkLevels, ink_levels
+from cytopost.layout.outlines import Corners
+from cytopost.morphology import Image, dilation, opening, rectangle
+from cytopost.types import Box, Grey, Mask
 
-CORNER_LEFT, CORNER_TOP, CORNER_BOTTOM = 0.17, 0.24, 0.5
-"""A return address begins within the first two, and has no row below the third."""
-SENDER_MIDDLE = 0.38
-"""Each way; what is centred nearer the corner is the sender's."""
-HEAD_ROW, HEAD_BLOCK = 0.24, 0.3
-"""What is centred above these stands beside the stamp."""
-POSTAGE_LEFT = 0.6
-MARGIN, MARGIN_END, FOOT_TOP = 0.085, 0.55, 0.66
-"""An endorsement, slogan or message begins at the margin, and is short or low."""
-HIGH = 0.33
-TOP_MARGIN = 0.08
-"""Of the width of all that is on the piece."""
+PIXELS = 800_000, 1_300_000
+"""A larger page is reduced into this range: an envelope to about 150 dpi, a letter page to 100."""
+MAX_SIDE = 2400
+MIN_SKEW = 4.0
+"""Degrees. Lines are followed at less than this, and turning the page would blur it."""
+SKEWS = sorted((*range(-44, 46, 2), *range(46, 136, 2)), key=abs)
+FAINT_SHARE = 0.22
+"""Of the page's contrast: so that pencil is ink even beside a black stamp."""
+GRAIN_MARGIN = 12
+FEW_CHARACTERS = 30
 
-STAMP_HEIGHTS = 2.5
-"""Of the writing; a stamp or a postmark's ring is taller."""
-SQUARISH = 1.7
-STAMPS_ACROSS, POSTAGE_WIDTH = 3.0, 2.5
-"""In stamps: a piece is wider than the first, and its postage no wider than the second."""
-
-NEXT_LINE_GAP, NEXT_LINE_INDENT = 1.5, 4.0
-"""In heights of the rows."""
-ROWS_ABOVE = 6
+# In pixels of the face.
+BACKGROUND_WINDOW = 31
+PEAK_WINDOW = 9
+RULE_LENGTH, RULE_THICKNESS = 41, 5
+CHARACTER_SIZES = 5, 400
+LARGE_TEXT, USUAL_TEXT = 34, 22
+"""A page whose smaller writing is large is reduced until that is of the usual size."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Face:
-    """The piece within `frame`."""
+    """Images of one size, in which ink is bright."""
 
-    frame: Box
+    darkness: Grey
+    paper: Grey
+    """The page's grey without its ink."""
+    ink: Mask
+    writing: Mask
+    """The ink without its rules."""
+    text_height: float
+    to_page: Matrix
+    skew: float
+    """The degrees by which it was turned anticlockwise."""
+    rectified: bool
+    """Whether its edges are those of a piece that was found on the page."""
+    frames: tuple[Box, ...]
+    """The boxes of the pieces, if there are several."""
 
-    def across(self, column: float) -> float:
-        return (column - self.frame.left) / self.frame.width
-
-    def down(self, row: float) -> float:
-        return (row - self.frame.top) / self.frame.height
-
-    def depth(self, row: float) -> float:
-        return (row - self.frame.top) / min(self.frame.height, DEPTH_OF_WIDTH * self.frame.width)
-
-    def place(self, box: Box) -> tuple[float, float]:
-        """How far across and down its middle is."""
-        return self.across(box.middle[0]), self.down(box.middle[1])
-
-    def in_stamp_corner(self, box: Box) -> bool:
-        across, down = self.place(box)
-        return across > POSTAGE_LEFT and down < HEAD_BLOCK
-
-    def anchored(self, contents: Sequence[Box], pictures: Sequence[Box], text: float) -> "Face":
-        """White paper on a white bed may lie anywhere; then its postage marks its top right."""
-        around = Box.around([*contents, *pictures])
-        stamps = [
-            box
-            for box in pictures
-            if STAMP_HEIGHTS * text < box.height < around.width / STAMPS_ACROSS
-            and max(box.width, box.height) < SQUARISH * min(box.width, box.height)
-            and box.top < around.top + box.height / 2
-            and box.right > around.right - POSTAGE_WIDTH * box.width
-        ]
-        if not stamps:
-            return self
-        stamp = max(stamps, key=lambda box: box.height)
-        frame, margin = self.frame, stamp.height // 2
-        top, right = max(frame.top, around.top - margin), min(frame.right, around.right + margin)
-        beside = [box.left for box in contents if box.top < stamp.bottom]
-        has_sender = min(beside, default=right) < around.left + margin
-        left = max(frame.left, around.left - margin) if has_sender else frame.left
-        bottom = min(frame.bottom, max(around.bottom + margin, top + right - left))
-        return Face(Box(left, top, right, bottom))
-
-    def tightened(self, contents: Sequence[Box]) -> "Face":
-        """The top edge may not have shown; it is never far above the postage."""
-        if len(contents) < 2:
-            return self
-        around = Box.around(contents)
-        margin = TOP_MARGIN * around.width
-        top_right = min(box.top for box in contents if box.right > around.right - margin)
-        if self.down(around.top) > HIGH or top_right > around.top + margin:
-            return self
-        return Face(self.frame._replace(top=max(self.frame.top, int(around.top - margin / 2))))
-
-    def corner_rows(self, rows: Sequence[Row]) -> list[Row]:
-        """Those that hang from the top left corner, however near the destination comes."""
-        found: list[Row] = []
-        for row in sorted(rows, key=lambda row: row.box.top):
-            box = row.box
-            if self.place(box)[0] > SENDER_MIDDLE or self.depth(box.top) > CORNER_BOTTOM:
-                continue
-            begins = self.across(box.left) < CORNER_LEFT and self.depth(box.top) < CORNER_TOP
-            if begins or any(_follows(row, above) for above in found):
-                found.append(row)
-        return found
-
-    def head_rows(self, rows: Sequence[Row]) -> list[Row]:
-        """Those along the top."""
-        return [row for row in rows if self.depth(row.box.middle[1]) < HEAD_ROW]
-
-    def margin_rows(self, rows: Sequence[Row]) -> list[Row]:
-        """Those at the left edge, unless they continue a block that reaches further."""
-        found: list[Row] = []
-        passed: list[Row] = []
-        for row in sorted(rows, key=lambda row: row.box.top):
-            left, right = self.across(row.box.left), self.across(row.box.right)
-            at_edge = left < MARGIN and (right < MARGIN_END or self.down(row.box.top) > FOOT_TOP)
-            continues = any(
-                _follows(row, above) and _follows(above, row) for above in passed[-ROWS_ABOVE:]
-            )
-            (found if at_edge and not continues else passed).append(row)
-        return found
+    def to_page_from(self, rotation: int) -> Matrix:
+        """The map to the page from the face once turned clockwise by 0, 90, 180 or 270 degrees."""
+        return self.to_page @ np.linalg.inv(quarter_turns(rotation, self.ink.shape))
 
 
-def _follows(row: Row, above: Row) -> bool:
-    near = row.box.top - above.box.bottom < NEXT_LINE_GAP * min(row.height, above.height)
-    return near and row.box.left < above.box.left + NEXT_LINE_INDENT * max(row.height, above.height)
+def face_of(page: Grey, outlines: list[Corners], device: str) -> Face | None:
+    """The one piece that is outlined, or else the whole page; None if it has no ink."""
+    rectified = len(outlines) == 1
+    image, to_page = _rectified(page, outlines[0]) if rectified else _downscaled(page)
+    darkness = darkness_of(image, BACKGROUND_WINDOW, device)
+    levels = ink_levels(darkness)
+    if levels is None:
+        return None
+    paper = image + darkness
+    characters, small, usual = _characters(darkness > levels.grain + levels.threshold)
+    skew = 0.0 if rectified or not small else (skew_of(characters, SKEWS, EDGES) + 45) % 90 - 45
+    skew *= abs(skew) >= MIN_SKEW
+    scale = USUAL_TEXT / small if small > LARGE_TEXT else 1.0
+    darkness, paper = reduced(darkness, scale), reduced(paper, scale)
+    to_page = to_page @ scaling(darkness.shape, image.shape)
+    if skew:
+        turn, size = _turning(darkness.shape, skew)
+        lightness = float(np.median(paper[::8, ::8]))
+        darkness, paper = warped(darkness, turn, size, 0), warped(paper, turn, size, lightness)
+        to_page = to_page @ turn
+    ink, writing = morphology.run(lambda each: separate_ink(each, levels), darkness, device=device)
+    frames = [Box.holding(mapped(each, np.linalg.inv(to_page)), ink.shape) for each in outlines]
+    several = () if rectified else tuple(frames)
+    return Face(darkness, paper, ink, writing, usual * scale, to_page, skew, rectified, several)
+
+
+def separate_ink(darkness: Image, levels: InkLevels) -> tuple[Image, Image]:
+    """The array program that gives the ink, and the ink without thin rules."""
+    faint = max(GRAIN_MARGIN, levels.grain, round(FAINT_SHARE * levels.contrast))
+    floor = min(levels.grain + faint, levels.grain + max(levels.threshold, GRAIN_MARGIN), 254)
+    peak = dilation(darkness, rectangle(PEAK_WINDOW, PEAK_WINDOW))
+    ink = writing = (darkness > floor) & (darkness > peak - darkness - darkness)
+    for level in True, False:
+        # A stroke that crosses a rule is not thin there, and so stays whole.
+        thin = ink - opening(ink, bar(RULE_THICKNESS, 1, level=not level))
+        bare = long_runs(thin, RULE_LENGTH / 3, level=level, wobble=3)
+        runs = long_runs(ink, RULE_LENGTH, level=level, wobble=3)
+        writing -= thin & runs & dilation(bare, bar(RULE_LENGTH, 1, level=level))
+    return ink, writing
+
+
+def _scale_for(width: float, height: float) -> float:
+    return min(1.0, math.sqrt(PIXELS[1] / (width * height)), MAX_SIDE / max(width, height))
+
+
+def _downscaled(page: Grey) -> tuple[Grey, Matrix]:
+    scale = _scale_for(*page.shape)
+    whole = math.ceil(1 / scale)  # averaging whole pixels is several times as quick
+    if page.size / whole**2 >= PIXELS[0] and whole > 1:
+        page = page[: len(page) // whole * whole, : page.shape[1] // whole * whole]
+        scale = 1 / whole
+    image = reduced(page, scale)
+    return image, scaling(image.shape, page.shape)
+
+
+def _rectified(page: Grey, corners: Corners) -> tuple[Grey, Matrix]:
+    sides = np.hypot(*(np.roll(corners, -1, axis=0) - corners).T)
+    width, height = float(sides[::2].max()), float(sides[1::2].max())
+    scale = _scale_for(width, height)
+    size = max(1, round(width * scale)), max(1, round(height * scale))
+    own = Box(0, 0, *size).corners(np.eye(2, 3)).astype(np.float32)
+    to_page = np.asarray(cv2.getPerspectiveTransform(own, corners.astype(np.float32)), np.float64)
+    return resampled(page, to_page, size, 1 / max(1, math.floor(1.3 / scale))), to_page
+
+
+def _characters(ink: Mask) -> tuple[Mask, float, float]:
+    """The ink of a character's size, and the heights of the smaller and of the usual writing."""
+    _, labels, stats, _ = cv2.connectedComponentsWithStats(ink.view(np.uint8))
+    shorter, longer = np.sort(stats[:, 2:4], axis=1).T
+    fits = (longer >= CHARACTER_SIZES[0]) & (longer <= CHARACTER_SIZES[1]) & (shorter >= 3)
+    fits[0] = False
+    # The axis is not known yet: a letter is taller than wide, and a word the other way.
+    sizes = np.minimum(longer, 1.4 * shorter).astype(int)
+    small, usual = (text_height(longer[fits], sizes[fits], share) for share in (0.25, 0.6))
+    fits &= sizes <= 4 * usual
+    if np.count_nonzero(fits) < FEW_CHARACTERS:  # rules may tie most of the writing together
+        return ink, small, usual
+    characters = np.zeros(ink.shape, np.bool_)
+    places = np.flatnonzero(ink)
+    characters.ravel()[places] = fits[labels.ravel()[places]]
+    return characters, small, usual
+
+
+def _turning(shape: tuple[int, ...], degrees: float) -> tuple[Matrix, tuple[int, int]]:
+    """The map from the deskewed image to the skewed one, and the deskewed one's size."""
+    cos, sin = math.cos(math.radians(degrees)), math.sin(math.radians(degrees))
+    turn, own = np.array([[cos, -sin], [sin, cos]]), np.array(shape[::-1])
+    size = np.ceil(np.abs(turn) @ own)
+    matrix = np.vstack([np.c_[turn, (own - turn @ size) / 2], (0, 0, 1)])
+    return matrix, (int(size[0]), int(size[1]))

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 from cytopost.decision import Directory
-from cytopost.layout import Cutout
+from cytopost.layout.cropping import Crop
 from cytopost.methods.method import Method
 from cytopost.methods.outcome import Outcome
 from cytopost.pipeline.trace import Attempt
 from cytopost.preprocess import preprocess, to_working
 from cytopost.textlines import find_lines
-from cytopost.types import Area, NormalisedImage, Preprocessed
+from cytopost.types import NormalisedImage, Preprocessed
 
 
 @dataclass(frozen=True)
@@ -21,18 +21,20 @@ class ReadOptions:
     min_confidence: float
     directory: Directory | None
     """None when each page is one cropped number."""
+    barcodes: bool = True
+    """Whether they count; without them, a benchmark measures the writing alone."""
 
 
-def read_crop(area: Area, crop: Cutout, options: ReadOptions) -> Attempt | None:
+def read_crop(crop: Crop, options: ReadOptions) -> Attempt | None:
     """None if the crop holds nothing like writing."""
     method, directory = options.method, options.directory
-    working = to_working(crop.image, cropped=directory is None)
+    working = to_working(crop.image, cropped=directory is None, device=options.device)
     if working is None:
         return None
     working = crop.placed(working)
     images = preprocess(working, options.device)
     outcome = interpret(working, images, method, directory, options.min_confidence)
-    return Attempt(area, working, images, method, directory, outcome, outcome.reading)
+    return Attempt(working, images, method, directory, outcome)
 
 
 def interpret(

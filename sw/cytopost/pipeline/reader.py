@@ -8,7 +8,7 @@ from cytopost.errors import UsageError
 from cytopost.methods.auto import Auto
 from cytopost.methods.registry import load_method
 from cytopost.pipeline.address import ReadOptions
-from cytopost.pipeline.piece import read_page
+from cytopost.pipeline.page import read_page
 from cytopost.pipeline.trace import Trace
 from cytopost.recognition.network import open_network
 from cytopost.types import Grey

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from cytopost.imaging.measures import weighted_median
+from cytopost.imaging.measures import weighted_quantile
 from cytopost.segmentation.slant import slant_of
 from cytopost.textlines.components import components
 from cytopost.types import Box, Component, Line, Metrics, Preprocessed, Zone
@@ -25,8 +25,8 @@ def number_zones(images: Preprocessed) -> list[Zone]:
     if not characters or len(found) > MAX_COMPONENTS:
         return []
     weights = [component.area for component in characters]
-    height = weighted_median([component.box.height for component in characters], weights)
-    baseline = weighted_median([component.box.bottom for component in characters], weights)
+    height = weighted_quantile([component.box.height for component in characters], weights)
+    baseline = weighted_quantile([component.box.bottom for component in characters], weights)
     slant = slant_of(Component.union(characters), images.metrics.stroke_width)
 
     def extent(component: Component) -> tuple[float, float]:

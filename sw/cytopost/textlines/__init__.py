@@ -2,5 +2,7 @@
 
 from cytopost.textlines.lines import crowded_lines as crowded_lines
 from cytopost.textlines.lines import find_lines as find_lines
+from cytopost.textlines.page import PageLine as PageLine
+from cytopost.textlines.page import find_page_lines as find_page_lines
 
 __all__: list[str] = []

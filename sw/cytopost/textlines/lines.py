@@ -49,11 +49,22 @@ def find_lines(images: Preprocessed) -> list[Line]:
     """The lines of the block, from the top."""
     text = images.metrics.text_height
     pieces = components(images.ink)
+    if len(pieces) > MAX_COMPONENTS:
+        return []
+    groups = group_into_lines(pieces, text, images.ink.shape)
+    lines = [_line(group, images.bottoms, text) for group in groups]
+    return sorted(filter(None, lines), key=lambda line: line.box.top + line.box.bottom)
+
+
+def group_into_lines(
+    pieces: list[Component], text: float, size: tuple[int, ...]
+) -> list[list[Component]]:
+    """The components of each line, for writing `text` pixels high in an image of shape `size`."""
     characters = [piece for piece in pieces if piece.box.height >= MIN_CHARACTER * text]
-    if not characters or len(pieces) > MAX_COMPONENTS:
+    if not characters:
         return []
     cell = max(1, round(text / CELLS))
-    shape = images.ink.shape[0] // cell + 1, images.ink.shape[1] // cell + 1
+    shape = size[0] // cell + 1, size[1] // cell + 1
     ridges = _ridges(Component.union(characters), shape, cell)
 
     # Descenders and flourishes raise ridges of their own, which own no character.
@@ -68,8 +79,7 @@ def find_lines(images: Preprocessed) -> list[Line]:
             piece, nearest[piece.rows // cell, piece.columns // cell], text
         ):
             members[number].append(share)
-    lines = [_line(group, images.bottoms, text) for number, group in members.items() if number]
-    return sorted(filter(None, lines), key=lambda line: line.box.top + line.box.bottom)
+    return [group for number, group in members.items() if number]
 
 
 def crowded_lines(images: Preprocessed) -> list[Line]:

@@ -14,5 +14,6 @@ MODELS = {
     "letters": "cytopost.training.words.letters",
     "lines": "cytopost.training.lines.address_network",
     "decision": "cytopost.training.decision.train",
+    "roles": "cytopost.training.roles.train",
     "numbers": "cytopost.training.lines.number_network",
 }

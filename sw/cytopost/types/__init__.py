@@ -1,13 +1,9 @@
 """What the reader's steps hand to each other.
 
-Everything but an `Area` and a `Reading` is in the coordinates of the normalised image. Scores are
+Everything but a `Reading` is in the coordinates of the normalised image. Scores are
 natural logarithms of odds or probabilities, so they add, and 0 means "nothing against it".
 """
 
-from cytopost.types.geometry import CROPPED as CROPPED
-from cytopost.types.geometry import DESTINATION as DESTINATION
-from cytopost.types.geometry import SENDER as SENDER
-from cytopost.types.geometry import Area as Area
 from cytopost.types.geometry import Box as Box
 from cytopost.types.geometry import Metrics as Metrics
 from cytopost.types.geometry import Pixel as Pixel

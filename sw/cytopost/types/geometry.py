@@ -9,9 +9,6 @@ from numpy.typing import NDArray
 
 Pixel = TypeVar("Pixel", bound=np.generic)
 
-CROPPED, DESTINATION, SENDER = "cropped block", "destination", "return address"
-"""Roles of an `Area`. Only the first two are ever read."""
-
 
 class Box(NamedTuple):
     """A rectangle of pixels; `right` and `bottom` lie just outside it."""
@@ -63,16 +60,3 @@ class Metrics:
 
     stroke_width: float
     text_height: float
-
-
-@dataclass(frozen=True, eq=False)
-class Area:
-    """Writing on a page that may be the destination, and the way up to read it."""
-
-    corners: NDArray[np.float64]
-    """Column and row on the page of its four corners, clockwise from the writing's top left."""
-    rotation: int
-    """Degrees clockwise that bring the page nearest to upright: 0, 90, 180 or 270."""
-    role: str
-    """What its place and look suggest, in a word or two."""
-    score: float

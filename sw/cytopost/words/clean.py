@@ -6,6 +6,7 @@ A bitmap here is `uint8`, with ink 255 and paper 0.
 import cv2
 import numpy as np
 
+from cytopost.imaging.threshold import otsu_level
 from cytopost.types import Grey
 
 TEXT_HEIGHT = 44
@@ -39,10 +40,6 @@ def opened(bitmap: Grey, footprint: Grey) -> Grey:
 def above(grey: cv2.typing.MatLike, level: float = 127) -> Grey:
     """The bitmap of the pixels brighter than `level`."""
     return np.asarray(cv2.threshold(grey, level, 255, cv2.THRESH_BINARY)[1], np.uint8)
-
-
-def otsu_level(grey: Grey) -> float:
-    return cv2.threshold(grey, 0, 255, cv2.THRESH_BINARY | cv2.THRESH_OTSU)[0]
 
 
 def dilated(bitmap: Grey, footprint: Grey) -> Grey:

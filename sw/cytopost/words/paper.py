@@ -3,8 +3,9 @@
 import cv2
 import numpy as np
 
+from cytopost.imaging.threshold import otsu_level
 from cytopost.types import Grey
-from cytopost.words.clean import MIN_CONTRAST, bar, closed, otsu_level, resized
+from cytopost.words.clean import MIN_CONTRAST, bar, closed, resized
 
 _MOST_PIXELS = 2_000_000
 _COARSE_SIDE = 24  # the shorter side of the picture in which the paper is found

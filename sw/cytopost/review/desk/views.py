@@ -13,8 +13,8 @@ import cv2
 import numpy as np
 
 from cytopost.errors import InputError
+from cytopost.imaging.polarity import is_negative
 from cytopost.intake import Document, open_document
-from cytopost.layout import is_negative
 from cytopost.pipeline import Reader
 from cytopost.review.desk.pieces import stamp
 from cytopost.types import Grey

@@ -27,7 +27,7 @@ def explanation(trace: Trace | None, reading: Reading) -> str:
     parts: dict[str, object] = {"trace": trace, "reading": reading, "attempt": None}
     if trace is not None:
         parts["piece"] = overview(trace)
-        if attempt := trace.chosen or next(iter(trace.attempts), None):
+        if attempt := trace.attempt:
             parts |= _details(attempt)
     return _UNWRITABLE.sub("\N{REPLACEMENT CHARACTER}", _template().render(parts))
 

@@ -7,13 +7,11 @@ from functools import partial
 import cv2
 import numpy as np
 
+from cytopost.layout.roles import DESTINATION, FOREIGN, ONE_OF_SEVERAL
 from cytopost.training.synthetic.envelopes.plan import weighted
 from cytopost.training.synthetic.lines.texts import pick
 from cytopost.training.synthetic.mail import capture, mailing_faces, other_faces
 from cytopost.training.synthetic.mail.card import (
-    DESTINATION,
-    FOREIGN,
-    ONE_OF_SEVERAL,
     Card,
     RealAddress,
     Truth,
@@ -23,13 +21,14 @@ from cytopost.types import Grey
 
 _ENVELOPES = (9.5, 4.125), (6.5, 3.625), (6.5, 3.625), (7.25, 5.25), (7.5, 3.875)
 _CARDS = (5.5, 3.5), (6, 4), (6, 4.25), (7, 5)
-_MAILERS = (8.5, 5.5), (9, 4), (7, 5), (6, 4.25)
+_MAILERS = (8.5, 5.5), (9, 4), (7, 5), (6, 4.25), (9, 6), (8.5, 3.67)
+_BUSINESS_CARDS = (3.5, 2), (3.5, 2), (3.35, 2.15), (3.5, 2), (2.2, 3.5)
 
 Kind = tuple[int, tuple[tuple[float, float], ...], Callable[[Card], None]]
 """How often it is chosen, its sizes, and what draws it."""
 
 WITH_DESTINATION: dict[str, Kind] = {
-    "envelope": (30, _ENVELOPES, mailing_faces.envelope),
+    "envelope": (30, (*_ENVELOPES, *_ENVELOPES, (10, 7.5)), mailing_faces.envelope),
     "postcard": (17, _CARDS, mailing_faces.postcard),
     "business reply": (9, (*_CARDS, (8.875, 3.875)), mailing_faces.business_reply),
     "presorted": (17, _MAILERS, mailing_faces.presorted),
@@ -38,19 +37,22 @@ WITH_DESTINATION: dict[str, Kind] = {
 }
 WITHOUT_DESTINATION: dict[str, Kind] = {
     "picture side": (13, _CARDS, other_faces.picture_side),
-    "business card": (15, ((3.5, 2),), other_faces.business_card),
+    "business card": (16, _BUSINESS_CARDS, other_faces.business_card),
+    "souvenir cover": (5, ((6.5, 3.625),), other_faces.souvenir_cover),
     "letter": (4, ((6.5, 7),), other_faces.letter),
-    "back flap": (10, _ENVELOPES, other_faces.back_flap),
+    "back flap": (8, _ENVELOPES, other_faces.back_flap),
     "form side": (5, _CARDS, other_faces.form_side),
-    "struck out": (13, _ENVELOPES, other_faces.struck_out),
+    "struck out": (11, _ENVELOPES, other_faces.struck_out),
     "sender only": (7, _ENVELOPES, partial(mailing_faces.envelope, role=None)),
     "from only": (3, _ENVELOPES, partial(mailing_faces.to_and_from, role=None)),
-    "unaddressed card": (3, _CARDS, partial(mailing_faces.postcard, role=None)),
+    "unaddressed card": (7, _CARDS, partial(mailing_faces.postcard, role=None)),
     "unaddressed mailer": (3, _MAILERS, partial(mailing_faces.presorted, role=None)),
     "foreign envelope": (9, _ENVELOPES, partial(mailing_faces.envelope, role=FOREIGN)),
     "foreign postcard": (5, _CARDS, partial(mailing_faces.postcard, role=FOREIGN)),
     "several pieces": (10, _ENVELOPES, mailing_faces.envelope),
 }
+COMPANIONS = other_faces.form_side, other_faces.letter, other_faces.back_flap
+"""What may be copied on the same page as a piece's face."""
 CAPTURES = {
     "flush": capture.flush,
     "scanner": capture.on_scanner,
@@ -88,17 +90,19 @@ def random_page(
         {name: each[0] for name, each in kinds.items() if not (real and name == "block")}, rng
     )
     _, sizes, draw = kinds[kind]
-    cards = [
-        Card(pick(sizes, rng), stationery, rng, real) for _ in range(1 + (kind == "several pieces"))
-    ]
-    for card in cards:
+    sides = [(sizes, draw)]
+    if kind == "several pieces":
+        others = ("envelope", "envelope", "envelope", "postcard", "presorted", "business reply")
+        sides.append(WITH_DESTINATION[pick(others, rng)][1:])
+    elif kind in ("business reply", "presorted", "envelope") and rng.random() < 0.08 and not real:
+        sides.insert(int(rng.integers(2)), (_CARDS, pick(COMPANIONS, rng)))
+    cards = [Card(pick(sizes, rng), stationery, rng, real) for sizes, _ in sides]
+    for card, (_, draw) in zip(cards, sides, strict=True):
         draw(card)
-    face, truths = _side_by_side(cards, rng)
-    odds = (
-        {"flush": 1}
-        if kind == "block"
-        else {"flush": 6, "scanner": 3, "copier": 8, "photograph": 3}
-    )
+    face, truths = _side_by_side(cards, rng, DESTINATION if destination else ONE_OF_SEVERAL)
+    odds = {"flush": 1}
+    if kind != "block":
+        odds = {"flush": 6, "scanner": 3, "copier": 9 if destination else 5, "photograph": 3}
     usual = weighted(odds, rng)
     image, matrix = CAPTURES[how or usual](face, rng)
     for _ in range(pick((0,) * (30 if kind == "block" else 7) + (1, 2, 3), rng)):
@@ -111,23 +115,23 @@ def random_page(
     return SyntheticPage(np.ascontiguousarray(image, np.uint8), kind, how or usual, tuple(truths))
 
 
-def _side_by_side(cards: list[Card], rng: np.random.Generator) -> tuple[Grey, list[Truth]]:
-    """In grey. Several cards lie one under the other, and then the page has no destination."""
+def _side_by_side(
+    cards: list[Card], rng: np.random.Generator, addressed: str
+) -> tuple[Grey, list[Truth]]:
+    """In grey. Several cards lie in a column or a row, and their destinations get that role."""
     faces = [np.asarray(cv2.cvtColor(card.pixels, cv2.COLOR_RGB2GRAY), np.uint8) for card in cards]
     if len(cards) == 1:
         return faces[0], cards[0].truths
-    gap = int(rng.uniform(0.1, 0.6) * DPI)
-    shape = sum(len(face) + gap for face in faces) + gap, max(f.shape[1] for f in faces) + 2 * gap
-    page, top, truths = np.full(shape, pick((25, 120, 250, 250), rng), np.uint8), gap, []
-    for card, face in zip(cards, faces, strict=True):
-        page[top : top + len(face), gap : gap + face.shape[1]] = face
+    gap, sizes = int(rng.uniform(0.1, 0.6) * DPI), np.array([face.shape[::-1] for face in faces])
+    along = np.array((1, 0) if sizes[:, 0].sum() < 13 * DPI and rng.random() < 0.4 else (0, 1))
+    corners = gap + (np.cumsum(sizes + gap, axis=0) - sizes - gap) * along
+    corners += rng.integers(0, sizes.max(axis=0) - sizes + 1) * (1 - along)
+    shape = (corners + sizes).max(axis=0)[::-1] + gap
+    page, truths = np.full(shape, pick((25, 120, 250, 250), rng), np.uint8), []
+    for card, face, (left, top) in zip(cards, faces, corners, strict=True):
+        page[top : top + len(face), left : left + face.shape[1]] = face
         truths += [
-            Truth(
-                ONE_OF_SEVERAL if role == DESTINATION else role,
-                code,
-                corners + np.array([gap, top]),
-            )
-            for role, code, corners in card.truths
+            Truth(addressed if role == DESTINATION else role, code, own + np.array([left, top]))
+            for role, code, own in card.truths
         ]
-        top += len(face) + gap
     return page, truths

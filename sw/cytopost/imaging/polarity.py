@@ -5,8 +5,7 @@ import math
 import cv2
 import numpy as np
 
-from cytopost.layout.paper import hull_of, local_median
-from cytopost.types import Grey
+from cytopost.types import Grey, Mask
 
 SAMPLED_PIXELS = 60_000
 FINE_WINDOW = 7
@@ -33,7 +32,7 @@ def is_negative(page: Grey) -> bool:
 
 def _lightness(samples: Grey, side: int) -> float:
     """From about -1 for dark marks to 1 for light ones, against the median of a square."""
-    paper = local_median(samples, side)
+    paper = _local_median(samples, side)
     even = cv2.morphologyEx(paper, cv2.MORPH_GRADIENT, np.ones((side // 2 | 1,) * 2)) < PAPER_STEP
     marks = samples.astype(np.int32) - paper
     votes = np.sign(marks) * np.maximum(np.abs(marks) - NOISE, 0) ** 2
@@ -42,6 +41,18 @@ def _lightness(samples: Grey, side: int) -> float:
     if not counted.any():
         return 0.0
     # A stamp, or a slogan printed light on dark, is not written on the piece's own paper.
-    own = float(np.median(paper[hull_of(counted)]))
+    own = float(np.median(paper[_hull_of(counted)]))
     weighted = votes[counted] * np.where(abs(paper[counted] - own) < PAPER_STEP, 1, OFF_PAPER)
     return float(weighted.sum() / np.abs(weighted).sum()) + SHADE_WEIGHT * (1 - own / 127.5)
+
+
+def _local_median(image: Grey, side: int) -> Grey:
+    # Mirrored, since a repeated border would make paper of a dark edge.
+    reach = side // 2
+    medians = cv2.medianBlur(np.pad(image, reach, "symmetric"), side)
+    return np.asarray(medians[reach:-reach, reach:-reach], np.uint8)
+
+
+def _hull_of(marks: Mask) -> Mask:
+    hull = cv2.convexHull(cv2.findNonZero(marks.view(np.uint8)))
+    return np.asarray(cv2.fillConvexPoly(np.zeros(marks.shape, np.uint8), hull, (1,)) > 0)
