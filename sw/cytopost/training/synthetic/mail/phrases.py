@@ -73,7 +73,10 @@ POSTAGE_BOXES = (
     "|PRSRT STD\nUS POSTAGE\nPAID|BULK RATE\nU.S. POSTAGE\nPAID\n{firm}"
     "|Post Office\nwill not deliver\nwithout postage"
 )
-BELOW = "USA|U.S.A.|Attn: Billing|Unit {two}B|Apt {two}|555-01{two}|Tel. {three}-555-01{two}|United States|c/o {firm}"
+BELOW = (
+    "USA|U.S.A.|Attn: Billing|Unit {two}B|Apt {two}|555-01{two}|Tel. {three}-555-01{two}"
+    "|United States|c/o {firm}"
+)
 FOREIGN = (
     "Hauptstrasse {two}\n{five} Berlin\nGermany|{two} rue Pasteur\n{five} Lyon\nFRANCE"
     "|Via Roma {two}\n{five} Firenze\nItaly|Calle Luna {two}\nLeon, Guanajuato\n{five}"
@@ -84,7 +87,8 @@ FOREIGN = (
     "|Storgatan {two}\n{five} Uppsala\nSweden|{two} avenue Foch\n{five} Nantes"
     "|Nile St {two}\nGiza {five}"
     "|{two} Sejong-daero\nSeoul {five}\nSouth Korea|Ataturk Cad. {two}\nKadikoy Istanbul {five}"
-    "|Kirchgasse {two}\nD-{five} Ulm|Viale Dante {two}\n{five} Rimini (FO)|Rantatie {two}\n{five} Oulu"
+    "|Kirchgasse {two}\nD-{five} Ulm|Viale Dante {two}\n{five} Rimini (FO)"
+    "|Rantatie {two}\n{five} Oulu"
     "|{five} Bremen {two}\nPostfach {three}|B.P. {three}\n{five} ROUEN|Apartado {three}\nLima {two}"
     "|Kerkstraat {two}\n{three}1 AB Gouda|{two} Hill St\nPerth WA 6{three}|Nadrazni {two}\nBrno"
     "|Bahnhofstr. {two}\nZurich|Rua Nova {two}\nLisboa\nPortugal|Ulica Duga {two}\nSplit {five}"
