@@ -69,7 +69,7 @@ def test_images_that_cannot_all_share_pages_are_copied_and_still_right():
     graph = trace(program, [image.dtype == bool for image in images])[0]
     compiled, core = compile_graph(graph, 2), bench(SMALL["2x4"])
     assert place(compiled.steps, frozenset(compiled.outputs), 4).copies > 0
-    (job,) = Planner(core.design, (5, 9)).plan(compiled.steps, frozenset(compiled.outputs))
+    ((job, _),) = Planner(core.design, (5, 9)).plan(compiled.steps, frozenset(compiled.outputs))
     assert len(job.routines) > 1
     for pair in zip(core.execute(compiled, images), CpuDevice().run(graph, images), strict=True):
         assert_same(*pair)

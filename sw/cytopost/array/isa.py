@@ -178,6 +178,11 @@ class Setup:
     instructions: tuple[Instruction, ...]
     count_mask: int = 0
 
+    @property
+    def reports(self) -> bool:
+        """Whether the pass counts pixels or watches for a change."""
+        return bool(self.count_mask) or any(step.watch for step in self.instructions)
+
     def writes(self, stages: int) -> list[tuple[int, int]]:
         """The (address, value) writes that put this into an array, whatever it held."""
         idle = (Instruction(),) * (stages - len(self.instructions))

@@ -6,8 +6,10 @@ docs/hardware.md explains them.
 import enum
 from dataclasses import dataclass
 
+from cytopost.array import binary_mode
 from cytopost.array.isa import (
     COUNT_MASK_ADDRESS,
+    MAX_STAGES,
     PIXEL_BITS,
     PLANE_BITS,
     REGISTER_BITS,
@@ -22,9 +24,11 @@ BYTE_PIXELS = 8
 WORD_BYTES = REGISTER_BITS // 8
 MAX_WORD = (1 << REGISTER_BITS) - 1
 MAX_STORE_PIXELS = 1 << 27  # what the link's 24-bit addresses reach
+MAX_WIDE_PIXELS = 1 << 26  # likewise, for words of four grey pixels
 MIN_PROGRAM_WORDS, MAX_PROGRAM_WORDS = 256, 1 << 14
 MIN_QUEUE_BYTES = 128
 MAX_HEARTBEAT_BITS = 30
+WIDE_LANES = 8  # of a wide core's grey stages
 
 
 @dataclass(frozen=True)
@@ -33,7 +37,7 @@ class Design:
 
     geometry: Geometry
     store_pixels: int
-    """In each of the store's 16 bit planes."""
+    """In each of the store's `store_planes`."""
     program_words: int = 2048
     queue_bytes: int = 512
     """What the link can hold while it is busy."""
@@ -42,6 +46,8 @@ class Design:
     clock_hz: int = 0
     baud: int = 0
     """Both 0 for a simulated core, which has no UART."""
+    binary_stages: int = 0
+    """With any, this is a *wide* core: it has the binary mode, and speaks in datagrams."""
 
     def __post_init__(self) -> None:
         limits = {
@@ -50,25 +56,62 @@ class Design:
             "program memory": (self.program_words, MIN_PROGRAM_WORDS, MAX_PROGRAM_WORDS),
             "queue": (self.queue_bytes, MIN_QUEUE_BYTES, MAX_WORD),
             "heartbeat": (self.heartbeat_bits, 1, MAX_HEARTBEAT_BITS),
+            "binary stages": (self.binary_stages, 0, MAX_STAGES - self.geometry.stages),
         }
         for name, (value, least, most) in limits.items():
             if not least <= value <= most:
                 raise UsageError(f"a core's {name} must be from {least} to {most}, not {value}")
-        if self.store_pixels % BYTE_PIXELS:
-            raise UsageError(f"a core's store must hold a multiple of {BYTE_PIXELS} pixels")
+        if self.store_pixels % (word := max(self.word_pixels, BYTE_PIXELS)):
+            raise UsageError(f"a core's store must hold a multiple of {word} pixels")
+        if self.wide and (self.geometry.lanes != WIDE_LANES or self.geometry.max_width % word):
+            raise UsageError(
+                f"a core with binary stages has {WIDE_LANES} lanes, and a line width that is a "
+                f"multiple of {word}"
+            )
+        if self.wide and (self.store_pixels > MAX_WIDE_PIXELS or self.program_words % 2):
+            raise UsageError("the link cannot reach every word of this store or program memory")
 
     def __str__(self) -> str:
         geometry = self.geometry
         clock = f", {self.clock_hz / 1e6:g} MHz" if self.clock_hz else ""
+        binary = f"binary stages {self.binary_stages}, binary lanes {self.binary_lanes}, "
         return (
-            f"stages {geometry.stages}, lanes {geometry.lanes}, lines of {geometry.max_width}, "
-            f"a store of {self.store_pixels:,} pixels{clock}"
+            f"stages {geometry.stages}, lanes {geometry.lanes}, {binary if self.wide else ''}"
+            f"lines of {geometry.max_width}, a store of {self.store_pixels:,} pixels{clock}"
         )
+
+    @property
+    def wide(self) -> bool:
+        """Whether it has the binary mode."""
+        return self.binary_stages > 0
+
+    @property
+    def binary_lanes(self) -> int:
+        """Pixels a clock in a purely binary pass."""
+        return binary_mode.LANES if self.wide else self.geometry.lanes
+
+    @property
+    def word_pixels(self) -> int:
+        """In a word of the store; each row of an image begins a new word."""
+        return self.binary_lanes
+
+    @property
+    def store_planes(self) -> int:
+        """The store's bit planes."""
+        return PLANE_BITS if self.wide else PIXEL_BITS
+
+    def pass_cycles(self, height: int, width: int, *, binary: bool) -> int:
+        """From a frame's first beat into the grey or the binary stages to its last beat out."""
+        words = -(-width // self.word_pixels)
+        if not binary:
+            return self.geometry.cycles(height, words * self.word_pixels)
+        stages = self.binary_stages
+        return (height + stages) * max(words, 2) + stages * binary_mode.STAGE_LATENCY
 
     @property
     def store_beats(self) -> int:
         """The store's depth."""
-        return self.store_pixels // self.geometry.lanes
+        return self.store_pixels // self.word_pixels
 
 
 class Opcode(enum.IntEnum):
@@ -96,7 +139,7 @@ def group_words(address: int) -> int:
 class Group(enum.IntEnum):
     """The addresses of the core's own registers, four to a group."""
 
-    MASKS = COUNT_MASK_ADDRESS  # count mask; planes to write; reverse
+    MASKS = COUNT_MASK_ADDRESS  # count mask; planes to write; `Mode`
     START = COUNT_MASK_ADDRESS + 4  # the first beat to read in each half; to write in each
     START_HIGH = COUNT_MASK_ADDRESS + 8  # their upper 16 bits
     GATHER = COUNT_MASK_ADDRESS + 12  # for each bit of the pixel word, its plane
@@ -104,6 +147,14 @@ class Group(enum.IntEnum):
     SIZE = COUNT_MASK_ADDRESS + 20  # last beat of a row; last row; lanes in use in a last beat
     WINDOW = COUNT_MASK_ADDRESS + 24  # first and last beat, first and last row, in scan order
     BUDGET = COUNT_MASK_ADDRESS + 28  # jumps left to REPEAT
+
+
+class Mode(enum.IntFlag):
+    """The flags of a pass. Only a wide core has the last two."""
+
+    REVERSE = 1
+    BINARY = 2
+    TWO_PAGES = 4  # are read
 
 
 SELECT_BITS = (PIXEL_BITS - 1).bit_length()

@@ -45,6 +45,8 @@ class Pass:
     stores: tuple[Binding, ...]
     reverse: bool
     count: Slot | None
+    binary: bool = False
+    """It goes through a wide core's binary stages, and so uses only what they have."""
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,8 @@ PROGRAM_SPACE = PIXEL_BITS
 IDENTITY_SPACE = 2 * PIXEL_BITS
 _IDENTITY = struct.Struct("<4sBBBBHHHIII6x")
 IDENTITY_BYTES = _IDENTITY.size
+CYCLES_ADDRESS, CYCLES_BYTES = 28, 4
+"""Where the identity counts the cycles that the sequencer has run. Early cores leave it at 0."""
 
 
 class Command(enum.IntEnum):

@@ -8,10 +8,13 @@ from cytopost.array.program import Program
 from cytopost.expression.graph import Graph
 
 
-def compile_graph(graph: Graph, stages: int, reach: int | None = None) -> Program:
+def compile_graph(
+    graph: Graph, stages: int, reach: int | None = None, binary_stages: int = 0
+) -> Program:
     """The program for an array with this many stages; it suits frames of any size.
 
     With `reach`, no pass looks further than so many pixels, which lets small tiles hold it.
+    With `binary_stages`, the passes that can use a wide core's binary mode do so.
     """
-    inputs, tasks, outputs = fuse(lower(graph, reach))
-    return Program(inputs, schedule(tasks, outputs, Room(stages, reach)), outputs)
+    inputs, tasks, outputs = fuse(lower(graph, reach, factored=binary_stages > 0))
+    return Program(inputs, schedule(tasks, outputs, Room(stages, reach, binary_stages)), outputs)

@@ -1,14 +1,17 @@
 """Rewrites a graph until each node is something that one stage can do, sharing equal nodes."""
 
+import functools
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from cytopost.array import binary_mode
 from cytopost.array.compiler.decompose import WindowStep, decompose
 from cytopost.array.isa import ENDLESS, MAX_RUN, MIN_RUN
 from cytopost.expression import nodes, rules
-from cytopost.expression.footprint import Footprint, diamond, rectangle
+from cytopost.expression.footprint import Chord, Footprint, diamond, rectangle
 from cytopost.expression.graph import Graph
 from cytopost.expression.nodes import Count, Direction, Image
 
@@ -40,16 +43,27 @@ class Run(Image):
         return self.direction in _BACKWARD
 
 
-def lower(graph: Graph, reach: int | None = None) -> Graph:
-    """The same outputs from windows, rules, runs (within `reach`), pointwise nodes and loops."""
+class Rectangle(NamedTuple):
+    """A binary dilation as runs, and a footprint for what they leave."""
+
+    runs: tuple[tuple[Direction, int], ...]
+    rest: Footprint
+
+
+def lower(graph: Graph, reach: int | None = None, *, factored: bool = False) -> Graph:
+    """The same outputs from windows, rules, runs (within `reach`), pointwise nodes and loops.
+
+    If `factored`, every rule is one that a binary stage can do.
+    """
     done: dict[Image, Image] = {variable: variable for variable in graph.inputs}
-    _Lowering(reach).rewrite(nodes.walk(graph.roots), done)
+    _Lowering(reach, factored).rewrite(nodes.walk(graph.roots), done)
     outputs = [Count(done[o.image]) if isinstance(o, Count) else done[o] for o in graph.outputs]
     return Graph(graph.inputs, tuple(outputs))
 
 
 class _Lowering:
-    def __init__(self, reach: int | None) -> None:
+    def __init__(self, reach: int | None, factored: bool) -> None:
+        self._factored = factored
         self._bounded = reach is not None
         self._longest = min(reach or MAX_RUN, MAX_RUN)
         self._shared: dict[tuple[object, ...], Image] = {}
@@ -84,6 +98,12 @@ class _Lowering:
                 return nodes.stable(
                     lambda x: self._extremum(x, step, True).minimum(mask), marker.minimum(mask)
                 )
+            case nodes.Rule() if self._factored and binary_mode.factor(node.table) is None:
+                tables = binary_mode.halves(node.table)
+                one, other = (
+                    self._share(replace(node, operands=operands, table=t)) for t in tables
+                )
+                return self._share(one | other)
             case nodes.Stable():
                 return nodes.stable(lambda state: self._body(node, state, operands), operands[0])
         return self._share(replace(node, operands=operands))
@@ -100,11 +120,10 @@ class _Lowering:
         return done[loop.body]
 
     def _extremum(self, image: Image, footprint: Footprint, largest: bool) -> Image:
-        reaches = _rectangle_reaches(footprint)
-        if image.binary and reaches and max(reaches.values()) >= MIN_RUN_REACH:
+        if image.binary and (split := split_rectangle(footprint, self._longest)):
             if largest:
-                return self._smear(image, reaches)
-            return self._share(~self._smear(self._share(~image), reaches))
+                return self._smear(image, split)
+            return self._share(~self._smear(self._share(~image), split))
         values = [image]
         for step in decompose(footprint):
             if isinstance(step, WindowStep):
@@ -120,23 +139,31 @@ class _Lowering:
         answers = _INDICES & mask != 0 if largest else _INDICES & mask == mask
         return self._share(nodes.Rule((image,), True, rules.pack(answers), not largest))
 
-    def _smear(self, mask: Image, reaches: dict[Direction, int]) -> Image:
-        """Binary dilation by a rectangle: runs where they are long enough, windows for the rest."""
-        left = dict(reaches)
+    def _smear(self, mask: Image, split: Rectangle) -> Image:
         # Runs commute, so begin with those that go the way that the scan already goes.
         reversed_now = self._turns.get(mask, 0) % 2
-        for direction in sorted(left, key=lambda way: (way in _BACKWARD) != reversed_now):
-            while left[direction] + 1 >= MIN_RUN:
-                length = min(left[direction] + 1, self._longest)
-                mask = self._share(Run((mask,), True, direction, length))
-                left[direction] -= length - 1
-        reach = MIN_RUN
-        rest = np.zeros((2 * reach + 1, 2 * reach + 1), bool)
-        rest[
-            reach - left[Direction.SOUTH] : reach + left[Direction.NORTH] + 1,
-            reach - left[Direction.EAST] : reach + left[Direction.WEST] + 1,
-        ] = True
-        return self._extremum(mask, Footprint.of(rest), True)
+        for way, length in sorted(
+            split.runs, key=lambda run: (run[0] in _BACKWARD) != reversed_now
+        ):
+            mask = self._share(Run((mask,), True, way, length))
+        return self._extremum(mask, split.rest, True)
+
+
+@functools.lru_cache(maxsize=1024)
+def split_rectangle(footprint: Footprint, longest: int) -> Rectangle | None:
+    """None unless the footprint is a rectangle that is long enough to gain by runs."""
+    left = _rectangle_reaches(footprint)
+    if not left or max(left.values()) < MIN_RUN_REACH:
+        return None
+    runs = []
+    for direction in left:
+        while left[direction] + 1 >= MIN_RUN:
+            runs.append((direction, min(left[direction] + 1, longest)))
+            left[direction] -= runs[-1][1] - 1
+    width = left[Direction.EAST] + 1 + left[Direction.WEST]
+    rows = range(-left[Direction.SOUTH], left[Direction.NORTH] + 1)
+    rest = Footprint(tuple(Chord(dy, -left[Direction.EAST], width) for dy in rows))
+    return Rectangle(tuple(runs), rest)
 
 
 def _rectangle_reaches(footprint: Footprint) -> dict[Direction, int] | None:

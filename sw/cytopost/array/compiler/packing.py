@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
+from cytopost.array import binary_mode
 from cytopost.array.compiler.tasks import CountTask, Step
 from cytopost.array.isa import PIXEL_BITS, PLANE_BITS, PLANE_MASK, Instruction, Op, Operand, Setup
 from cytopost.array.program import Binding, Pass, Slot
@@ -15,22 +16,20 @@ class Room(NamedTuple):
 
     stages: int
     reach: int | None = None
+    binary_stages: int = 0
 
-    def holds(self, instructions: list[Instruction]) -> bool:
+    def holds(self, instructions: list[Instruction], binary: bool) -> bool:
         """Whether these fit, if every instruction builds on the one before."""
         reaches = (
             sum(i.constant - 1 if i.op == run else 1 for i in instructions)
             for run in (Op.RUN_EAST, Op.RUN_SOUTH)
         )
-        return len(instructions) <= self.stages and (not self.reach or max(reaches) <= self.reach)
+        stages = self.binary_stages if binary else self.stages
+        return len(instructions) <= stages and (not self.reach or max(reaches) <= self.reach)
 
 
 def _bits(slot: Slot, place: int) -> int:
     return (1 if slot.binary else PLANE_MASK) << place
-
-
-def _places(slot: Slot) -> range:
-    return range(0, PIXEL_BITS, 1 if slot.binary else PLANE_BITS)
 
 
 def _plane(place: int) -> int:
@@ -47,10 +46,11 @@ class OpenPass:
     Args:
         stored: the images in the store; closing the pass adds to them.
         uses: how often each image is yet to be read; adding a task counts down.
+        binary: whether the pass is for the binary stages.
     """
 
-    def __init__(self, room: Room, stored: set[Slot], uses: Counter[Slot]) -> None:
-        self._room = room
+    def __init__(self, room: Room, stored: set[Slot], uses: Counter[Slot], binary: bool) -> None:
+        self._room, self._binary = room, binary
         self._stored = stored
         self._uses = uses
         self._held: dict[Slot, int] = {}
@@ -63,6 +63,8 @@ class OpenPass:
 
     def add(self, task: Step | CountTask) -> bool:
         """Take the task if it fits. An empty pass takes any task whose images are stored."""
+        if self._binary and not task.binary:
+            return False
         if isinstance(task, CountTask):
             if self._count is not None:
                 return False
@@ -103,10 +105,15 @@ class OpenPass:
             count = self._count.result
             count_mask = _bits(self._count.image, self._held[self._count.image] ^ self._swapped)
         loads = tuple(Binding(*load) for load in self._loads.items())
-        return Pass(loads, Setup(instructions, count_mask), stores, bool(self._reverse), count)
+        setup = Setup(instructions, count_mask)
+        return Pass(loads, setup, stores, bool(self._reverse), count, self._binary)
+
+    def _places(self, slot: Slot) -> range:
+        bits = binary_mode.PLANES if self._binary else PIXEL_BITS
+        return range(0, bits, 1 if slot.binary else PLANE_BITS)
 
     def _full(self, step: Step) -> bool:
-        return not self._room.holds([*self._instructions, step.instruction])
+        return not self._room.holds([*self._instructions, step.instruction], self._binary)
 
     def _plan_loads(self, reads: list[Slot]) -> dict[Slot, int] | None:
         loads: dict[Slot, int] = {}
@@ -114,7 +121,7 @@ class OpenPass:
         for slot in reads:
             if slot in self._held:
                 continue
-            free = [place for place in _places(slot) if not _bits(slot, place) & touched]
+            free = [place for place in self._places(slot) if not _bits(slot, place) & touched]
             if slot not in self._stored or not free:
                 return None
             # Bits crowd into a plane that is in use, to keep the other whole.
@@ -134,7 +141,7 @@ class OpenPass:
             bits = _bits(step.result, place)
             return bool(bits & wanted), not _plane(place) & (wanted | precious), not bits & touched
 
-        allowed = [at for at in _places(step.result) if not _bits(step.result, at) & precious]
+        allowed = [at for at in self._places(step.result) if not _bits(step.result, at) & precious]
         return min(allowed, key=harm, default=None)
 
     def _emit(self, step: Step, held: dict[Slot, int], target: int) -> None:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from cytopost.array import binary_mode
 from cytopost.array.isa import Instruction
 from cytopost.array.program import Slot
 
@@ -29,6 +30,11 @@ class Step:
         slots = dict.fromkeys((self.windowed, self.y, self.p, self.q, self.watched))
         return sorted((slot for slot in slots if slot is not None), key=lambda slot: slot.binary)
 
+    @property
+    def binary(self) -> bool:
+        """Whether a binary stage can do it."""
+        return binary_mode.supports(self.instruction)
+
     def renamed(self, slots: Mapping[Slot, Slot]) -> Step:
         """The same work on other slots."""
         old = {name: getattr(self, name) for name in ("result", "windowed", "y", "p", "q")}
@@ -47,6 +53,11 @@ class CountTask:
     def reads(self) -> list[Slot]:
         """The counted image."""
         return [self.image]
+
+    @property
+    def binary(self) -> bool:
+        """Whether a binary pass can take it."""
+        return self.image.binary
 
 
 @dataclass(frozen=True, eq=False)

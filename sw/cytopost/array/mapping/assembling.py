@@ -1,50 +1,49 @@
-"""Writes placed steps as the sequencer's orders."""
+"""Writes placed steps as the sequencer's orders, for tiles of any size."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
-from cytopost.array import isa, machine
-from cytopost.array.machine import GROUP_WORDS, ORDER_WORDS, RECORD_WORDS, Design, Group, Opcode
-from cytopost.array.mapping import tiles
+from cytopost.array import binary_mode, isa, machine
+from cytopost.array.machine import (
+    GROUP_WORDS,
+    HALVES,
+    ORDER_WORDS,
+    RECORD_WORDS,
+    Design,
+    Group,
+    Mode,
+    Opcode,
+)
+from cytopost.array.mapping import placing, tiles
+from cytopost.array.mapping.linking import Effort, Gap, Routine, Symbol
 from cytopost.array.mapping.placing import PlacedLoop, PlacedPass, Route
 from cytopost.array.program import Loop, Pass
 
-Words = tuple[int, ...]
+Words = tuple[int | Symbol, ...]
 Step = PlacedPass | PlacedLoop
 Rounds = Callable[[Loop], int]
 
 # The memory ends with the two windows, which change from tile to tile, and a record that no one
 # reads. The records that are read grow down from there.
-_FORWARD_WINDOW: Words = (-1,)
-_REVERSE_WINDOW: Words = (-2,)
+_WINDOWS: dict[Words, int] = {(-1,): -GROUP_WORDS, (-2,): -2 * GROUP_WORDS}
+_FORWARD_WINDOW, _REVERSE_WINDOW = _WINDOWS
 _TAIL_WORDS = 2 * GROUP_WORDS + RECORD_WORDS
 _COUNTERS = (Group.START, Group.START_HIGH)
-PASS_MARGIN = 64  # cycles: more than the way to and from the store takes
+_CONSTANT_WORD = 1  # an instruction's constant is the low byte of this register
 
 
-@dataclass(frozen=True)
-class Routine:
-    """One load of the program memory."""
+def assemble(steps: Sequence[Step], design: Design, rounds: Rounds | None) -> list[Routine] | None:
+    """Routines that do the steps on a tile, one after another; None if some step fits in none.
 
-    code: bytes
-    """From word 0."""
-    recorded: tuple[Pass, ...]
-    """The passes whose records lie from word `records`, in order."""
-    records: int
-    most_cycles: int
-
-
-def assemble(
-    steps: Sequence[Step], design: Design, shape: tiles.Shape, rounds: Rounds
-) -> list[Routine] | None:
-    """Routines that do the steps on a tile, one after another; None if some step fits in none."""
+    Without `rounds`, loops get the ample rounds of a whole image.
+    """
     routines: list[Routine] = []
     done = 0
     while done < len(steps):
-        assembler, first = _Assembler(design, shape, rounds), done
+        assembler, first = _Assembler(design, rounds), done
         for step in steps[first:]:
             assembler.add(step)
             if not assembler.fits():
@@ -53,7 +52,7 @@ def assemble(
         if done == first:
             return None
         if done < len(steps):
-            assembler = _Assembler(design, shape, rounds)
+            assembler = _Assembler(design, rounds)
             for step in steps[first:done]:
                 assembler.add(step)
         routines.append(assembler.routine())
@@ -62,60 +61,49 @@ def assemble(
 
 def windows(design: Design, tile: tiles.Tile) -> tuple[int, bytes]:
     """The word address and the bytes that limit the records to a tile's kept part."""
-    geometry, (rows, columns) = design.geometry, tile.inner
+    word, (rows, columns) = design.word_pixels, tile.inner
     height, width = (span.stop - span.start for span in tile.sent)
-    last_beat = geometry.beats(width) - 1
-    xs = columns.start // geometry.lanes, geometry.beats(columns.stop) - 1
+    xs = columns.start // word, (columns.stop - 1) // word
     ys = rows.start, rows.stop - 1
-    turned = [last_beat - x for x in xs[::-1]] + [height - 1 - y for y in ys[::-1]]
-    return design.program_words - 2 * GROUP_WORDS, _bytes([*turned, *xs, *ys])
-
-
-def _bytes(words: Sequence[int]) -> bytes:
-    return np.array(words, "<u2").tobytes()
-
-
-def _passes(step: Step) -> Iterator[PlacedPass]:
-    if isinstance(step, PlacedPass):
-        yield step
-    else:
-        for inner in step.steps:
-            yield from _passes(inner)
-
-
-def _reports(step: PlacedPass) -> bool:
-    return bool(step.setup.count_mask) or any(i.watch for i in step.setup.instructions)
+    turned = [(width - 1) // word - x for x in xs[::-1]] + [height - 1 - y for y in ys[::-1]]
+    return design.program_words - 2 * GROUP_WORDS, np.array([*turned, *xs, *ys], "<u2").tobytes()
 
 
 class _Assembler:
-    def __init__(self, design: Design, shape: tiles.Shape, rounds: Rounds) -> None:
-        self._design, self._shape, self._rounds = design, shape, rounds
+    def __init__(self, design: Design, rounds: Rounds | None) -> None:
+        self._design, self._rounds = design, rounds
         self._orders: list[tuple[Opcode, int, Words | int]] = []
         self._pool: dict[Words, int] = {}
         self._pool_words = 0
         self._loaded: dict[int, Words] = {}
         self._recorded: list[Pass] = []
-        self._cycles = machine.ORDER_CYCLES
+        self._efforts = np.array([Effort(0, machine.ORDER_CYCLES), Effort()])  # as in a `Routine`
+        self._cycles = 0
 
     def add(self, step: Step) -> None:
         """Add a step that is in no loop. Loops inside a loop share its budget."""
-        rounds, before = 1, self._cycles
+        self._cycles, times = 0, (1, 0)
         if isinstance(step, PlacedLoop):
-            rounds = self._rounds(step.source)
-            self._copy(Group.BUDGET, (rounds - 1, 0, 0, 0))
+            times = (self._rounds(step.source), 0) if self._rounds else (0, 1)
+            self._copy(Group.BUDGET, (times[0] - 1 if self._rounds else Symbol(Gap.JUMPS), 0, 0, 0))
         self._step(step)
-        self._cycles += (self._cycles - before) * (rounds - 1)
+        self._efforts += np.outer(times, (len(list(placing.passes([step]))), self._cycles))
 
     def fits(self) -> bool:
         return self._pool_start + self._pool_words <= self._record(len(self._recorded))
 
     def routine(self) -> Routine:
-        words: list[int] = []
+        words: list[int | Symbol] = []
         for opcode, a, b in [*self._orders, (Opcode.HALT, 0, 0)]:
             words += [opcode << machine.OPCODE_SHIFT | a, b if isinstance(b, int) else self._at(b)]
         words += [word for group in self._pool for word in group]
-        records = self._record(len(self._recorded))
-        return Routine(_bytes(words), tuple(self._recorded[::-1]), records, self._cycles)
+        return Routine(
+            np.array([word if isinstance(word, int) else 0 for word in words], "<u2"),
+            {at: word for at, word in enumerate(words) if isinstance(word, Symbol)},
+            tuple(self._recorded[::-1]),
+            self._record(len(self._recorded)),
+            *(Effort(*effort) for effort in self._efforts.tolist()),
+        )
 
     @property
     def _pool_start(self) -> int:
@@ -125,8 +113,8 @@ class _Assembler:
         return self._design.program_words - _TAIL_WORDS - number * RECORD_WORDS
 
     def _at(self, group: Words) -> int:
-        if group in (_FORWARD_WINDOW, _REVERSE_WINDOW):
-            return self._design.program_words + group[0] * GROUP_WORDS
+        if group in _WINDOWS:
+            return self._design.program_words + _WINDOWS[group]
         return self._pool_start + self._pool[group]
 
     def _step(self, step: Step) -> None:
@@ -135,16 +123,14 @@ class _Assembler:
             return
         for address, group in self._groups(step).items():
             self._copy(address, group)
-        if step.source is not None and _reports(step):
+        if step.source is not None and step.setup.reports:
             self._recorded.append(step.source)
-        self._order(Opcode.PASS, 0, self._record(len(self._recorded) if _reports(step) else 0))
-        # No store is slower than half the rate of the stages.
-        self._cycles += 2 * self._design.geometry.cycles(*self._shape) + PASS_MARGIN
+        self._order(Opcode.PASS, 0, self._record(len(self._recorded) if step.setup.reports else 0))
 
     def _loop(self, loop: PlacedLoop) -> None:
         """What every round would set alike is set once, before the first."""
         values: dict[int, set[Words]] = defaultdict(set)
-        for step in _passes(loop):
+        for step in placing.passes([loop]):
             for address, group in self._groups(step).items():
                 values[address].add(group)
         for address, groups in values.items():
@@ -174,41 +160,57 @@ class _Assembler:
 
     def _groups(self, step: PlacedPass) -> dict[int, Words]:
         """Every group of registers that this pass depends on."""
-        geometry, (height, width) = self._design.geometry, self._shape
-        values = dict(step.setup.writes(geometry.stages))
-        del values[isa.COUNT_MASK_ADDRESS]
-        groups = {
-            address: tuple(values[address + i] for i in range(machine.group_words(address)))
-            for address in values
-            if address % machine.group_words(address) == 0
-        }
-        gather = {bit: plane for plane, bit in _wires(step.loads)}
-        scatter = dict(_wires(step.stores))
-        written = sum(1 << plane for plane in scatter)
-        last_keep = (1 << (width - 1) % geometry.lanes + 1) - 1
-        starts = [*self._starts(step.loads, step.reverse), *self._starts(step.stores, step.reverse)]
-        groups[Group.MASKS] = (step.setup.count_mask, written, int(step.reverse), 0)
+        groups = self._instructions(step)
+        read, written = self._pages(step.loads), self._pages(step.stores)
+        gather = {bit: plane for plane, bit in self._wires(step.loads, read)}
+        scatter = dict(self._wires(step.stores, written))
+        mode = step.reverse * Mode.REVERSE | step.binary * Mode.BINARY
+        mode |= (self._design.wide and len(read) > 1) * Mode.TWO_PAGES
+        end = Gap.LAST if step.reverse else Gap.FIRST
+        starts = [
+            Symbol(end, pages.get(at, 0)) for pages in (read, written) for at in range(HALVES)
+        ]
+        groups[Group.MASKS] = (step.setup.count_mask, sum(1 << at for at in scatter), mode, 0)
         groups[Group.GATHER], groups[Group.SCATTER] = _selectors(gather), _selectors(scatter)
-        groups[Group.SIZE] = (geometry.beats(width) - 1, height - 1, last_keep, 0)
-        groups[Group.START] = tuple(start & machine.MAX_WORD for start in starts)
+        groups[Group.SIZE] = tuple(Symbol(Gap.SIZE, word) for word in range(GROUP_WORDS))
+        groups[Group.START] = tuple(starts)
         if self._design.store_beats > machine.MAX_WORD + 1:
-            groups[Group.START_HIGH] = tuple(start >> isa.REGISTER_BITS for start in starts)
-        if _reports(step):
+            groups[Group.START_HIGH] = tuple(start._replace(high=True) for start in starts)
+        if step.setup.reports:
             groups[Group.WINDOW] = _REVERSE_WINDOW if step.reverse else _FORWARD_WINDOW
         return groups
 
-    def _starts(self, routes: tuple[Route, ...], reverse: bool) -> list[int]:
-        geometry, (height, width) = self._design.geometry, self._shape
-        page_beats = tiles.page_pixels(self._design, self._shape) // geometry.lanes
-        first = height * geometry.beats(width) - 1 if reverse else 0
-        pages = dict(home.cell for home, _ in routes)
-        return [pages.get(half, 0) * page_beats + first for half in range(machine.HALVES)]
+    def _instructions(self, step: PlacedPass) -> dict[int, Words]:
+        """The registers of each stage in the pass's chain."""
+        stages, first, given = self._design.geometry.stages, 0, step.setup.instructions
+        if step.binary:
+            stages, first = self._design.binary_stages, stages
+            given = tuple(map(binary_mode.encoded, given))
+        groups: dict[int, Words] = {}
+        for stage, instruction in enumerate(given + (isa.Instruction(),) * (stages - len(given))):
+            words: list[int | Symbol] = list(instruction.registers().values())
+            if constant := instruction.constant:
+                gap = Gap.LENGTH if instruction.op in isa.RUNS else Gap.LEVEL
+                rest = replace(instruction, constant=0).registers()[_CONSTANT_WORD]
+                words[_CONSTANT_WORD] = Symbol(gap, constant, rest)
+            address = first + stage << isa.REGISTER_ADDRESS_BITS
+            groups[address] = tuple(words[: isa.CONTROL_REGISTERS])
+            if table := tuple(words[isa.CONTROL_REGISTERS :]):
+                groups[address + isa.TABLE_BASE] = table
+        return groups
 
+    def _pages(self, routes: tuple[Route, ...]) -> dict[int, int]:
+        """The page for each of the pass's two addresses that is in use."""
+        if self._design.wide:
+            return dict(enumerate(dict.fromkeys(home.cell.page for home, _ in routes)))
+        return dict(home.cell for home, _ in routes)
 
-def _wires(routes: tuple[Route, ...]) -> Iterator[tuple[int, int]]:
-    """Pairs of a plane of the store and a bit of the pixel word."""
-    for home, place in routes:
-        yield from zip(home.planes, range(place, place + home.depth), strict=True)
+    def _wires(self, routes: tuple[Route, ...], pages: dict[int, int]) -> Iterator[tuple[int, int]]:
+        """Pairs of a plane behind the two addresses and a bit of the pixel word."""
+        for home, place in routes:
+            second = self._design.wide and home.cell.page != pages[0]
+            for offset, plane in enumerate(home.planes):
+                yield plane + second * isa.PLANE_BITS, place + offset
 
 
 def _selectors(choices: dict[int, int]) -> Words:

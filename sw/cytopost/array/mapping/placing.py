@@ -2,6 +2,9 @@
 
 A pass reads one page in each half of the store, and writes one. So images that are loaded together
 should share a page or lie in different halves; where they do not, they are copied first.
+
+A wide core's store is *flat*: it has one half, and a pass reads any two of its pages. A grey pass
+writes any two, and a binary pass one.
 """
 
 from __future__ import annotations
@@ -9,9 +12,10 @@ from __future__ import annotations
 import itertools
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from cytopost.array import binary_mode
 from cytopost.array.isa import PLANE_BITS, Setup
 from cytopost.array.machine import HALVES
 from cytopost.array.mapping import liveness
@@ -41,6 +45,10 @@ class Home(NamedTuple):
         first = self.cell.half * PLANE_BITS + self.bit
         return range(first, first + self.depth)
 
+    def overlaps(self, other: Home) -> bool:
+        """Whether the two share a plane of one page."""
+        return self.cell == other.cell and not set(self.planes).isdisjoint(other.planes)
+
 
 Route = tuple[Home, int]
 """An image's home, and its lowest bit in the pixel word."""
@@ -55,6 +63,7 @@ class PlacedPass:
     setup: Setup
     reverse: bool = False
     source: Pass | None = None
+    binary: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,16 +83,26 @@ class Placement:
     outputs: dict[Slot, Home]
     pages: int
     copies: int
+    intact: frozenset[Slot]
+    """The inputs that nothing overwrites."""
 
 
-def place(steps: Steps, outputs: Slots, pages: int) -> Placement:
+def place(steps: Steps, outputs: Slots, pages: int, *, flat: bool = False) -> Placement:
     """Keeps within `pages` where it easily can; the result says how many it took."""
-    placer = _Placer(steps, pages)
+    placer = (_FlatPlacer if flat else _Placer)(steps, pages)
     for slot in _deepest_first(liveness.live_sets(steps, outputs)[0]):
         placer.settle([slot])
     inputs = dict(placer.homes)
     placed = placer.steps(steps, outputs)
-    return Placement(inputs, placed, dict(placer.homes), placer.pages, placer.copies)
+    written = [home for step in passes(placed) for home, _ in step.stores]
+    intact = frozenset(s for s, home in inputs.items() if not any(map(home.overlaps, written)))
+    return Placement(inputs, placed, dict(placer.homes), placer.pages, placer.copies, intact)
+
+
+def passes(steps: Iterable[PlacedPass | PlacedLoop]) -> Iterator[PlacedPass]:
+    """Those inside loops too."""
+    for step in steps:
+        yield from [step] if isinstance(step, PlacedPass) else passes(step.steps)
 
 
 def _deepest_first(slots: Iterable[Slot]) -> list[Slot]:
@@ -143,7 +162,7 @@ class _Placer:
         moved = self._within_reach(found)
         waiting = list(moved)
         while waiting:
-            cells = {found[slot].cell.half: found[slot].cell for slot in waiting}.values()
+            cells = self._readable([found[slot].cell for slot in waiting])
             yield self._copy([(found[s], moved[s]) for s in waiting if found[s].cell in cells])
             waiting = [slot for slot in waiting if found[slot].cell not in cells]
         loads = tuple(((found | moved)[slot], place) for slot, place in step.loads)
@@ -152,20 +171,31 @@ class _Placer:
         stores = [store for store in step.stores if store.slot in live]
         self.settle(_deepest_first(slot for slot, _ in stores if slot not in self.homes))
         routes = tuple((self.homes[slot], place) for slot, place in stores)
-        yield PlacedPass(loads, routes, step.setup, step.reverse, step)
+        yield PlacedPass(loads, routes, step.setup, step.reverse, step, step.binary)
+
+    def _readable(self, cells: list[Cell]) -> list[Cell]:
+        """As many of these as one pass can read."""
+        return list({cell.half: cell for cell in cells}.values())
+
+    def _spare(self) -> list[Cell]:
+        """Two empty cells that one pass can read."""
+        empty = [cell for cell in self._cells() if len(self._free(cell)) == PLANE_BITS]
+        return [next(cell for cell in empty if cell.half == half) for half in range(HALVES)]
 
     def _within_reach(self, found: dict[Slot, Home]) -> dict[Slot, Home]:
         """Passing homes for those images that must move before one pass can load them all."""
         cells = sorted({home.cell for home in found.values()})
-        if len(cells) == len({cell.half for cell in cells}):
+        if len(cells) == len(self._readable(cells)):
             return {}
-        empty = [cell for cell in self._cells() if len(self._free(cell)) == PLANE_BITS]
-        spare = [next(cell for cell in empty if cell.half == half) for half in range(HALVES)]
+        spare = self._spare()
         moving, targets = list(found), spare
         for kept in cells:
             others = [slot for slot in found if found[slot].cell != kept]
             if liveness.planes(others) <= PLANE_BITS and len(others) < len(moving):
-                moving, targets = others, [spare[1 - kept.half]]
+                moving, targets = (
+                    others,
+                    [next(c for c in spare if kept in self._readable([kept, c]))],
+                )
         moved, used = {}, 0
         for slot in moving:
             moved[slot] = Home(targets[used // PLANE_BITS], used % PLANE_BITS, depth(slot))
@@ -198,3 +228,37 @@ class _Placer:
 
     def _forget_all_but(self, live: Slots) -> None:
         self.homes = {slot: home for slot, home in self.homes.items() if slot in live}
+
+
+class _FlatPlacer(_Placer):
+    def settle(self, slots: list[Slot]) -> None:
+        """A page for each grey image, and one for each eight binary ones."""
+        binary = [slot for slot in slots if slot.binary]
+        groups = [[slot] for slot in slots if not slot.binary]
+        groups += [binary[at : at + PLANE_BITS] for at in range(0, len(binary), PLANE_BITS)]
+        for group in groups:
+            cell = min(
+                (cell for cell in self._cells() if len(self._free(cell)) >= liveness.planes(group)),
+                key=lambda cell, group=group: (  # type: ignore[misc]
+                    cell.page >= self._allowed,
+                    sum(self._clashes(slot, cell) for slot in group),
+                    len(self._free(cell)),
+                ),
+            )
+            for slot, bit in zip(group, self._free(cell), strict=False):
+                self.homes[slot] = Home(cell, bit, depth(slot))
+            self.pages = max(self.pages, cell.page + 1)
+
+    def _readable(self, cells: list[Cell]) -> list[Cell]:
+        return list(dict.fromkeys(cells))[:HALVES]
+
+    def _spare(self) -> list[Cell]:
+        return [cell for cell in self._cells() if len(self._free(cell)) == PLANE_BITS][:HALVES]
+
+    def _copy(self, moves: list[tuple[Home, Home]]) -> PlacedPass:
+        planes, cells = sum(home.depth for home, _ in moves), {home.cell for _, home in moves}
+        binary = planes <= binary_mode.PLANES and len(cells) == 1
+        return replace(super()._copy(moves), binary=binary)
+
+    def _cells(self) -> list[Cell]:
+        return [Cell(0, page) for page in range(self.pages + HALVES)]

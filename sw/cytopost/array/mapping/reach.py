@@ -43,8 +43,8 @@ def widest(reaches: Iterable[Reach]) -> Reach:
     return Reach(*map(max, zip(NONE, *reaches, strict=True)))
 
 
-def of_pass(step: Pass) -> Dependencies:
-    """Follows every bit of the pixel word through the stages."""
+def of_pass(step: Pass, lengths: Mapping[int, int] | None = None) -> Dependencies:
+    """Follows every bit of the pixel word through the stages. `lengths` replace those of runs."""
     bits: list[Sources] = [_BLANK] * PIXEL_BITS
     for slot, place in step.loads:
         bits[place : place + depth(slot)] = [{slot: NONE}] * depth(slot)
@@ -52,7 +52,7 @@ def of_pass(step: Pass) -> Dependencies:
     for instruction in step.setup.instructions:
         if instruction.swap:
             bits = bits[PLANE_BITS:] + bits[:PLANE_BITS]
-        result = _result(instruction, bits, step.reverse)
+        result = _result(instruction, bits, step.reverse, lengths or {})
         one_bit = instruction.op & isa.BIT_RESULT
         first = instruction.target if one_bit else instruction.target & PLANE_BITS
         for bit in range(first, first + (1 if one_bit else PLANE_BITS)):
@@ -63,12 +63,12 @@ def of_pass(step: Pass) -> Dependencies:
     return {None: _join(reported), **stored}  # type: ignore[dict-item]
 
 
-def of_loop(loop: Loop, rounds: int) -> Dependencies:
+def of_loop(loop: Loop, rounds: int, lengths: Mapping[int, int] | None = None) -> Dependencies:
     """For a loop that runs at most this many rounds. No bound is sought for loops inside loops."""
     passes = [step for step in loop.steps if isinstance(step, Pass)]
     if len(passes) < len(loop.steps):
         return dict.fromkeys((None, loop.state), dict.fromkeys(needed(loop), EVERYWHERE))
-    transfers = [of_pass(step) for step in passes]
+    transfers = [of_pass(step, lengths) for step in passes]
     known: Dependencies = {loop.state: {loop.start: NONE}}
     for transfer in transfers * rounds:
         known |= {
@@ -83,10 +83,13 @@ def extent(transfer: Dependencies) -> Reach:
     return widest(reach for sources in transfer.values() for reach in sources.values())
 
 
-def _result(step: Instruction, bits: list[Sources], reverse: bool) -> Sources:
+def _result(
+    step: Instruction, bits: list[Sources], reverse: bool, lengths: Mapping[int, int]
+) -> Sources:
     parts = [_BLANK]
     if step.op in isa.RUNS:
-        length = UNBOUNDED if step.constant == isa.ENDLESS else step.constant - 1
+        length = lengths.get(step.constant, step.constant)
+        length = UNBOUNDED if length == isa.ENDLESS else length - 1
         near = _join([bits[step.source], *[bits[step.p]] * step.gated])
         spread = Reach(left=length) if step.op == Op.RUN_EAST else Reach(up=length)
     elif step.op in (Op.RULE, Op.BIT):

@@ -89,25 +89,30 @@ def round_up(value: int, step: int) -> int:
 
 
 def page_pixels(design: Design, shape: Shape) -> int:
-    """The room that a tile takes in a plane: rows are whole beats, and pages whole bytes."""
-    return round_up(shape[0] * round_up(shape[1], design.geometry.lanes), BYTE_PIXELS)
+    """The room that a tile takes in a plane: rows are whole words, and pages whole bytes."""
+    return round_up(shape[0] * round_up(shape[1], design.word_pixels), BYTE_PIXELS)
 
 
 @functools.lru_cache(maxsize=1 << 14)
-def tile(design: Design, shape: Shape, overlap: Reach, pages: int) -> Tiling | None:
-    """The quickest tiling with this overlap, of which the store holds this many pages; if any."""
+def tile(design: Design, shape: Shape, overlap: Reach, pages: int, grid: int = 0) -> Tiling | None:
+    """The quickest tiling with this overlap, of which the store holds this many pages; if any.
+
+    Kept parts meet at multiples of `grid` columns, which is the store's word unless given.
+    """
     geometry, (height, width) = design.geometry, shape
-    lanes, vertical = geometry.lanes, overlap.up + overlap.down
+    lanes, vertical = grid or design.word_pixels, overlap.up + overlap.down
     left, right = round_up(overlap.left, lanes), round_up(overlap.right, lanes)
     room = design.store_pixels // pages // BYTE_PIXELS * BYTE_PIXELS
     tilings, across = [], 1
     while across == 1 or across * lanes <= width - left - right:
         columns = _Axis(width, left, right, lanes, across)
-        most_rows = min(room // round_up(columns.size, lanes), MAX_ROWS)
+        most_rows = min(room // round_up(columns.size, design.word_pixels), MAX_ROWS)
         if columns.size <= geometry.max_width and (height <= most_rows or vertical < most_rows):
             down = 1 if height <= most_rows else -(-(height - vertical) // (most_rows - vertical))
             tilings.append(Tiling(_Axis(height, overlap.up, overlap.down, 1, down), columns))
             if down == 1:
                 break
         across = max(across + 1, int(across * SEARCH_GROWTH))
-    return min(tilings, key=lambda t: t.count * geometry.cycles(*t.shape), default=None)
+    return min(
+        tilings, key=lambda t: t.count * design.pass_cycles(*t.shape, binary=False), default=None
+    )
