@@ -19,14 +19,25 @@ class Chain(wiring.Component):
 
     ``program`` takes `isa.Setup.writes` while no frame is inside, until 2 cycles before the next.
 
+    Args:
+        signature: the ports of a stage, if it is not a `stage.Stage`.
+        first: the number by which ``program`` addresses the first stage.
+
     Ports:
         program (in): writes to the instruction registers.
         i (in), o (out): streams of `layouts.beat`.
     """
 
-    def __init__(self, geometry: isa.Geometry, make_stage: MakeStage = stage.Stage) -> None:
-        self._geometry, self._make_stage = geometry, make_stage
-        super().__init__(stage.signature(geometry.lanes))
+    def __init__(
+        self,
+        geometry: isa.Geometry,
+        make_stage: MakeStage = stage.Stage,
+        *,
+        signature: wiring.Signature | None = None,
+        first: int = 0,
+    ) -> None:
+        self._geometry, self._make_stage, self._first = geometry, make_stage, first
+        super().__init__(signature or stage.signature(geometry.lanes))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -39,7 +50,8 @@ class Chain(wiring.Component):
                 valid, write = later(valid, reset=True), later(write)
             m.submodules[f"stage_{index}"] = link = self._make_stage(self._geometry)
             m.d.comb += link.program.payload.eq(write)
-            m.d.comb += link.program.valid.eq(later(coming & (unit == index), reset=True))
+            chosen = coming & (unit == self._first + index)
+            m.d.comb += link.program.valid.eq(later(chosen, reset=True))
             wiring.connect(m, beats, link.i)
             beats = link.o
         wiring.connect(m, beats, wiring.flipped(self.o))

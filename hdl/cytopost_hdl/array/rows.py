@@ -33,7 +33,8 @@ class Rows(wiring.Component):
         o (out): `layouts.columns`.
     """
 
-    def __init__(self, geometry: Geometry, *, shallow: bool = False) -> None:
+    def __init__(self, geometry: Geometry, *, shallow: bool = False, padded: bool = False) -> None:
+        self._padded = padded
         self._geometry, self._spare = geometry, 0 if shallow else 1
         super().__init__(
             {
@@ -48,7 +49,8 @@ class Rows(wiring.Component):
         m = Module()
         lanes, switches, later = self._geometry.lanes, self.switches, Pipeline(m, self.enable)
         depth = max(self._geometry.beats(self._geometry.max_width), 2)
-        word = data.StructLayout({"lanes": data.ArrayLayout(_KEPT, lanes), "changed": 1})
+        fields = {"lanes": data.ArrayLayout(_KEPT, lanes), "changed": 1}
+        word = data.StructLayout(fields | ({"some": 1, "full": 1} if self._padded else {}))
         m.submodules.lines = lines = memory.Memory(shape=word, depth=depth, init=[])
         write, read = lines.write_port(), lines.read_port()
 
@@ -83,6 +85,15 @@ class Rows(wiring.Component):
             out.framing.changed.eq(kept.changed),
             out.rows.eq(Cat(has_above, Const(1), later(~flushing, latency))),
         ]
+        if self._padded:
+            keep = self.i.payload.framing.keep
+            some, full = later(keep.any()), later(keep.all())
+            partly = Pipeline(m, later(self.i.valid) & some & ~full)(later(keep))
+            m.d.comb += [
+                write.data.some.eq(later(some, spare)),
+                write.data.full.eq(later(full, spare)),
+                out.framing.keep.eq(Mux(kept.full, -1, Mux(kept.some, partly, 0))),
+            ]
         for lane, given in enumerate(self.i.payload.lanes):
             swapped = Mux(switches.swap, given.rotate_left(PLANE_BITS), given)
             arrived = later(swapped ^ switches.outside.replicate(PLANE_BITS))

@@ -35,22 +35,31 @@ class Stage(wiring.Component):
     A `shallow` stage leaves out `SPARE_CYCLES` ranks of registers. It is smaller and needs a slower
     clock, which suits a chip where a register takes a whole logic cell.
 
+    A `padded` stage also takes rows that begin or end with beats that hold no pixel. Only one beat
+    of a row may be partly filled, and a frame must wait until the one before it has left.
+
     Ports:
         program (in): writes to the instruction registers.
         i (in), o (out): streams of `layouts.beat`.
     """
 
     def __init__(
-        self, geometry: isa.Geometry, *, elastic: bool = False, shallow: bool = False
+        self,
+        geometry: isa.Geometry,
+        *,
+        elastic: bool = False,
+        shallow: bool = False,
+        padded: bool = False,
     ) -> None:
         self._geometry, self._elastic, self._shallow = geometry, elastic, shallow
+        self._padded = padded
         super().__init__(signature(geometry.lanes))
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         lanes, shallow = self._geometry.lanes, self._shallow
         m.submodules.decoder = decoder = Decoder()
-        m.submodules.rows = rows = Rows(self._geometry, shallow=shallow)
+        m.submodules.rows = rows = Rows(self._geometry, shallow=shallow, padded=self._padded)
         m.submodules.columns = columns = Columns(lanes, shallow=shallow)
         m.submodules.window = window = Window(lanes)
         wiring.connect(m, wiring.flipped(self.program), decoder.program)

@@ -2,7 +2,7 @@
 
 from amaranth.lib import data, wiring
 
-from cytopost.array import isa
+from cytopost.array import binary_mode, isa
 
 WINDOW_SIDE = 3
 THREE_GREYS = data.ArrayLayout(isa.PLANE_BITS, WINDOW_SIDE)
@@ -81,3 +81,14 @@ def maxima(lanes: int) -> data.StructLayout:
 def windows(lanes: int) -> data.StructLayout:
     """A beat of `WINDOW`."""
     return _framed(WINDOW, lanes)
+
+
+BINARY_PLANES = data.ArrayLayout(binary_mode.LANES, binary_mode.PLANES)
+BINARY_FRAMING = data.StructLayout({"short": 1, "row_end": 1, "frame_end": 1, "changed": 1})
+BINARY_BEAT = data.StructLayout(
+    {"planes": BINARY_PLANES, "framing": BINARY_FRAMING, "edge": binary_mode.LANES}
+)
+"""32 pixels of one row, the leftmost in bit 0 of each plane.
+
+A ``short`` beat has pixels only in the lanes of ``edge``, which stays the same throughout a frame.
+"""

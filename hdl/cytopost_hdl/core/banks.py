@@ -14,21 +14,22 @@ class Bank(wiring.Component):
     """One plane, with registers of its own on every port. A read takes 3 cycles.
 
     Ports:
-        write_address, word, enable (in): a write.
+        write_address, word, enable (in): a write; each enable has an equal share of the word.
         read_address (in), found (out): a read.
     """
 
-    def __init__(self, lanes: int, depth: int) -> None:
+    def __init__(self, lanes: int, depth: int, enables: int = 1) -> None:
         self._depth = depth
         address = In(range(depth))
-        ports = {"write_address": address, "word": In(lanes), "enable": In(1)}
+        ports = {"write_address": address, "word": In(lanes), "enable": In(enables)}
         super().__init__({**ports, "read_address": address, "found": Out(lanes)})
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
         later = Pipeline(m)
         m.submodules.cells = cells = memory.Memory(shape=len(self.word), depth=self._depth, init=[])
-        write, read = cells.write_port(), cells.read_port()
+        write = cells.write_port(granularity=len(self.word) // len(self.enable))
+        read = cells.read_port()
         m.d.comb += [
             write.addr.eq(later(self.write_address)),
             write.data.eq(later(self.word)),

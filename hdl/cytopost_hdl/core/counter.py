@@ -50,8 +50,8 @@ class PixelCounter(wiring.Component):
         x_bits = layouts.beat_bits(self._geometry)
         xs = [registers.word(Group.WINDOW, word, x_bits) for word in (0, 1)]
         ys = [registers.word(Group.WINDOW, word) for word in (2, 3)]
-        in_x = _between(m, *xs, step=self.i.valid, restart=self.start | row_done)
-        in_y = _between(m, *ys, step=row_done, restart=self.start)
+        in_x = between(m, *xs, step=self.i.valid, restart=self.start | row_done)
+        in_y = between(m, *ys, step=row_done, restart=self.start)
         valid = later(self.i.valid, reset=True)
         inside = later(valid & in_x & in_y, reset=True)
 
@@ -69,7 +69,7 @@ class PixelCounter(wiring.Component):
         return m
 
 
-def _between(m: Module, first: Value, last: Value, *, step: Value, restart: Value) -> Value:
+def between(m: Module, first: Value, last: Value, *, step: Value, restart: Value) -> Value:
     """Whether the steps counted up to 1 cycle ago were from `first` to `last`."""
     later = Pipeline(m)
     position = Signal.like(first)

@@ -18,7 +18,7 @@ def memory_port(design: Design) -> wiring.Signature:
     return wiring.Signature(
         {
             "address": Out(range(design.program_words)),
-            "byte": Out(8),
+            "value": Out(isa.REGISTER_BITS),
             "strobes": Out(machine.WORD_BYTES),
             "word": In(isa.REGISTER_BITS),
         }
@@ -77,7 +77,7 @@ class Sequencer(wiring.Component):
             with m.State("idle"):
                 m.d.sync += [
                     pointer.eq(self.memory.address),
-                    write.data.eq(self.memory.byte.replicate(machine.WORD_BYTES)),
+                    write.data.eq(self.memory.value),
                     write.en.eq(self.memory.strobes),
                     next_order.eq(0),
                     self.running.eq(self.start),

@@ -67,6 +67,7 @@ class Core(wiring.Component):
             sequencer.start.eq(link.start),
             sequencer.stop.eq(~link.greeted),
             link.running.eq(sequencer.running),
+            access.running.eq(sequencer.running),
             reader.start.eq(sequencer.launch),
             counter.start.eq(sequencer.launch),
             self.running.eq(sequencer.running),

@@ -6,7 +6,7 @@ from amaranth.lib.wiring import In, Out
 
 from cytopost.array import protocol
 from cytopost.array.isa import PIXEL_BITS
-from cytopost.array.machine import BYTE_PIXELS, SELECT_BITS, Design
+from cytopost.array.machine import BYTE_PIXELS, SELECT_BITS, WORD_BYTES, Design
 from cytopost_hdl.common.pipeline import Pipeline
 from cytopost_hdl.core import sequencer, store
 
@@ -30,6 +30,7 @@ class Access(wiring.Component):
 
     Ports:
         port (in): the server's `PORT`.
+        running (in): the sequencer runs, so the identity's count of cycles goes on.
         store (out): to the ports of `store.signature`.
         memory (out): to the sequencer's `memory_port`.
     """
@@ -39,6 +40,7 @@ class Access(wiring.Component):
         super().__init__(
             {
                 "port": In(PORT),
+                "running": In(1),
                 "store": In(store.signature(design)),
                 "memory": Out(sequencer.memory_port(design)),
             }
@@ -62,7 +64,7 @@ class Access(wiring.Component):
             write.payload.planes.eq(byte[:lanes].replicate(PIXEL_BITS)),
             write.payload.mask.eq(later(Const(1) << plane)),
             self.memory.address.eq(port.address[1:]),
-            self.memory.byte.eq(port.given),
+            self.memory.value.eq(port.given.replicate(WORD_BYTES)),
             self.memory.strobes.eq((port.put & in_program) << port.address[0]),
         ]
         with m.If(port.put):
@@ -78,7 +80,10 @@ class Access(wiring.Component):
         pixels = later(answer.payload.planes[plane])
         with m.If(write.valid | arrived):
             m.d.sync += byte.eq(Cat(byte[lanes:], pixels))
-        identity = Cat(Const(value, 8) for value in protocol.identity(self._design))
+        cycles = Signal(8 * protocol.CYCLES_BYTES, reset_less=True)
+        m.d.sync += cycles.eq(cycles + self.running)
+        facts = protocol.identity(self._design)[: protocol.CYCLES_ADDRESS]
+        identity = Cat(*(Const(value, 8) for value in facts), cycles)
         fact = identity.word_select(port.address[: (protocol.IDENTITY_BYTES - 1).bit_length()], 8)
         stored = self.memory.word.word_select(port.address[0], 8)
         found, finished = Mux(in_identity, later(fact), stored), later(answer.payload.tag.frame_end)

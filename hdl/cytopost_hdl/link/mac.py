@@ -1,0 +1,110 @@
+"""A gigabit Ethernet MAC, for full duplex: preamble, frame check, padding and gap.
+
+A frame travels as words, behind two spare bytes that bring its IP header to a word's start.
+"""
+
+from amaranth import Cat, Module, Mux, Signal
+from amaranth.lib import data, stream, wiring
+from amaranth.lib.wiring import In, Out
+
+from cytopost.array.datagrams import WORD_BYTES
+from cytopost_hdl.common import layouts
+from cytopost_hdl.common.pipeline import Pipeline
+from cytopost_hdl.link import words
+
+GMII = data.StructLayout({"data": 8, "valid": 1, "error": 1})
+SPARE_BYTES = 2
+PREAMBLE, START = 0x55, 0xD5
+PREAMBLE_BYTES, MIN_FRAME_BYTES, GAP_BYTES = 7, 60, 12
+
+
+class MacReceiver(wiring.Component):
+    """A frame's words end with the bytes of its check, and one word more that means nothing.
+
+    Ports:
+        i (in): a `GMII` byte in every cycle.
+        o (out), good (out): `words.WORD`; with the last, whether the frame was sound.
+    """
+
+    def __init__(self) -> None:
+        super().__init__({"i": In(GMII), "o": Out(layouts.flow(words.WORD)), "good": Out(1)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        later, out = Pipeline(m), self.o.payload
+        given, starts = later(self.i), later(self.i.valid & (self.i.data == START))
+        inside = Signal()
+        faulty = Signal()
+        place = Signal(range(WORD_BYTES))
+        m.d.sync += [inside.eq(Mux(inside, given.valid, starts)), place.eq(place + 1)]
+        m.d.sync += faulty.eq(faulty | (given.valid & given.error))
+        with m.If(~inside):
+            m.d.sync += [place.eq(SPARE_BYTES), faulty.eq(0)]
+        crc = words.Crc(m, given.data, valid=given.valid, restart=~inside)
+        ended = later(inside & ~given.valid, reset=True)
+        m.d.sync += [
+            out.data.eq(Cat(out.data[8:], given.data)),
+            out.last.eq(ended),
+            self.o.valid.eq(ended | (inside & given.valid & place.all())),
+            self.good.eq(later(crc.matches & ~faulty)),
+        ]
+        return m
+
+
+class MacTransmitter(wiring.Component):
+    """Once a frame has begun, its next word must be ready every 4 cycles.
+
+    Ports:
+        i (in): a stream of `words.WORD`.
+        o (out): a `GMII` byte in every cycle.
+    """
+
+    def __init__(self) -> None:
+        super().__init__({"i": In(stream.Signature(words.WORD)), "o": Out(GMII)})
+
+    def elaborate(self, platform: object) -> Module:
+        m = Module()
+        later = Pipeline(m)
+        byte = Signal(8, reset_less=True)
+        valid = Signal()
+        checked = Signal()
+        checking = Signal()
+        place = Signal(range(WORD_BYTES))
+        left = Signal(range(-1, MIN_FRAME_BYTES))  # counts down to -1, and stays there
+        done = left[-1]
+        m.d.sync += [valid.eq(1), checked.eq(0), checking.eq(0), place.eq(place + 1)]
+        with m.If(~done):
+            m.d.sync += left.eq(left - 1)
+        with m.FSM():
+            with m.State("gap"):
+                m.d.sync += valid.eq(0)
+                with m.If(done & self.i.valid):
+                    m.d.sync += left.eq(PREAMBLE_BYTES - 1)
+                    m.next = "preamble"
+            with m.State("preamble"):
+                m.d.sync += [byte.eq(Mux(done, START, PREAMBLE)), place.eq(SPARE_BYTES)]
+                with m.If(done):
+                    m.d.sync += left.eq(MIN_FRAME_BYTES - 2)
+                    m.next = "frame"
+            with m.State("frame"):
+                m.d.sync += [byte.eq(self.i.payload.data.word_select(place, 8)), checked.eq(1)]
+                m.d.comb += self.i.ready.eq(place.all())
+                with m.If(place.all() & self.i.payload.last):
+                    m.next = "padding"
+                    with m.If(done):
+                        m.next = "check"
+            with m.State("padding"):
+                m.d.sync += [byte.eq(0), checked.eq(1), place.eq(0)]
+                with m.If(done):
+                    m.next = "check"
+            with m.State("check"):
+                m.d.sync += checking.eq(1)
+                with m.If(place.all()):
+                    m.d.sync += left.eq(GAP_BYTES - 2)
+                    m.next = "gap"
+        crc = words.Crc(m, byte, valid=checked, restart=~valid)
+        m.d.sync += [
+            self.o.data.eq(Mux(checking, crc.value.word_select(later(place), 8), byte)),
+            self.o.valid.eq(valid),
+        ]
+        return m
