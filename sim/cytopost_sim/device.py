@@ -1,4 +1,4 @@
-"""Device ``sim``: the real driver on the real RTL, under Verilator, attached behind the UART."""
+"""Device ``sim``: the real driver on the real RTL, under Verilator, attached behind the link."""
 
 import contextlib
 import math
@@ -7,10 +7,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from cytopost.devices.core import CoreDevice
+from cytopost.devices.datagram_link import DatagramLink
+from cytopost.devices.datagram_transfer import DatagramTransfer
+from cytopost.devices.link import Link
+from cytopost.devices.serial_transfer import SerialTransfer
 from cytopost.expression.graph import Graph, Pixels
 from cytopost_sim import toolchain
 from cytopost_sim.model import Simulation
 from cytopost_sim.variant import Variant
+from cytopost_sim.wide_model import WideSimulation
 
 
 class SimDevice(CoreDevice):
@@ -18,18 +23,22 @@ class SimDevice(CoreDevice):
 
     def __init__(self, variant: Variant | None = None) -> None:
         toolchain.verilator_root()
-        self._variant = variant or Variant()
-        self.model = Simulation(self._variant)
-        super().__init__(self.model, patience=math.inf)
+        self._variant = variant = variant or Variant()
+        self.model = WideSimulation(variant) if variant.design.wide else Simulation(variant)
+        if isinstance(self.model, WideSimulation):
+            super().__init__(DatagramTransfer(DatagramLink(self.model)))
+        else:
+            super().__init__(SerialTransfer(Link(self.model, math.inf)))
 
     @property
     def cycles(self) -> int:
         """The cycles that all programs have taken, the link's aside."""
-        return self.model.running_cycles
+        return self.traffic.cycles
 
     def trace(self, graph: Graph, images: Sequence[Pixels], path: Path) -> None:
         """Run a program on a fresh core of the same design, and write its waveform as VCD."""
         twin = SimDevice(replace(self._variant, traced=True))
         with contextlib.closing(twin.model):
+            twin.trust(twin.design())
             twin.model.trace(path)
             twin.run(graph, images)

@@ -1,5 +1,6 @@
 """A running simulation of the core, as a wire to it."""
 
+import abc
 import ctypes
 import functools
 import os
@@ -22,17 +23,16 @@ class _Progress(ctypes.Structure):
     )
 
 
-class Simulation:
-    """A `devices.wire.Wire`. The clock runs only inside `read` and `advance`."""
+class SimulationBase(abc.ABC):
+    """A Verilated core, which is built and opened when it is first used."""
 
     def __init__(self, variant: Variant) -> None:
         self._variant = variant
         self._free: Callable[[], object] = lambda: None
-        self._pending = bytearray()
-        self._replies = ctypes.create_string_buffer(SLICE_CYCLES)
-        design = variant.design
-        self._patience = QUIET_CYCLES + QUIET_BITS * design.clock_hz // max(design.baud, 1)
-        self._progress = _Progress(quiet_cycles=self._patience)
+
+    @abc.abstractmethod
+    def _open(self, library: ctypes.CDLL) -> int:
+        """Declare the harness's own functions, and call ``core_open``."""
 
     @functools.cached_property
     def _library(self) -> ctypes.CDLL:
@@ -40,10 +40,41 @@ class Simulation:
 
     @functools.cached_property
     def _handle(self) -> ctypes.c_void_p:
-        handle = ctypes.c_void_p(self._library.core_open())
+        handle = ctypes.c_void_p(self._open(self._library))
         self._free = free = weakref.finalize(self, self._library.core_close, handle)
         free.atexit = False
         return handle
+
+    def reset(self) -> None:
+        """Press the reset button."""
+        self._library.core_reset(self._handle)
+
+    def trace(self, path: Path) -> None:
+        """Write a VCD waveform from now until `close`. The variant must be `traced`."""
+        if not self._library.core_trace(self._handle, os.fsencode(path)) & 1:
+            raise DeviceError(f"cannot write the waveform {path}")
+
+    def close(self) -> None:
+        """End the simulation; any further use begins another."""
+        self._free()
+        vars(self).pop("_handle", None)
+
+
+class Simulation(SimulationBase):
+    """A `devices.wire.Wire`. The clock runs only inside `read` and `advance`."""
+
+    def __init__(self, variant: Variant) -> None:
+        super().__init__(variant)
+        self._pending = bytearray()
+        self._replies = ctypes.create_string_buffer(SLICE_CYCLES)
+        design = variant.design
+        self._patience = QUIET_CYCLES + QUIET_BITS * design.clock_hz // max(design.baud, 1)
+        self._progress = _Progress(quiet_cycles=self._patience)
+
+    def _open(self, library: ctypes.CDLL) -> int:
+        pointer, size, progress = ctypes.c_void_p, ctypes.c_int64, ctypes.POINTER(_Progress)
+        library.core_run.argtypes = [pointer, pointer, size, pointer, size, size, progress]
+        return int(library.core_open())
 
     @property
     def running_cycles(self) -> int:
@@ -81,29 +112,12 @@ class Simulation:
                 return data
         return b""
 
-    def reset(self) -> None:
-        """Press the reset button."""
-        self._library.core_reset(self._handle)
-
-    def trace(self, path: Path) -> None:
-        """Write a VCD waveform from now until `close`. The variant must be `traced`."""
-        if not self._library.core_trace(self._handle, os.fsencode(path)) & 1:
-            raise DeviceError(f"cannot write the waveform {path}")
-
-    def close(self) -> None:
-        """End the simulation; any further use begins another."""
-        self._free()
-        vars(self).pop("_handle", None)
-
 
 def _load(path: Path) -> ctypes.CDLL:
     try:
         library = ctypes.CDLL(str(path))
     except OSError as error:
         raise DeviceError(f"cannot load the simulator ({error}); delete it to rebuild") from None
-    pointer, size = ctypes.c_void_p, ctypes.c_int64
-    library.core_open.restype = pointer
-    library.core_close.argtypes = library.core_reset.argtypes = [pointer]
-    progress = ctypes.POINTER(_Progress)
-    library.core_run.argtypes = [pointer, pointer, size, pointer, size, size, progress]
+    library.core_open.restype = ctypes.c_void_p
+    library.core_close.argtypes = library.core_reset.argtypes = [ctypes.c_void_p]
     return library

@@ -14,6 +14,7 @@ from cytopost_hdl.core.spram import SpramStore
 from cytopost_hdl.core.store import BlockStore
 from cytopost_hdl.core.top import Core
 from cytopost_hdl.link import uart
+from cytopost_sim import wide_top
 from cytopost_sim.variant import Variant
 
 BYTE_OVERHEAD = 4
@@ -36,12 +37,18 @@ endmodule
 
 def to_verilog(variant: Variant) -> str:
     """One file, whose top module is ``top``."""
-    text: str = verilog.convert(SimTop(variant), emit_src=False)
-    return text + _RAM
+    wide = variant.design.wide
+    top = wide_top.WideSimTop(variant.design) if wide else SimTop(variant)
+    text: str = verilog.convert(top, emit_src=False)
+    return text + (wide_top.RAM if wide else _RAM)
 
 
 class _LargeStore(BlockStore):
-    """Amaranth spells out each bit of an empty memory, which for a whole frame takes minutes."""
+    """Amaranth spells out each bit of an empty memory, which for a whole frame takes minutes.
+
+    Ports:
+        Those of `store.signature`.
+    """
 
     def ram(
         self, m: Module, *, write_address: Value, word: Value, enables: Value, read_address: Value

@@ -1,13 +1,16 @@
 """What a simulator is built from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 from cytopost.array.isa import Geometry
 from cytopost.array.machine import MAX_PROGRAM_WORDS, Design
 
 # Few stages waste the fewest on a pass that is not full, and an idle stage costs as much to
 # simulate as a busy one. Lanes share a stage's control logic, so they simulate faster.
-DESIGN = Design(Geometry(stages=2, lanes=4, max_width=8192), 1 << 22, MAX_PROGRAM_WORDS)
+DESIGN = Design(Geometry(2, 8, 8192), 1 << 23, MAX_PROGRAM_WORDS, binary_stages=4)
+SERIAL_DESIGN = Design(Geometry(2, 4, 8192), 1 << 22, MAX_PROGRAM_WORDS)
+"""For a virtual board with a serial port."""
 
 
 @dataclass(frozen=True)
@@ -24,3 +27,16 @@ class Variant:
     """Use the iCEBreaker's stages."""
     traced: bool = False
     """Able to write a waveform, which slows it."""
+
+
+def of_board(board: Any) -> Variant:
+    """The core of one of `cytopost_boards.BOARDS`, to be attached behind its UART or Ethernet."""
+    design, store = board.design, board.make_store.__name__
+    if design.wide:
+        return Variant(design)
+    return Variant(
+        replace(design, clock_hz=0, baud=0, heartbeat_bits=Design.heartbeat_bits),
+        spram=store == "SpramStore",
+        banked=store == "BankedStore",
+        shallow=board.family.shallow,
+    )

@@ -1,9 +1,12 @@
 """A virtual board: the simulated core and its UART, behind a pseudo-terminal or a socket."""
 
 import contextlib
+import fcntl
 import os
 import select
 import socket
+import sys
+import termios
 import threading
 import tty
 from dataclasses import replace
@@ -13,19 +16,21 @@ from cytopost.array.protocol import DEFAULT_BAUD
 from cytopost.errors import DeviceError
 from cytopost_sim import toolchain
 from cytopost_sim.model import Simulation
-from cytopost_sim.variant import DESIGN, Variant
+from cytopost_sim.variant import SERIAL_DESIGN, Variant
 
 CYCLES_A_BIT = 8  # the fewest that the UART takes, since each has to be simulated
 IDLE_SECONDS = 0.1
 STEP_CYCLES = 1 << 13
-BRIDGE_BYTES = 1 << 16
-"""What is held for either side. As in a USB bridge, answers that no one collects are lost."""
+BACKLOG_BYTES = 1 << 16  # from the host, which may await the simulation
+SYSTEM_BYTES, BRIDGE_BYTES = 4096, 512
+"""The answers that Linux and an FT231X hold for a host that does not read. Any more are lost."""
 
 
-def variant(*, uart: bool) -> Variant:
-    """The core of device ``sim``, with or without a UART."""
-    rates = {"clock_hz": CYCLES_A_BIT * DEFAULT_BAUD, "baud": DEFAULT_BAUD} if uart else {}
-    return Variant(replace(DESIGN, **rates))  # type: ignore[arg-type]
+def variant(*, uart: bool, like: Variant | None = None) -> Variant:
+    """A serial core, with or without a UART."""
+    like = like or Variant(SERIAL_DESIGN)
+    clock_hz, baud = (CYCLES_A_BIT * DEFAULT_BAUD, DEFAULT_BAUD) if uart else (0, 0)
+    return replace(like, design=replace(like.design, clock_hz=clock_hz, baud=baud))
 
 
 class Plug(Protocol):
@@ -53,13 +58,17 @@ class Terminal:
         """What the host has sent, if anything within so many seconds."""
         select.select([self._ours], [], [], timeout)
         with contextlib.suppress(BlockingIOError):
-            return os.read(self._ours, BRIDGE_BYTES)
+            return os.read(self._ours, BACKLOG_BYTES)
         return b""
 
     def send(self, data: bytes) -> int:
         """How many of these bytes were taken, without waiting."""
+        unread = int.from_bytes(
+            fcntl.ioctl(self._theirs, termios.FIONREAD, bytes(4)), sys.byteorder
+        )
         with contextlib.suppress(BlockingIOError):
-            return os.write(self._ours, data)
+            # A terminal's own count stops one short of its buffer's size.
+            return os.write(self._ours, data[: max(SYSTEM_BYTES - 1 - unread, 0)])
         return 0
 
     def close(self) -> None:
@@ -92,7 +101,7 @@ class Loopback:
                 self._host.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
         elif ready:
             with contextlib.suppress(OSError):
-                if data := ready[0].recv(BRIDGE_BYTES):
+                if data := ready[0].recv(BACKLOG_BYTES):
                     return data
             self._hang_up()
         return b""
@@ -131,8 +140,7 @@ class VirtualBoard:
         """Until `stopping` is set."""
         unsent = b""
         while not self.stopping.is_set():
-            if self._model.backlog < BRIDGE_BYTES:
+            if self._model.backlog < BACKLOG_BYTES:
                 self._model.write(self._plug.receive(IDLE_SECONDS if self._model.idle else 0))
-            unsent = (unsent + self._model.advance(STEP_CYCLES))[-BRIDGE_BYTES:]
-            if unsent:
-                unsent = unsent[self._plug.send(unsent) :]
+            if unsent := unsent + self._model.advance(STEP_CYCLES):
+                unsent = unsent[self._plug.send(unsent) :][:BRIDGE_BYTES]

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import skimage.morphology as reference
+import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
@@ -186,6 +187,9 @@ def test_export_makes_folders_and_its_header_repeats_it(out, file):
     options = f"--stages 1 --lanes 2 --max-width 9 --name edges --out {out}"
     assert main(["export", *options.split()]) == 0
     text = Path(file).read_text()
+    core = yaml.safe_load(Path(file).with_suffix(".core").read_text())
+    assert core["filesets"]["rtl"]["files"] == [Path(file).name]
+    assert core["targets"]["default"]["toplevel"] == "edges"
     command = re.search(r"cytopost (export .*)", text)[1]
     assert "--max-width 10" in command
     assert main(command.split()) == 0

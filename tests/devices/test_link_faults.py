@@ -16,6 +16,7 @@ from cytopost.array.protocol import Answer, Command
 from cytopost.devices import link
 from cytopost.devices.core import CoreDevice
 from cytopost.devices.serial_port import parse_address
+from cytopost.devices.serial_transfer import SerialTransfer
 from cytopost.errors import DeviceError, UsageError
 from cytopost.morphology.programs import trace
 from cytopost_sim.model import Simulation
@@ -66,8 +67,10 @@ class Tampering:
         return data
 
 
-def device_on(wire):
-    return CoreDevice(wire, math.inf)
+def device_on(wire, patience=math.inf):
+    device = CoreDevice(SerialTransfer(link.Link(wire, patience)))
+    device.trust(CORE.design)
+    return device
 
 
 @pytest.fixture(scope="module")
@@ -222,7 +225,7 @@ class Impostor:
 )
 def test_something_that_never_stops_talking_is_an_error(talk):
     with pytest.raises(DeviceError, match="Check the cable"):
-        check(CoreDevice(Impostor(talk), patience=0.02))
+        check(device_on(Impostor(talk), patience=0.02))
 
 
 def test_a_core_that_stays_busy_is_an_error():
@@ -253,7 +256,7 @@ def test_another_version_of_the_protocol_is_named():
         return protocol.frame(bytes([Answer.DATA, sequence]) + identity)
 
     with pytest.raises(DeviceError, match="speaks protocol 2, and this Cytopost speaks 1"):
-        check(CoreDevice(Impostor(talk)))
+        check(device_on(Impostor(talk), 1))
 
 
 def test_another_bitstream_in_mid_run_is_an_error(lengths):
@@ -268,7 +271,7 @@ def test_another_bitstream_in_mid_run_is_an_error(lengths):
 def test_the_host_never_sends_more_than_either_side_can_hold():
     """Every request is answered as late as possible, by a stand-in that adds up what waits."""
     design = replace(CORE.design, queue_bytes=300)
-    waiting, queues, windows = [], [], []
+    waiting, queues, windows, replies = [], [], [], []
 
     class Slow:
         def write(self, data):
@@ -276,21 +279,23 @@ def test_the_host_never_sends_more_than_either_side_can_hold():
             heads = [protocol.unframe(frame) for frame in waiting]
             busy = next((i for i, h in enumerate(heads) if h[0] != Command.WRITE), len(heads))
             queues.append(sum(len(frame) + 1 for frame in waiting[busy + 1 :]))
-            windows.append(sum(map(len, waiting)) + sum(len(body(h)) for h in heads))
+            windows.append(sum(map(len, waiting)))
+            replies.append(sum(len(reply(head)) + 1 for head in heads))
 
         def read(self, timeout):
-            head = protocol.unframe(waiting.pop(0))
-            return protocol.frame(bytes([Answer.DATA, head[1]]) + body(head))
+            return reply(protocol.unframe(waiting.pop(0)))
 
-    def body(head):
-        return bytes(int.from_bytes(head[6:8], "little") + 1 if head[0] == Command.READ else 0)
+    def reply(head):
+        length = int.from_bytes(head[6:8], "little") + 1 if head[0] == Command.READ else 0
+        return protocol.frame(bytes([Answer.DATA, head[1]]) + b"\x7e" * length)
 
     tile = [protocol.write(0, 0, b"\x7e" * 2048)] * 40 + [protocol.RUN]
-    tile += [protocol.read(0, 0, 2048)] * 40 + [protocol.read(0, 0, 1)] * 300
+    tile += [protocol.read(0, 0, link.READ_BODY)] * 40 + [protocol.read(0, 0, 1)] * 300
     driver = link.Link(Slow())
-    driver._design = design
+    driver.design = design
     assert len(driver.exchange(design, lambda _: tile * 2, 0)) == 2 * len(tile)
-    assert 200 < max(queues) <= 300 and 30_000 < max(windows) <= link.WINDOW_BYTES
+    assert 200 < max(queues) <= 300 and 28_000 < max(windows) <= link.WINDOW_BYTES
+    assert 3000 < max(replies) <= 4096
     assert driver.traffic.round_trips == 2
 
 

@@ -35,7 +35,7 @@ def test_covers(name, tmp_path):
 
 @pytest.mark.long
 @pytest.mark.parametrize(
-    "name", ["skid", "outputs", "lane", "runs-2", "stall", "routing", "counter"]
+    "name", ["skid", "outputs", "lane", "runs-2", "stall", "routing", "counter", "mac"]
 )
 def test_search(name, tmp_path):
     """The mutation check uses these, since a broken invariant need not be a wrong output."""

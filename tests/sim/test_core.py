@@ -54,7 +54,7 @@ def check(core, program, images):
     expected = execute(program, images, golden.run_pass)
     for got, answer in zip(core.execute(program, images), expected, strict=True):
         assert_same(got, answer)
-    assert core.link.traffic.retries == 0
+    assert core.traffic.retries == 0
 
 
 @pytest.mark.parametrize("variant", [*EVERY_SMALL, pytest.param(Variant(), id="default")])
@@ -68,11 +68,11 @@ def test_random_passes_equal_the_golden_model(variant):
 @pytest.mark.parametrize("variant", EVERY_SMALL)
 def test_random_passes_on_tiles_equal_the_golden_model(variant):
     rng, core = np.random.default_rng(1), bench(variant)
-    before = core.link.traffic.tiles
+    before = core.traffic.tiles
     for _ in range(12):
         shape = rng.integers(66, 90, 2)
         check(core, *random_pass(rng, core.design.geometry.stages, shape, isa.MIN_RUN))
-    assert core.link.traffic.tiles - before >= 12 * 2
+    assert core.traffic.tiles - before >= 12 * 2
 
 
 @pytest.mark.parametrize("variant", EVERY_SMALL)
@@ -83,10 +83,10 @@ def test_a_loop_stops_by_itself_and_the_image_is_sent_once(variant):
     for length in (3, 30):
         marker, mask = np.zeros((2, 5, 32), bool)
         marker[2, 0] = mask[2, :length] = True
-        tiles, start = core.link.traffic.tiles, core.model.running_cycles
+        tiles, start = core.traffic.tiles, core.traffic.cycles
         check(core, program, [marker, mask])
-        assert core.link.traffic.tiles == tiles + 1
-        cycles.append(core.model.running_cycles - start)
+        assert core.traffic.tiles == tiles + 1
+        cycles.append(core.traffic.cycles - start)
     assert 2 * cycles[0] < cycles[1]
 
 
@@ -95,15 +95,21 @@ def test_a_pass_takes_a_cycle_a_beat():
     program = compile_graph(trace(lambda x: (x > 7).count(), [False])[0], 2)
     cycles = []
     for height in (10, 30):
-        start = core.model.running_cycles
+        start = core.traffic.cycles
         check(core, program, [np.arange(height * 102).astype(np.uint8).reshape(height, 102)])
-        cycles.append(core.model.running_cycles - start)
-    assert cycles[1] - cycles[0] == 20 * math.ceil(102 / 4)
+        cycles.append(core.traffic.cycles - start)
+    assert cycles[1] - cycles[0] == 20 * math.ceil(102 / 32) * 4
+
+
+def test_a_serial_core_counts_the_cycles_that_the_simulator_does():
+    core = bench(SMALL["2x4"])
+    check(core, *random_pass(np.random.default_rng(0), 2, (9, 30), None))
+    assert core.traffic.cycles == core.model.running_cycles > 0
 
 
 def test_the_far_end_of_a_large_store_is_reached():
-    image = np.random.default_rng(0).random((520, 520)) < 0.01
-    program = compile_graph(trace(lambda x: m.span(x, "north"), [True])[0], 2)
+    image = np.random.default_rng(0).random((2050, 1030)) < 0.01
+    program = compile_graph(trace(lambda x: m.span(x, "north"), [True])[0], 2, None, 4)
     check(bench(Variant()), program, [image])
 
 

@@ -94,7 +94,7 @@ def test_counts_come_back_without_their_images_and_overlap_is_counted_once(devic
     levels = range(0, 100, 10)
     counts = run(device, lambda x: [m.erosion(x > level).count() for level in levels], image)
     assert counts == [m.erosion(image > level).sum() for level in levels]
-    assert device.traffic.tiles > 1
+    assert device.traffic.tiles > 1 or device.design().wide  # whose store holds this image
     counting = SimDevice()
     assert run(counting, lambda x: [(x > level).count() for level in levels], image)[0] > 0
     assert counting.traffic.bytes_received < image.size / 8

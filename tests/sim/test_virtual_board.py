@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import threading
+import time
 
 import numpy as np
 import pytest
@@ -13,7 +14,8 @@ from skimage import morphology as peer
 
 from cytopost import morphology as m
 from cytopost.cli.main import main
-from cytopost.devices import open_device
+from cytopost.devices import link, open_device
+from cytopost.devices.serial_port import SerialWire
 from cytopost.errors import DeviceError
 from cytopost_sim import virtual
 from pictures import assert_same
@@ -40,7 +42,7 @@ def serving(plug):
             plug.close()
 
 
-@pytest.mark.parametrize("flags", [[], ["--pty"], ["--no-uart"]], ids=str)
+@pytest.mark.parametrize("flags", [[], ["--pty"], ["--no-uart"], ["--udp"]], ids=str)
 def test_the_command_serves_one_host_after_another_until_interrupted(flags):
     command = [sys.executable, "-m", "cytopost"]
     with subprocess.Popen([*command, "board", *flags], stdout=subprocess.PIPE, text=True) as board:
@@ -91,6 +93,26 @@ def test_an_unplug_in_mid_frame_is_an_error(make):
         check(device)
 
 
+@pytest.mark.parametrize(("window", "lossless"), [(link.REPLY_WINDOW_BYTES, True), (32768, False)])
+def test_a_host_that_pauses_loses_no_answer(window, lossless, monkeypatch):
+    def read_late(wire, timeout, read=SerialWire.read):
+        if traffic.bytes_received > 1000 and not paused:
+            paused.append(time.sleep(3))
+        return read(wire, timeout)
+
+    image, paused = np.full((100, 128), 0x7E, np.uint8), []
+    monkeypatch.setattr(link, "REPLY_WINDOW_BYTES", window)
+    monkeypatch.setattr(link, "PATIENCE_SECONDS", 10)
+    with serving(virtual.Terminal()) as device:
+        device += f"@{2_000_000 + lossless}"  # a name that no other test has opened
+        opened = open_device(device)
+        opened.trust(opened.design())
+        traffic = opened.traffic
+        monkeypatch.setattr(SerialWire, "read", read_late)
+        assert_same(m.erosion(image, device=device), image)
+    assert paused and (traffic.retries == 0) == lossless
+
+
 def test_a_silent_port_and_a_missing_one_are_errors(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr("cytopost.devices.link.PATIENCE_SECONDS", 0.05)
     with contextlib.closing(virtual.Terminal()) as silent:
@@ -110,3 +132,16 @@ def test_a_port_that_is_taken_or_impossible_is_refused(capsys):
         assert main(["board", "--port", str(taken.getsockname()[1])]) == 3
     assert "cannot listen on port" in capsys.readouterr().err
     assert main(["board", "--port", "70000"]) == 2
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--udp", "--design", "icebreaker"], "no Ethernet"),
+        (["--design", "arty"], "no board is named"),
+        (["--udp", "--pty"], "for a serial port"),
+    ],
+)
+def test_a_board_that_cannot_be_is_refused(flags, cause, capsys):
+    assert main(["board", *flags]) == 2
+    assert cause in capsys.readouterr().err

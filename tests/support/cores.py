@@ -1,7 +1,6 @@
 """Cores so small that a little image needs tiles, and a little program several loads."""
 
 import functools
-import math
 
 import pytest
 
@@ -9,9 +8,7 @@ from cytopost.array.isa import Geometry
 from cytopost.array.machine import Design
 from cytopost.array.mapping.planning import Planner
 from cytopost.devices import tiled
-from cytopost.devices.link import Link
-from cytopost.devices.transfer import Transfer
-from cytopost_sim.model import Simulation
+from cytopost_sim.device import SimDevice
 from cytopost_sim.variant import Variant
 
 
@@ -24,8 +21,9 @@ SMALL = {
     "2x4": _small(2, 4, 48, 3072),
     "2x2": _small(2, 2, 40, 2048, 512),
     "1x8": _small(1, 8, 64, 4096, banked=True),
+    "wide": Variant(Design(Geometry(2, 8, 128), 16384, 512, binary_stages=3)),
 }
-QUICK = ("3x1-spram", "2x4")
+QUICK = ("3x1-spram", "2x4", "wide")
 EVERY_SMALL = [
     pytest.param(variant, id=name, marks=[] if name in QUICK else [pytest.mark.long])
     for name, variant in SMALL.items()
@@ -36,13 +34,12 @@ class Bench:
     """Runs compiled programs on a simulated core."""
 
     def __init__(self, variant):
-        self.model = Simulation(variant)
-        self.link = Link(self.model, math.inf)
-        self.design = self.link.greet()
+        self._device = device = SimDevice(variant)
+        self.model, self.traffic, self.design = device.model, device.traffic, device.design()
 
     def execute(self, program, images):
         planner = Planner(self.design, images[0].shape)
-        return tiled.execute(program, images, planner, Transfer(self.link, self.design))
+        return tiled.execute(program, images, planner, self._device._transfer)
 
 
 bench = functools.cache(Bench)

@@ -33,6 +33,7 @@ def test_a_seed_gives_one_case_and_the_seeds_cover_the_edges():
     cases = [random_case(seed, DESIGN) for seed in range(10 * LARGE_EVERY)]
     shapes = {case.images[0].shape for case in cases}
     assert {(1, 1), (1, 9), (12, 1)} <= shapes and max(w for _, w in shapes) > 8192
+    assert {32, 33, 64} & {w for _, w in shapes} and any(64 < w < 99 for _, w in shapes)
     again = random_case(7, DESIGN)
     assert all(map(np.array_equal, CpuDevice().run(*again), CpuDevice().run(*cases[7])))
 

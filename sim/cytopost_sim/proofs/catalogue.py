@@ -7,7 +7,19 @@ from pathlib import Path
 
 from cytopost.array.isa import LANE_COUNTS, STAGE_LATENCY, Geometry
 from cytopost_hdl.array.lane import LATENCY as LANE_LATENCY
-from cytopost_sim.proofs import array, chain, lane, outputs, runner, runs, skid, stage
+from cytopost_sim.proofs import (
+    array,
+    binary_runs,
+    chain,
+    lane,
+    mac,
+    outputs,
+    packet_queue,
+    runner,
+    runs,
+    skid,
+    stage,
+)
 from cytopost_sim.proofs.harness import Harness
 from cytopost_sim.proofs.runner import Mode, Verdict
 
@@ -51,6 +63,9 @@ PROOFS = {
     "outputs": Proof(outputs.hold, 2, 6),
     "lane": Proof(lane.arithmetic, _K + 1, _K + 5),
     **{f"runs-{lanes}": Proof(partial(runs.eastward, lanes=lanes), 3, 16) for lanes in LANE_COUNTS},
+    "binary-runs": Proof(binary_runs.eastward, 5, 12),
+    "mac": Proof(mac.framing, mac.GAP + 4, mac.GAP + 4),
+    "packet-queue": Proof(packet_queue.sound_frames_only, None, 16),
     "stall": _of_stage(stage.stall, 2, 3),
     "progress": _of_stage(stage.progress, 1, stage.LONGEST_SILENCE + 2),
     **{f"order-{lanes}": _of_stage(stage.order, lanes, _K + 1) for lanes in (1, 2)},

@@ -42,7 +42,7 @@ def open_pool(
     device = settings.options.get("device", "cpu")
     if jobs is not None and not 1 <= jobs <= MAX_JOBS:
         raise UsageError(f"--jobs must be from 1 to {MAX_JOBS}, not {jobs}")
-    if device.startswith("serial:") and (cluster is not None or (jobs or 1) > 1):
+    if device.startswith(("serial:", "udp:")) and (cluster is not None or (jobs or 1) > 1):
         raise UsageError("workers cannot share one board; leave out --jobs and --cluster")
     limit = settings.time_limit
     if limit is not None and not 0 <= limit < math.inf:

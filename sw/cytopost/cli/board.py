@@ -2,12 +2,13 @@
 
 import argparse
 import contextlib
+from typing import Any
 
 from cytopost.errors import UsageError
 from cytopost.support import extras
 
-SUMMARY = "Serve the RTL as a virtual board, for --device serial:URL."
-EXAMPLE = "cytopost board --port 7400    # then: --device serial:socket://127.0.0.1:7400"
+SUMMARY = "Serve the RTL as a virtual board, for --device serial:URL or udp:HOST:PORT."
+EXAMPLE = "cytopost board --udp --design ecpix5-85f    # prints the name to give to --device"
 LAST_PORT = 65535
 
 
@@ -18,19 +19,48 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--port", type=int, default=0, metavar="N", help="on loopback (default: any free one)"
     )
     where.add_argument("--pty", action="store_true", help="on a pseudo-terminal instead")
-    parser.add_argument(
-        "--no-uart", action="store_true", help="attach behind the UART, which is much quicker"
-    )
+    add = parser.add_argument
+    add("--no-uart", action="store_true", help="attach behind the UART, which is much quicker")
+    add("--udp", action="store_true", help="serve a core with the binary mode, over UDP")
+    add("--design", metavar="BOARD", help="serve this board's core, one of `build --list`")
 
 
 def run(arguments: argparse.Namespace) -> int:
     """Print the device's name, and serve until interrupted."""
     if not 0 <= arguments.port <= LAST_PORT:
         raise UsageError(f"--port must be from 0 to {LAST_PORT}, not {arguments.port}")
-    virtual = extras.load("cytopost_sim.virtual", "the virtual board", "sim")
+    variant = _variant(arguments)
+    if variant.design.wide:
+        if arguments.pty or arguments.no_uart:
+            raise UsageError("--pty and --no-uart are for a serial port, and this core has UDP")
+        with contextlib.closing(
+            _sim("virtual_udp").VirtualUdpBoard(arguments.port, variant)
+        ) as udp:
+            print(udp.device, flush=True)
+            udp.serve()
+        return 0
+    virtual = _sim("virtual")
     plug = virtual.Terminal() if arguments.pty else virtual.Loopback(arguments.port)
     with contextlib.closing(plug):
-        board = virtual.VirtualBoard(plug, virtual.variant(uart=not arguments.no_uart))
+        board = virtual.VirtualBoard(
+            plug, virtual.variant(uart=not arguments.no_uart, like=variant)
+        )
         print(f"serial:{plug.url}", flush=True)
         board.serve()
     return 0
+
+
+def _sim(module: str) -> Any:
+    return extras.load(f"cytopost_sim.{module}", "the virtual board", "sim")
+
+
+def _variant(arguments: argparse.Namespace) -> Any:
+    variants = _sim("variant")
+    if arguments.design is None:
+        return variants.Variant(variants.DESIGN if arguments.udp else variants.SERIAL_DESIGN)
+    boards = extras.load("cytopost_boards", "--design", "fpga").BOARDS
+    if (board := boards.get(arguments.design)) is None:
+        raise UsageError(f"no board is named {arguments.design!r}; try {', '.join(boards)}")
+    if arguments.udp and not board.design.wide:
+        raise UsageError(f"the {board.name} has a serial port and no Ethernet; leave out --udp")
+    return variants.of_board(board)

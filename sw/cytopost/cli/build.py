@@ -2,10 +2,12 @@
 
 import argparse
 import math
+import re
 import shlex
 import sys
 import time
 from collections.abc import Callable
+from ipaddress import IPv4Address
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,7 @@ from cytopost.support import extras
 SUMMARY = "Build the core's bitstream for an FPGA board."
 EXAMPLE = "cytopost build icebreaker --out bitstream --program"
 MEGA = 1_000_000
+LAST_PORT = 65535
 MAX_SEED = (1 << 31) - 1
 
 
@@ -34,6 +37,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--store", type=int, metavar="PIXELS", help="the frame store's size")
     add("--clock", type=float, metavar="MHZ", help="rounded down to what the PLL can make")
     add("--baud", type=int, metavar="N", help="the serial port's rate")
+    add("--binary-stages", type=int, metavar="N", help="of 32 lanes, on a board with Ethernet")
+    add("--ip", metavar="ADDRESS", help="its IPv4 address")
+    add("--mac", metavar="ADDRESS", help="its Ethernet address, such as 02:00:00:00:00:01")
+    add("--udp-port", type=int, metavar="N", help="the port that it listens on")
     add("--seed", type=int, metavar="N", help="for place and route")
 
 
@@ -81,15 +88,42 @@ def _varied(board: Any, arguments: argparse.Namespace) -> Any:
         clock_hz=None if clock is None else round(clock * MEGA),
         baud=arguments.baud,
         seed=seed,
+        binary_stages=arguments.binary_stages,
+        addresses=_addresses(arguments),
     )
+
+
+def _addresses(arguments: argparse.Namespace) -> Any:
+    chosen: dict[str, Any] = {}
+    if arguments.ip is not None:
+        try:
+            chosen["ip"] = ip = IPv4Address(arguments.ip)
+        except ValueError as error:
+            raise UsageError(f"--ip must be an IPv4 address: {error}") from None
+        if ip.is_multicast or ip.is_unspecified or ip.is_loopback or ip.is_reserved:
+            raise UsageError(f"--ip must be the address of one machine on a network, not {ip}")
+    if (mac := arguments.mac) is not None:
+        if not re.fullmatch(r"[0-9a-f][02468ace]([:-][0-9a-f]{2}){5}", mac, re.IGNORECASE):
+            raise UsageError(f"--mac must be six bytes in hex, the first of them even, not {mac!r}")
+        chosen["mac"] = bytes.fromhex(re.sub("[:-]", "", mac))
+    if (port := arguments.udp_port) is not None:
+        if not 1 <= port <= LAST_PORT:
+            raise UsageError(f"--udp-port must be from 1 to {LAST_PORT}, not {port}")
+        chosen["port"] = port
+    network = extras.load("cytopost_hdl.link.network", "build", "fpga")
+    return network.Addresses(**chosen) if chosen else None
 
 
 def _summary(board: Any) -> str:
     design, geometry = board.design, board.design.geometry
+    binary, link = "", f"{design.baud} baud"
+    if board.addresses:
+        binary = f" and {design.binary_stages} binary stages x {design.binary_lanes} lanes"
+        link = f"udp:{board.addresses.ip}:{board.addresses.port}"
     return (
-        f"{board.name}: {geometry.stages} stages x {geometry.lanes} lanes at "
+        f"{board.name}: {geometry.stages} stages x {geometry.lanes} lanes{binary} at "
         f"{design.clock_hz / MEGA:g} MHz, lines of {geometry.max_width}, "
-        f"a store of {design.store_pixels} pixels, {design.baud} baud"
+        f"a store of {design.store_pixels} pixels, {link}"
     )
 
 

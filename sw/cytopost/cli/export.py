@@ -67,6 +67,8 @@ def run(arguments: argparse.Namespace) -> int:
     if geometry.stages * lanes > QUICK_STAGE_LANES:
         print(f"Making {geometry.stages} stages x {lanes} lanes takes a while...", file=sys.stderr)
     save(out, extras.load("cytopost_hdl.axi.verilog", "export", "fpga").to_verilog(variant, name))
+    fusesoc = extras.load("cytopost_hdl.axi.fusesoc", "export", "")
+    save(out.with_suffix(".core"), fusesoc.to_core_file(variant, name, out.name))
     print(
         f"{out}: module {name}; stages {geometry.stages}, lanes {lanes}, "
         f"{variant.pixel_bits}-bit pixels, lines of up to {geometry.max_width}"

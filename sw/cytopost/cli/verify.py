@@ -30,7 +30,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     """Stop at the first mismatch, and explain it."""
-    from cytopost.array.isa import Geometry
     from cytopost.devices.core import CoreDevice
     from cytopost.verify.cases import random_case
     from cytopost.verify.comparing import Comparison
@@ -42,8 +41,9 @@ def run(arguments: argparse.Namespace) -> int:
     # The golden model agrees with itself whatever it does, so it is held to the cpu's kernels.
     trusted = "cpu" if name == "golden" else "golden"
     device, reference = open_device(name), open_device(trusted)
-    design = device.design() if isinstance(device, CoreDevice) else None
-    if design:
+    design = None
+    if isinstance(device, CoreDevice):
+        device.trust(design := device.design())
         print(f"{name}: {design}", flush=True)
     for seed in range(first, first + count):
         case = random_case(seed, design)
@@ -56,8 +56,7 @@ def run(arguments: argparse.Namespace) -> int:
             raise DeviceError(f"at seed {seed}: {error}\nto repeat: {again}") from None
         if difference:
             print(f"mismatch at seed {seed}: {difference}\nto repeat: {again}", flush=True)
-            geometry = design.geometry if design else Geometry()
-            for line in explain(case, device, reference, geometry, arguments.out / f"seed-{seed}"):
+            for line in explain(case, device, reference, design, arguments.out / f"seed-{seed}"):
                 print(line, flush=True)
             raise DeviceError(f"{name} differs from {trusted} at seed {seed}")
     print(f"{count:,} programs from seed {first}: no mismatch between {name} and {trusted}")

@@ -16,6 +16,7 @@ DEVICES = {
     "golden": ("cytopost.devices.golden", "GoldenDevice", ""),
     "sim": ("cytopost_sim.device", "SimDevice", "sim"),
     "serial:URL": ("cytopost.devices.serial_port", "SerialDevice", ""),
+    "udp:HOST[:PORT]": ("cytopost.devices.udp", "UdpDevice", ""),
 }
 
 
@@ -30,7 +31,8 @@ class Device(Protocol):
 def open_device(name: str) -> Device:
     """The device of this name, opened once for each process."""
     kind, colon, address = name.partition(":") if isinstance(name, str) else ("", "", "")
-    entry = DEVICES.get(f"{kind}:URL" if colon else kind)
+    forms = (form for form in DEVICES if form.partition(":")[:2] == (kind, colon))
+    entry = DEVICES.get(next(forms, ""))
     if entry is None:
         raise UsageError(f"unknown device {name!r}; choose from {', '.join(DEVICES)}")
     module, class_name, extra = entry

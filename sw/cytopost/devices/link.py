@@ -1,48 +1,34 @@
 """The host's side of the protocol: greeting, flow control and retries. See docs/hardware.md."""
 
-import itertools
 import secrets
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import asdict, dataclass
 from typing import NamedTuple, TypeVar
 
 from cytopost.array import protocol
 from cytopost.array.machine import Design
 from cytopost.array.protocol import Answer, Command, Reply, Request
-from cytopost.devices.wire import LinkError, Wire
+from cytopost.devices.traffic import Ticker, Traffic
+from cytopost.devices.wire import ATTEMPTS, DesignChangedError, LinkError, Wire
 from cytopost.errors import DeviceError
 
-FRAME_BODY = 2048
+WRITE_BODY, READ_BODY = 2048, 640
 WINDOW_BYTES = 1 << 15
-"""The most requests and answers' bodies on their way at once; a serial driver buffers more."""
-WINDOW_FRAMES = 200  # fewer than there are sequence numbers
+"""The most bytes of requests on their way at once."""
+REPLY_WINDOW_BYTES = 3968
+"""The most bytes of replies. The line has no handshake, and Linux and Windows keep only 4,096 for
+a host that is not reading; the rest of those is for heartbeats."""
 PATIENCE_SECONDS = 1.5
 GREETING_PATIENCES = 2  # how long replies to an earlier run may keep coming
-ATTEMPTS = 8
 SLOW_ATTEMPTS = 3
 NONCE_BYTES = 8
 _Result = TypeVar("_Result")
 _ADVICE = "Check the cable, the port, the baud rate, and that the bitstream is loaded"
+_CYCLES = protocol.read(protocol.IDENTITY_SPACE, protocol.CYCLES_ADDRESS, protocol.CYCLES_BYTES)
 _FLAG = bytes([protocol.FLAG])
-_LONGEST_FRAME = 2 * (FRAME_BODY + 16)
-
-
-@dataclass
-class Traffic:
-    """Totals since a device was opened."""
-
-    tiles: int = 0
-    bytes_sent: int = 0
-    bytes_received: int = 0
-    round_trips: int = 0
-    """Times that the host had to wait for every answer before it could send more."""
-    retries: int = 0
-
-    def __str__(self) -> str:
-        totals = asdict(self).items()
-        return ", ".join(f"{name.replace('_', ' ')}: {total:,}" for name, total in totals)
+_REPLY_OVERHEAD = 8  # flags, kind, sequence and CRC
+_LONGEST_FRAME = 2 * (READ_BODY + _REPLY_OVERHEAD)
 
 
 class _SilenceError(LinkError):
@@ -67,18 +53,21 @@ class Link:
         self._frames: deque[bytes] = deque()
         self._partial = b""
         self._sequence = 0
-        self._design: Design | None = None  # None unless the core is known to be in step with us
+        self.design: Design | None = None
+        """None unless the core is known to be in step with us."""
+        self._cycles = 0
         self.traffic = Traffic()
+        self.ticker = Ticker(self.traffic)
 
     def greet(self) -> Design:
         """Stop whatever the core is doing, and ask what it is."""
-        self._design = None
+        self.design = None
         return self._retrying(self._greet)
 
     def exchange(
         self, design: Design, requests: Callable[[bool], Sequence[Request]], most_cycles: int
     ) -> list[bytes]:
-        """The answer to each request, none of which may be longer than `FRAME_BODY`.
+        """The answer to each request, whose bodies are at most `WRITE_BODY` or `READ_BODY`.
 
         Args:
             requests: told whether the core still holds what it was last sent.
@@ -86,12 +75,14 @@ class Link:
         """
 
         def attempt() -> list[bytes]:
-            intact = self._design is not None
-            if (self._design or self._greet()) != design:
-                raise DeviceError("the board was given another bitstream in the middle of the run")
-            self._design = None
-            answers = self._converse(design, requests(intact), most_cycles)
-            self._design = design
+            intact = self.design is not None
+            if (self.design or self._greet()) != design:
+                raise DesignChangedError
+            self.design = None
+            *answers, count = self._converse(design, [*requests(intact), _CYCLES], most_cycles)
+            before, self._cycles = self._cycles, int.from_bytes(count, "little")
+            self.traffic.cycles += (self._cycles - before) % (1 << 8 * protocol.CYCLES_BYTES)
+            self.design = design
             return answers
 
         return self._retrying(attempt)
@@ -128,8 +119,10 @@ class Link:
             deadline = min(time.monotonic() + self._patience, limit)
             if reply[:2] == (Answer.DATA, hello) and reply.body.startswith(protocol.MAGIC):
                 identity = protocol.design_of(reply.body)
+                count = reply.body[protocol.CYCLES_ADDRESS :][: protocol.CYCLES_BYTES]
+                self._cycles = int.from_bytes(count, "little")
             elif identity and reply.body == nonce:
-                self._design = identity
+                self.design = identity
                 return identity
         raise _SilenceError(f"what came was no answer. {_ADVICE}")
 
@@ -137,20 +130,21 @@ class Link:
         frames = deque(
             _Frame(request, self._sequence, self._encode(request)) for request in requests
         )
-        waiting: deque[_Frame] = deque()
+        window = _Window(design.queue_bytes)
+        waiting = window.frames
         answers: list[bytes] = []
         heartbeats = (cycles >> design.heartbeat_bits) + len(requests)
         while frames or waiting:
             self.traffic.round_trips += not waiting
             batch = bytearray()
-            while frames and _may_send(frames[0], waiting, design.queue_bytes):
-                waiting.append(frames.popleft())
+            while frames and window.admits(frames[0]):
+                window.add(frames.popleft())
                 batch += waiting[-1].encoded
             self._send(bytes(batch))
             reply = _checked(self._receive(time.monotonic() + self._patience), waiting[0])
             if reply.answer == Answer.DATA:
                 answers.append(reply.body)
-                waiting.popleft()
+                window.answered()
             elif (heartbeats := heartbeats - 1) < 0:
                 raise _SilenceError("it ran for longer than its program can")
         return answers
@@ -168,6 +162,7 @@ class Link:
     def _receive(self, deadline: float) -> Reply | None:
         """The next frame, or None if it is damaged."""
         while not self._frames:
+            self.ticker.tick()
             left = deadline - time.monotonic()
             data = self._wire.read(max(left, 0))
             self.traffic.bytes_received += len(data)
@@ -179,13 +174,44 @@ class Link:
         return protocol.decode(self._frames.popleft())
 
 
-def _may_send(frame: _Frame, waiting: deque[_Frame], queue_bytes: int) -> bool:
-    """The core takes a WRITE as fast as it comes. Whatever follows any other request must queue."""
-    frames = [*waiting, frame]
-    unhindered = itertools.dropwhile(lambda f: f.request.command == Command.WRITE, frames)
-    queued = sum(len(f.encoded) for f in list(unhindered)[1:])
-    on_the_way = sum(len(f.encoded) + _reply_bytes(f.request) for f in frames)
-    return queued <= queue_bytes and on_the_way <= WINDOW_BYTES and len(frames) <= WINDOW_FRAMES
+class _Window:
+    """The frames that await their answers, and whether either side has room for one more."""
+
+    def __init__(self, queue_bytes: int) -> None:
+        self._queue_bytes = queue_bytes
+        self.frames: deque[_Frame] = deque()
+        self._sent = self._replies = self._total = 0
+        self._blockers: deque[int] = deque()  # `_total` just after each frame that is no WRITE
+
+    def admits(self, frame: _Frame) -> bool:
+        """The core takes a WRITE as fast as it comes. Whatever follows any other must queue."""
+        size = len(frame.encoded)
+        queued = self._total + size - self._blockers[0] if self._blockers else 0
+        return not self.frames or (
+            queued <= self._queue_bytes
+            and self._sent + size <= WINDOW_BYTES
+            and self._replies + _longest_reply(frame.request) <= REPLY_WINDOW_BYTES
+        )
+
+    def add(self, frame: _Frame) -> None:
+        self.frames.append(frame)
+        self._sent += len(frame.encoded)
+        self._total += len(frame.encoded)
+        self._replies += _longest_reply(frame.request)
+        if frame.request.command != Command.WRITE:
+            self._blockers.append(self._total)
+
+    def answered(self) -> None:
+        frame = self.frames.popleft()
+        self._sent -= len(frame.encoded)
+        self._replies -= _longest_reply(frame.request)
+        if frame.request.command != Command.WRITE:
+            self._blockers.popleft()
+
+
+def _longest_reply(request: Request) -> int:
+    """On the wire, if every byte needs an escape."""
+    return 2 * (_reply_bytes(request) + _REPLY_OVERHEAD)
 
 
 def _reply_bytes(request: Request) -> int:

@@ -1,6 +1,7 @@
 """Device ``serial:URL``: a board, by any port that pyserial can open."""
 
 import contextlib
+import errno
 import re
 import threading
 import time
@@ -11,6 +12,7 @@ import serial
 from cytopost.array.protocol import DEFAULT_BAUD, MIN_BAUD, UART_BITS
 from cytopost.devices import link
 from cytopost.devices.core import CoreDevice
+from cytopost.devices.serial_transfer import SerialTransfer
 from cytopost.devices.wire import LinkError
 from cytopost.errors import DeviceError, UsageError
 from cytopost.expression.graph import Graph, Pixels
@@ -18,6 +20,8 @@ from cytopost.expression.graph import Graph, Pixels
 MAX_BAUD = 100_000_000
 POLL_SECONDS = 0.002
 WRITE_PATIENCES = 2
+LINGER_SECONDS = 0.2
+"""How long a local port stays open after a program, for the next call of a loop."""
 
 
 class SerialWire:
@@ -68,10 +72,22 @@ class SerialWire:
             port.timeout, port.exclusive = POLL_SECONDS, True
             if not self._url.lower().startswith("rfc2217:"):  # which has a time-out of its own
                 port.write_timeout = patience
-            port.open()
+            _open_when_free(port)
         except Exception as error:  # each of pyserial's URL handlers has its own kinds
             raise DeviceError(f"cannot open serial port {self._url}: {error}") from None
         return port
+
+
+def _open_when_free(port: serial.Serial) -> None:
+    """Another program may be lingering on it."""
+    deadline = time.monotonic() + 3 * LINGER_SECONDS
+    while not port.is_open:
+        try:
+            port.open()
+        except serial.SerialException as error:
+            if error.errno not in (errno.EAGAIN, errno.EBUSY) or time.monotonic() > deadline:
+                raise
+            time.sleep(POLL_SECONDS)
 
 
 class SerialDevice(CoreDevice):
@@ -82,16 +98,29 @@ class SerialDevice(CoreDevice):
         self._wire = SerialWire(url, baud)
         self._is_local = "://" not in url
         self._turn = threading.Lock()
-        super().__init__(self._wire, link.PATIENCE_SECONDS + 2 * link.FRAME_BODY * UART_BITS / baud)
+        self._closer: threading.Timer | None = None
+        patience = link.PATIENCE_SECONDS + 2 * link.WRITE_BODY * UART_BITS / baud
+        self._link = link.Link(self._wire, patience)
+        super().__init__(SerialTransfer(self._link))
 
     def run(self, graph: Graph, images: Sequence[Pixels]) -> list[Pixels | int]:
-        """The graph's outputs. Between runs, a local port is free for other programs."""
+        """The graph's outputs. A local port is freed for other programs once it has been idle."""
         with self._turn:
+            if self._closer:
+                self._closer.cancel()
             try:
                 return super().run(graph, images)
             finally:
                 if self._is_local:
-                    self._wire.close()
+                    self._closer = threading.Timer(LINGER_SECONDS, self._close)
+                    self._closer.daemon = True
+                    self._closer.start()
+
+    def _close(self) -> None:
+        with self._turn:
+            if self._closer is threading.current_thread():  # no program has run since it was set
+                self._wire.close()
+                self._link.design = None
 
 
 def parse_address(address: str) -> tuple[str, int]:

@@ -1,25 +1,32 @@
 """Runs a whole program on a core, job by job and tile by tile, with the images on the host."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
 from cytopost.array.mapping import liveness
+from cytopost.array.mapping.linking import Constants
 from cytopost.array.mapping.liveness import Slots, Steps
 from cytopost.array.mapping.planning import Job, Planner
+from cytopost.array.mapping.tiles import Tile
 from cytopost.array.program import Loop, Program, Slot, flatten
-from cytopost.devices.transfer import Transfer
+from cytopost.devices.transfer import Record, Transfer, Work
 from cytopost.expression.graph import CycleGuard, Pixels
 
 
 def execute(
-    program: Program, images: Sequence[Pixels], planner: Planner, transfer: Transfer
+    program: Program,
+    images: Sequence[Pixels],
+    planner: Planner,
+    transfer: Transfer,
+    constants: Constants | None = None,
 ) -> list[Pixels | int]:
-    """The program's outputs."""
-    host = _Host(dict(zip(program.inputs, images, strict=True)), planner, transfer)
+    """The program's outputs, on the core that the planner is for."""
+    given = dict(zip(program.inputs, images, strict=True))
+    host = _Host(given, planner, transfer, constants or Constants(), len(program.steps))
     counted = {step.count for step in program.steps if not isinstance(step, Loop)}
-    host.run(program.steps, frozenset(program.outputs) - counted)
+    host.run(program.steps, frozenset(program.outputs) - counted, outermost=True)
     return [
         host.counts[slot] if slot in counted else host.images[slot].copy()
         for slot in program.outputs
@@ -27,25 +34,43 @@ def execute(
 
 
 class _Host:
-    def __init__(self, images: dict[Slot, Pixels], planner: Planner, transfer: Transfer) -> None:
+    def __init__(
+        self,
+        images: dict[Slot, Pixels],
+        planner: Planner,
+        transfer: Transfer,
+        constants: Constants,
+        steps: int,
+    ) -> None:
         self.images = images
         self.counts: dict[Slot, int] = {}
         self._shape = next(iter(images.values())).shape
-        self._planner, self._transfer = planner, transfer
+        self._planner, self._transfer, self._constants = planner, transfer, constants
+        self._steps, self._steps_left = steps, steps
 
-    def run(self, steps: Steps, keep: Slots) -> bool:
+    def run(self, steps: Steps, keep: Slots, *, outermost: bool = False) -> bool:
         """Carry out the steps, forget all but `keep`, and say if the last reported a change."""
         changed: bool | None = False
         while steps:
-            for part in self._planner.plan(steps, keep):
-                later = steps[1 if isinstance(part, Loop) else len(part.steps) :]
-                live = liveness.live_sets(later, keep)[0]
-                changed = self._loop(part, live) if isinstance(part, Loop) else self._job(part)
+            for work, live in self._planner.plan(steps, keep):
+                if outermost:
+                    self._steps_left = len(steps)
+                changed = self._loop(work, live) if isinstance(work, Loop) else self._job(work)
                 if changed is None:
                     break
                 self.images = {slot: self.images[slot] for slot in live}
-                steps = later
+                steps = steps[1 if isinstance(work, Loop) else len(work.steps) :]
         return bool(changed)
+
+    def _tiles(
+        self, job: Job, tiles: Sequence[Tile], outputs: Mapping[Slot, Pixels]
+    ) -> Iterator[list[Record]]:
+        work = Work(job, tiles, self.images, outputs, self._constants, self._planner.ample_rounds)
+        ticker, step = self._transfer.ticker, self._steps - self._steps_left + 1
+        ticker.place = f"step {step} of {self._steps}, tile 1 of {len(tiles)}"
+        for done, records in enumerate(self._transfer.run(self._planner.design, work), 1):
+            ticker.place = f"step {step} of {self._steps}, tile {done + 1} of {len(tiles)}"
+            yield records
 
     def _job(self, job: Job) -> bool | None:
         """Whether its last step reported a change; None if a loop ran out of rounds.
@@ -59,16 +84,14 @@ class _Host:
         loops = [step for step in job.steps if isinstance(step, Loop)]
         counts: Counter[Slot] = Counter()
         changed = False
-        for tile in job.tiling:
-            parts, records = self._transfer.run(job, tile, self.images)
+        for records in self._tiles(job, list(job.tiling), outputs):
             changing = {id(record.source) for record in records if record.changed}
-            for loop in loops:  # in order, since a later one may only suffer from an earlier
+            # In order, since a later loop may only suffer from an earlier one.
+            for loop in loops if changing else ():
                 if any(id(inner) in changing for inner, _ in flatten(loop.steps)):
                     self._planner.give_up_on(loop)
                     return None
             changed |= bool(changing)
-            for slot, part in parts.items():
-                outputs[slot][tile.kept] = part
             for record in records:
                 if record.source.count is not None:
                     counts[record.source.count] += record.pixel_count
@@ -91,11 +114,8 @@ class _Host:
         tiles = due = list(job.tiling)
         while True:
             before, after = self.images[state], self.images[state].copy()
-            restless = []
-            for tile in due:
-                parts, (record,) = self._transfer.run(job, tile, self.images)
-                after[tile.kept] = parts[state]
-                restless += [tile] * record.changed
+            results = zip(self._tiles(job, due, {state: after}), due, strict=True)
+            restless = [tile for (record,), tile in results if record.changed]
             self.images[state] = after
             if not restless:
                 return

@@ -1,21 +1,22 @@
-"""One job on one tile, as requests, and their answers as images."""
+"""What both links do to run a job: which images need not be sent again, and the records."""
 
-from collections.abc import Iterator, Mapping
+import abc
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from cytopost.array import machine, protocol
-from cytopost.array.machine import BYTE_PIXELS, WORD_BYTES, Design
-from cytopost.array.mapping import assembling, tiles
+from cytopost.array import machine
+from cytopost.array.machine import Design
+from cytopost.array.mapping.linking import Constants, Routine, Setting
 from cytopost.array.mapping.placing import Home
 from cytopost.array.mapping.planning import Job
+from cytopost.array.mapping.tiles import Tile
 from cytopost.array.program import Pass, Slot
-from cytopost.array.protocol import PROGRAM_SPACE, Request
-from cytopost.devices.link import FRAME_BODY, Link
+from cytopost.devices.traffic import Ticker, Traffic
 from cytopost.expression.graph import Pixels
 
-_RECORD_BYTES = machine.RECORD_WORDS * WORD_BYTES
+RECORD_BYTES = machine.RECORD_WORDS * machine.WORD_BYTES
 
 
 class Record(NamedTuple):
@@ -26,74 +27,89 @@ class Record(NamedTuple):
     changed: bool
 
 
-class Transfer:
-    """Runs jobs on a core that has been greeted."""
+class Work(NamedTuple):
+    """A job on some of its tiles. The kept part of each is written into `outputs`."""
 
-    def __init__(self, link: Link, design: Design) -> None:
-        self._link, self._design = link, design
-        self._loaded: assembling.Routine | None = None
+    job: Job
+    tiles: Sequence[Tile]
+    inputs: Mapping[Slot, Pixels]
+    outputs: Mapping[Slot, Pixels]
+    constants: Constants
+    ample_rounds: int
 
-    def run(
-        self, job: Job, tile: tiles.Tile, images: Mapping[Slot, Pixels]
-    ) -> tuple[dict[Slot, Pixels], list[Record]]:
-        """The kept part of each of the job's outputs, and the records."""
-        page = tiles.page_pixels(self._design, job.tiling.shape)
-        stride = tiles.round_up(job.tiling.shape[1], self._design.geometry.lanes)
-        rows, columns = tile.inner
-        first, end = rows.start * stride // BYTE_PIXELS, -(-rows.stop * stride // BYTE_PIXELS)
-
-        def requests(intact: bool) -> list[Request]:
-            address, windows = assembling.windows(self._design, tile)
-            asked = [protocol.write(PROGRAM_SPACE, address * WORD_BYTES, windows)]
-            for slot, home in job.placement.inputs.items():
-                for plane, packed in _pack(images[slot][tile.sent], stride, home):
-                    asked += _writes(plane, home.cell.page * page // BYTE_PIXELS, packed)
-            for routine in job.routines:
-                if not (intact and routine is self._loaded and len(job.routines) == 1):
-                    asked += _writes(PROGRAM_SPACE, 0, routine.code)
-                records = routine.records * WORD_BYTES, len(routine.recorded) * _RECORD_BYTES
-                asked += [protocol.RUN, *_reads(PROGRAM_SPACE, *records)]
-            for home in job.placement.outputs.values():
-                for plane in home.planes:
-                    asked += _reads(
-                        plane, home.cell.page * page // BYTE_PIXELS + first, end - first
-                    )
-            return asked
-
-        cycles = sum(routine.most_cycles for routine in job.routines)
-        answers = b"".join(self._link.exchange(self._design, requests, cycles))
-        self._loaded = job.routines[-1]
-        self._link.traffic.tiles += 1
-
-        passes = [step for routine in job.routines for step in routine.recorded]
-        words = np.frombuffer(answers, "<u4", len(passes)).tolist()
-        records = [
-            Record(step, word % machine.RECORD_CHANGED, word >= machine.RECORD_CHANGED)
-            for step, word in zip(passes, words, strict=True)
-        ]
-        packed = np.frombuffer(answers[len(passes) * _RECORD_BYTES :], np.uint8)
-        bits = np.unpackbits(packed.reshape(-1, end - first), axis=1, bitorder="little")
-        bits = bits[:, rows.start * stride % BYTE_PIXELS :][:, : (rows.stop - rows.start) * stride]
-        planes = iter(bits.reshape(len(bits), rows.stop - rows.start, stride)[:, :, columns])
-        outputs = {
-            slot: np.bitwise_or.reduce([next(planes) << bit for bit in range(home.depth)])
-            for slot, home in job.placement.outputs.items()
-        }
-        return outputs, records
+    def setting(self, design: Design, pages: Sequence[int]) -> Setting:
+        """What fills the routines' gaps, with the job's pages at these of the store."""
+        return Setting(design, self.job.tiling.shape, pages, self.constants, self.ample_rounds)
 
 
-def _pack(image: Pixels, stride: int, home: Home) -> Iterator[tuple[int, bytes]]:
-    padded = np.zeros((len(image), stride), np.uint8)
-    padded[:, : image.shape[1]] = image
-    for bit, plane in enumerate(home.planes):
-        yield plane, np.packbits(padded & 1 << bit, bitorder="little").tobytes()
+class Transfer(abc.ABC):
+    """Runs jobs on a core, and remembers the whole images that the last one left in its store."""
+
+    def __init__(self, traffic: Traffic, ticker: Ticker) -> None:
+        self.traffic, self.ticker = traffic, ticker
+        self._resident: list[tuple[Pixels, Home]] = []
+
+    @abc.abstractmethod
+    def greet(self) -> Design:
+        """Stop whatever the core is doing, and ask what it is."""
+
+    @property
+    @abc.abstractmethod
+    def design(self) -> Design | None:
+        """That of the core, as long as it is known to be in step with us."""
+
+    @abc.abstractmethod
+    def _run(
+        self, design: Design, work: Work, pages: list[int], present: frozenset[Slot]
+    ) -> Iterator[list[Record]]:
+        """The `present` inputs are in the store, unless the link has had to greet it again."""
+
+    def run(self, design: Design, work: Work) -> Iterator[list[Record]]:
+        """Each tile's records, once its outputs have been written."""
+        placement, whole = work.job.placement, work.job.tiling.count == 1
+        pages, present = self._found(work) if whole else (list(range(placement.pages)), frozenset())
+        self._resident = []
+        for records in self._run(design, work, pages, present):
+            self.traffic.tiles += 1
+            yield records
+        if whole:
+            # The caller may change its own arrays, but gets only copies of the outputs.
+            kept = [(work.inputs[slot].copy(), placement.inputs[slot]) for slot in placement.intact]
+            kept += [(work.outputs[slot], home) for slot, home in placement.outputs.items()]
+            self._resident = [
+                (image, home._replace(cell=home.cell._replace(page=pages[home.cell.page])))
+                for image, home in kept
+            ]
+
+    def forget(self) -> None:
+        """The store may no longer hold what it did."""
+        self._resident = []
+
+    def _found(self, work: Work) -> tuple[list[int], frozenset[Slot]]:
+        """Pages for a job that put as many as may be of its inputs where they lie already."""
+        chosen: dict[int, int] = {}
+        present = []
+        for slot, home in work.job.placement.inputs.items():
+            wanted = work.inputs[slot]
+            for image, at in self._resident:
+                page = at.cell.page
+                free = chosen.get(home.cell.page, page if page not in chosen.values() else None)
+                same = (at.planes, page) == (home.planes, free)
+                if same and (image is wanted or np.array_equal(image, wanted)):
+                    chosen[home.cell.page] = page
+                    present.append(slot)
+                    break
+        count = work.job.placement.pages
+        others = (page for page in range(count) if page not in chosen.values())
+        pages = [chosen[page] if page in chosen else next(others) for page in range(count)]
+        return pages, frozenset(present)
 
 
-def _writes(space: int, address: int, data: bytes) -> list[Request]:
-    starts = range(0, len(data), FRAME_BODY)
-    return [protocol.write(space, address + at, data[at : at + FRAME_BODY]) for at in starts]
-
-
-def _reads(space: int, address: int, length: int) -> list[Request]:
-    starts = range(0, length, FRAME_BODY)
-    return [protocol.read(space, address + at, min(length - at, FRAME_BODY)) for at in starts]
+def records_of(routines: Sequence[Routine], answers: bytes) -> list[Record]:
+    """From the bytes that were read after each routine, and any more after those."""
+    passes = [step for routine in routines for step in routine.recorded]
+    words = np.frombuffer(answers, "<u4", len(passes)).tolist()
+    return [
+        Record(step, word % machine.RECORD_CHANGED, word >= machine.RECORD_CHANGED)
+        for step, word in zip(passes, words, strict=True)
+    ]

@@ -33,7 +33,8 @@ def random_case(seed: int, design: Design | None) -> Case:
     if design is not None and seed % LARGE_EVERY == LARGE_EVERY - 1:
         graph, shape = random_graph(rng, LARGE_STEPS, loop_depth=0), _large_shape(rng, design)
     else:
-        graph, shape = random_graph(rng, MOST_STEPS), _small_shape(rng)
+        widest = 3 * design.word_pixels + 1 if design and design.wide and seed % 2 else WIDEST
+        graph, shape = random_graph(rng, MOST_STEPS), _small_shape(rng, widest)
     return Case(graph, [random_image(rng, shape, binary) for binary in INPUTS])
 
 
@@ -59,10 +60,10 @@ def random_image(rng: np.random.Generator, shape: Shape, binary: bool) -> Pixels
     return ~image if rng.random() < 0.5 else image
 
 
-def _small_shape(rng: np.random.Generator) -> Shape:
+def _small_shape(rng: np.random.Generator, widest: int) -> Shape:
     """A third of the sides are 1 to 3, where a frame's first and last rows or beats coincide."""
     height, width = (
-        int(rng.integers(3 if rng.random() < 1 / 3 else most)) + 1 for most in (TALLEST, WIDEST)
+        int(rng.integers(3 if rng.random() < 1 / 3 else most)) + 1 for most in (TALLEST, widest)
     )
     return height, width
 

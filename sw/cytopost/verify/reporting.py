@@ -9,6 +9,7 @@ import numpy as np
 from cytopost.array.compiler import compile_graph
 from cytopost.array.isa import Geometry
 from cytopost.array.listing import listing
+from cytopost.array.machine import Design
 from cytopost.devices import Device
 from cytopost.expression.graph import Graph, Pixels
 from cytopost.verify.cases import Case
@@ -26,7 +27,7 @@ class Tracing(Protocol):
 
 
 def explain(
-    case: Case, device: Device, reference: Device, geometry: Geometry, stem: Path
+    case: Case, device: Device, reference: Device, design: Design | None, stem: Path
 ) -> Iterator[str]:
     """Lines on a smaller failing case, which is saved to files that begin with `stem`."""
     comparison = Comparison(device, reference)
@@ -34,7 +35,9 @@ def explain(
     height, width = small.images[0].shape
     difference = comparison.difference(small) or "not wrong this time: the fault comes and goes"
     yield f"smallest failing case found, {width}x{height}: {difference}"
-    lines = list(listing(compile_graph(small.graph, geometry.stages), geometry, height, width))
+    geometry, binary_stages = (design.geometry, design.binary_stages) if design else (Geometry(), 0)
+    program = compile_graph(small.graph, geometry.stages, None, binary_stages)
+    lines = list(listing(program, geometry, height, width))
     yield from (f"  {line}" for line in lines[: lines.index("")])
     arrays = {f"in{i}": image for i, image in enumerate(small.images)}
     for name, source in (("got", device), ("expected", reference)):

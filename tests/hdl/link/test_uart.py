@@ -13,7 +13,8 @@ TIGHTEST = [(24_000_000, 3_000_000), (25_500_000, 3_000_000)]
 
 
 def test_the_port_talks_to_another_at_each_boards_rates(tmp_path):
-    rates = sorted({(b.design.clock_hz, b.design.baud) for b in BOARDS.values()}) + TIGHTEST
+    designs = [board.design for board in BOARDS.values() if board.link == "serial"]
+    rates = sorted({(design.clock_hz, design.baud) for design in designs}) + TIGHTEST
     assert run_bench(rates, tmp_path, seed=1) == (TESTS_A_PORT * len(rates), 0)
 
 

@@ -1,0 +1,67 @@
+"""The design under the Ethernet bench: a wide core behind its RGMII pins."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+
+from amaranth import ClockDomain, DomainRenamer, Module, Signal
+from amaranth.back import verilog
+from amaranth.lib import wiring
+
+from cytopost.array.isa import Geometry
+from cytopost.array.machine import Design
+from cytopost_hdl.link import ethernet
+from cytopost_hdl.link.network import Addresses
+from cytopost_hdl.link.rgmii import Rgmii
+from cytopost_hdl.wide.top import WideCore
+from cytopost_sim import wide_top
+from cytopost_sim.benches import runner
+
+TOP = "board"
+DESIGN = Design(Geometry(1, 8, 64), 1 << 15, 1024, binary_stages=1)
+ADDRESSES = Addresses(port=7411)
+# What the ECP5's cells do. A simulation without delays needs a second clock, 2 ns late, for DELAYG.
+_CELLS = f"""
+module IDDRX1F (input SCLK, RST, D, output reg Q0, Q1);
+  reg rising, falling;
+  always @(negedge SCLK) falling <= D;
+  always @(posedge SCLK) {{rising, Q0, Q1}} <= {{D, rising, falling}};
+endmodule
+module ODDRX1F (input SCLK, RST, D0, D1, output Q);
+  reg high, low, waiting;
+  always @(posedge SCLK) {{high, waiting}} <= {{D0 ^ low, D1}};
+  always @(negedge SCLK) low <= waiting ^ high;
+  assign Q = high ^ low;
+endmodule
+module DELAYG #(parameter DEL_MODE = "", DEL_VALUE = 0) (input A, output Z);
+  reg high, low;
+  always @(posedge {TOP}.late_clock) high <= A ^ low;
+  always @(negedge {TOP}.late_clock) low <= A ^ high;
+  assign Z = high ^ low;
+endmodule
+"""
+
+
+def to_verilog() -> str:
+    """One file, whose top module is `TOP`."""
+    m, phy = Module(), Rgmii()
+    m.domains.sync = sync = ClockDomain()
+    m.domains += (line := ClockDomain(ethernet.DOMAIN))
+    m.submodules.phy = DomainRenamer(ethernet.DOMAIN)(phy)
+    m.submodules.link = link = ethernet.Ethernet(ADDRESSES)
+    m.submodules.core = core = WideCore(DESIGN, wide_top.store_for(DESIGN))
+    wiring.connect(m, link.socket, core.socket)
+    m.d.comb += [link.rx.eq(phy.rx), phy.tx.eq(link.tx), line.rst.eq(sync.rst)]
+    pins = {name: getattr(phy, name) for name in ("rx_data", "rx_ctrl", "tx_data", "tx_ctrl")}
+    pins |= {"tx_clk": phy.tx_clk, "rx_clk": line.clk, "late_clock": Signal()}
+    pins |= {"clock": sync.clk, "restart": sync.rst}
+    ports = [(name, signal, None) for name, signal in pins.items()]
+    text: str = verilog.convert(m, name=TOP, ports=ports, emit_src=False)
+    return text + wide_top.RAM + _CELLS
+
+
+def run_bench(folder: Path, bench: str, settings: Mapping[str, object] = {}) -> tuple[int, int]:
+    """Of a module in this package: the number of tests run, and how many of them failed."""
+    environment = {"CYTOPOST_SETTINGS": json.dumps(dict(settings))}
+    module = f"cytopost_sim.benches.{bench}"
+    return runner.run(to_verilog(), TOP, module, folder, environment=environment)
