@@ -1,26 +1,21 @@
-"""One stage for Yosys to work on, and the copies that stand in the chain."""
+"""One stage of each kind for Yosys to work on, and the copies that stand in the chains."""
 
 from amaranth import ClockDomain, ClockSignal, DomainRenamer, Instance, Module, ResetSignal, Value
 from amaranth.lib import wiring
 
-from cytopost.array.isa import Geometry
-from cytopost_hdl.array import stage
-from cytopost_hdl.array.chain import MakeStage
 from cytopost_hdl.common.pipeline import Pipeline
-
-STAGE = "stage"
 
 
 class Original(wiring.Component):
     """A stage with a register of its own for the reset, which has crossed the chip to reach it.
 
     Ports:
-        Those of `stage.signature`.
+        Those of the stage.
     """
 
-    def __init__(self, geometry: Geometry, make_stage: MakeStage) -> None:
-        self._stage = make_stage(geometry)
-        super().__init__(stage.signature(geometry.lanes))
+    def __init__(self, stage: wiring.Component) -> None:
+        self._stage = stage
+        super().__init__(stage.signature)
 
     def elaborate(self, platform: object) -> Module:
         m = Module()
@@ -32,18 +27,20 @@ class Original(wiring.Component):
 
 
 class Copy(wiring.Component):
-    """An instance of the module `STAGE`.
+    """An instance of the `Original` that was written as `module`.
 
     Ports:
-        Those of `stage.signature`.
+        Those of `signature`.
     """
 
-    def __init__(self, geometry: Geometry) -> None:
-        super().__init__(stage.signature(geometry.lanes))
+    def __init__(self, module: str, signature: wiring.Signature) -> None:
+        self._module = module
+        super().__init__(signature)
 
     def elaborate(self, platform: object) -> Instance:
         ports = [
             ("i" if member.flow == wiring.In else "o", "__".join(path), Value.cast(value))
             for path, member, value in self.signature.flatten(self)
         ]
-        return Instance(STAGE, ("i", "clk", ClockSignal()), ("i", "rst", ResetSignal()), *ports)
+        clock, reset = ("i", "clk", ClockSignal()), ("i", "rst", ResetSignal())
+        return Instance(self._module, clock, reset, *ports)

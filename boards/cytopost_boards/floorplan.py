@@ -11,7 +11,10 @@ from statistics import fmean
 from typing import NamedTuple
 
 CROWDED = 0.5  # the share of the sites in use
-_STAGE, _BANK = re.compile(r"\.stage_(\d+)\."), re.compile(r"\.bank_(\d+)_(\d+)\.")
+BINARY_SIZE = 0.75  # a binary stage's logic, as a share of a grey one's
+_STAGE = re.compile(r"(?<!\.binary)\.stage_(\d+)\.")
+_BINARY_STAGE = re.compile(r"\.binary\.stage_(\d+)\.")
+_BANK = re.compile(r"\.bank_(\d+)_(\d+)\.")
 Point = tuple[float, float]
 
 
@@ -27,16 +30,25 @@ def plan(cells: Sequence[str], sites: Iterable[Site]) -> dict[str, Site]:
     """A site for each of these cells, or for none if the placer is better left alone.
 
     The link's and the sequencer's go in the middle. The stages' make a ring that starts and ends
-    there. The store's banks, whose wires are pipelined, fill the gaps.
+    there; binary stages make a second, on their own side of the chip. The store's banks, whose
+    wires are pipelined, fill the gaps.
     """
     free = sorted(sites)
     if not CROWDED * len(free) < len(cells) <= len(free):
         return {}
-    stages, banks = _groups(cells, _STAGE), _groups(cells, _BANK)
+    grey, binary, banks = (_groups(cells, kind) for kind in (_STAGE, _BINARY_STAGE, _BANK))
+    stages = grey + binary
     grouped = set(itertools.chain(*stages, *banks))
     middle = fmean(site.x for site in free), fmean(site.y for site in free)
     rows = sorted({site.y for site in free})
-    ring = _ring(middle, _anchors(len(stages), free))
+    if binary:
+        share = len(grey) / (len(grey) + BINARY_SIZE * len(binary))
+        border = min(free).x + share * (max(free).x - min(free).x)
+        left, right = [s for s in free if s.x <= border], [s for s in free if s.x > border]
+        ring = _ring(middle, _anchors(len(grey), left or free))
+        ring += _ring(middle, _anchors(len(binary), right or free))
+    else:
+        ring = _ring(middle, _anchors(len(stages), free))
 
     def take(count: int, point: Point) -> list[Site]:
         free.sort(key=lambda site: math.dist(site[:2], point))

@@ -32,9 +32,11 @@ def build(board: Board, out: Path, say: tools.Say) -> dict[str, Any]:
     timing = json.loads(timing_file.read_text())
     figures = report.measured(board, timing)
     if not report.meets_timing(board, timing):
+        link = figures.get("link_fmax_mhz")
         raise DeviceError(
             f"timing is missed: the core reaches {figures['fmax_mhz']} MHz, and its clock is "
-            f"{figures['clock_mhz']} MHz. Try another --seed, a lower --clock or fewer --stages. "
+            f"{figures['clock_mhz']} MHz. {f'Ethernet reaches {link} of 125 MHz. ' if link else ''}"
+            "Try another --seed, a lower --clock or fewer --stages. "
             f"The critical path is in {tools.log_of(place_and_route[0], work)}"
         )
 

@@ -1,6 +1,7 @@
-"""The whole chip: clock, reset, serial port, core and LEDs."""
+"""The whole chip: clock, reset, link, core and LEDs."""
 
 import math
+from collections.abc import Mapping
 
 from amaranth import Cat, ClockDomain, DomainRenamer, Elaboratable, Module, Signal, Value
 from amaranth.build import Platform
@@ -8,12 +9,17 @@ from amaranth.lib import cdc, io, wiring
 
 from cytopost_boards.board import Board
 from cytopost_hdl.array.chain import MakeStage
-from cytopost_hdl.array.stage import Stage
 from cytopost_hdl.core.top import Core
-from cytopost_hdl.link import uart
+from cytopost_hdl.link import ethernet, uart
+from cytopost_hdl.link.network import Addresses
+from cytopost_hdl.link.rgmii import Rgmii
+from cytopost_hdl.wide.top import WideCore
 
 SETTLING_SECONDS = 15e-6
 """An iCE40's block RAM reads zeros for its first 3 microseconds."""
+PHY_SECONDS = 0.01
+"""How long the Ethernet PHY is held in reset once the power is steady."""
+GREY, BINARY = "stage", "binary_stage"
 
 
 class PowerOn(wiring.Component):
@@ -42,39 +48,77 @@ class PowerOn(wiring.Component):
 
 
 class BoardTop(Elaboratable):
-    """A board's core, joined to its pins."""
+    """A board's core, joined to its pins. `stages` makes the core's kinds of stage."""
 
-    def __init__(self, board: Board, make_stage: MakeStage = Stage) -> None:
-        self._board = board
-        self._core = Core(board.design, board.make_store(board.design), make_stage)
+    def __init__(self, board: Board, stages: Mapping[str, MakeStage]) -> None:
+        self._board, self._stages = board, stages
 
     def elaborate(self, platform: Platform) -> Module:
         m = Module()
-        board, design = self._board, self._board.design
+        board = self._board
         reset = self._clock(m, platform)
-        m.submodules.core = core = self._core
+        if board.addresses:
+            lights = Cat(~reset, self._over_ethernet(m, platform, board.addresses))
+        else:
+            lights = Cat(~reset, self._over_uart(m, platform))
+        for number, light in zip(board.leds, lights, strict=False):
+            if ("led", number) in platform.resources:
+                _drive(m, platform.request("led", number, dir="-"), light)
+            else:
+                _drive(m, platform.request("rgb_led", number, dir="-").g, light)
+        resources = {name: platform.request(name, dir="-") for name in dict(board.held_high)}
+        for name, signal in board.held_high:
+            _drive(m, getattr(resources[name], signal), 1, enable=0)
+        return m
+
+    def _over_uart(self, m: Module, platform: Platform) -> Value:
+        """Add the core and its link, and return the other lights."""
+        design = self._board.design
+        store = self._board.make_store(design)
+        m.submodules.core = core = Core(design, store, self._stages[GREY])
         m.submodules.receiver = receiver = uart.Receiver(design.clock_hz, design.baud)
         m.submodules.transmitter = transmitter = uart.Transmitter(design.clock_hz, design.baud)
         pins = platform.request("uart", dir="-")
-        m.submodules.rx = rx = io.Buffer("i", pins.rx)
-        m.submodules.tx = tx = io.Buffer("o", pins.tx)
         wiring.connect(m, core.o, transmitter.i)
+        _drive(m, pins.tx, transmitter.line)
         m.d.comb += [
-            receiver.line.eq(rx.i),
+            receiver.line.eq(_sense(m, pins.rx)),
             core.i.valid.eq(receiver.o.valid),
             core.i.payload.eq(receiver.o.payload),
-            tx.o.eq(transmitter.line),
         ]
-
         line_fault = Signal()
         with m.If(receiver.broken):
             m.d.sync += line_fault.eq(1)
-        lights = Cat(~reset, core.running, core.greeted, line_fault)
-        for number, light in zip(board.leds, lights, strict=False):
-            _drive(m, platform.request("led", number, dir="-"), light)
-        for resource, signal in board.held_high:
-            _drive(m, getattr(platform.request(resource, dir="-"), signal), 1)
-        return m
+        return Cat(core.running, core.greeted, line_fault)
+
+    def _over_ethernet(self, m: Module, platform: Platform, addresses: Addresses) -> Value:
+        design, pins = self._board.design, platform.request("eth_rgmii", dir="-")
+        m.submodules.core = core = WideCore(design, None, self._stages[GREY], self._stages[BINARY])
+        m.submodules.link = link = ethernet.Ethernet(addresses)
+        phy = Rgmii()
+        m.submodules.phy = DomainRenamer(ethernet.DOMAIN)(phy)
+        m.submodules.phy_reset = phy_reset = PowerOn(math.ceil(PHY_SECONDS * design.clock_hz))
+        m.domains += (domain := ClockDomain(ethernet.DOMAIN))
+        m.submodules.link_reset = cdc.FFSynchronizer(
+            phy_reset.reset, domain.rst, o_domain=ethernet.DOMAIN, init=1
+        )
+        platform.add_clock_constraint(pins.rx_clk.io, ethernet.CLOCK_HZ * self._board.family.haste)
+        wiring.connect(m, link.socket, core.socket)
+        m.d.comb += [
+            phy_reset.locked.eq(1),
+            domain.clk.eq(_sense(m, pins.rx_clk)),
+            phy.rx_data.eq(_sense(m, pins.rx_data)),
+            phy.rx_ctrl.eq(_sense(m, pins.rx_ctrl)),
+            link.rx.eq(phy.rx),
+            phy.tx.eq(link.tx),
+        ]
+        _drive(m, pins.rst, phy_reset.reset)
+        for name in ("tx_data", "tx_ctrl", "tx_clk"):
+            _drive(m, getattr(pins, name), getattr(phy, name))
+        heard = Signal()
+        with m.If(link.socket.request.valid):
+            m.d.sync += heard.eq(1)
+        return Cat(core.running, core.greeted, heard)
 
     def _clock(self, m: Module, platform: Platform) -> Value:
         """Drive the sync domain, and return its reset."""
@@ -89,7 +133,13 @@ class BoardTop(Elaboratable):
         return power_on.reset
 
 
-def _drive(m: Module, pin: io.PortLike, value: Value | int) -> None:
+def _drive(m: Module, pin: io.PortLike, value: Value | int, enable: int = 1) -> None:
     buffer = io.Buffer("o", pin)
     m.submodules += buffer
-    m.d.comb += buffer.o.eq(value)
+    m.d.comb += [buffer.o.eq(value), buffer.oe.eq(enable)]
+
+
+def _sense(m: Module, pin: io.PortLike) -> Value:
+    buffer = io.Buffer("i", pin)
+    m.submodules += buffer
+    return buffer.i

@@ -26,5 +26,6 @@ BOARD = Board(
     max_store_pixels=208 * BLOCK_PIXELS,
     leds=(0, 1, 2, 3),
     make_store=BankedStore,
-    held_high=(("esp32", "gpio0"),),  # the ESP32's boot pin
+    # The ESP32's boot pin is L2 up to v3.0, and F1 from v3.1.6, where the ESP32 may drive L2.
+    held_high=(("esp32", "gpio0"), ("esp32", "en")),
 )

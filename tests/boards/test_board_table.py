@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from cytopost.errors import UsageError
 from cytopost_boards import BOARDS, report, sources, tools
 from cytopost_boards.top import PowerOn
+from cytopost_hdl.link import ethernet
 
 MEGA = 1_000_000
 
@@ -31,6 +32,7 @@ def test_the_pll_makes_the_clock_that_the_core_reports(name):
 @settings(max_examples=20)
 @given(st.sampled_from(sorted(BOARDS)), st.integers(24 * MEGA, 200 * MEGA))
 def test_a_clock_is_rounded_down_a_little(name, asked):
+    asked = max(asked, ethernet.MIN_CORE_HZ * BOARDS[name].design.wide)
     board = BOARDS[name].varied(clock_hz=asked)
     assert 0.97 * asked < board.design.clock_hz <= asked
     assert board.pll().hz == board.design.clock_hz
@@ -60,7 +62,8 @@ def test_the_ulx3s_pins(tmp_path):
     pins = dict(re.findall(r'LOCATE COMP "(\w+)__io" SITE "(\w+)"', text))
     leds = {"led_0": "B2", "led_1": "C2", "led_2": "C1", "led_3": "D2"}
     uart = {"uart_0__rx": "M1", "uart_0__tx": "L4"}
-    assert pins == {"clk25_0": "G2", **uart, **leds, "esp32_0__gpio0": "L2"}
+    assert pins == {"clk25_0": "G2", **uart, **leds, "esp32_0__gpio0": "L2", "esp32_0__en": "F1"}
+    assert len(re.findall(r'IOBUF PORT "esp32_0__\w+".*PULLMODE=UP', text)) == 2
     assert re.findall(r'FREQUENCY PORT "(\w+)" (\d+)', text) == [("clk25_0__io", "26250000")]
 
 
@@ -69,6 +72,19 @@ def test_timing_is_judged_by_the_true_clock_not_the_hastened_one(achieved, met):
     board = BOARDS["ulx3s-85f"].varied(clock_hz=87_500_000)
     timing = {"fmax": {"clk": {"constraint": 91.875, "achieved": achieved}}}
     assert report.meets_timing(board, timing) == met
+
+
+@pytest.mark.parametrize(("achieved", "met"), [(124.9, False), (125.1, True)])
+def test_ethernets_clock_must_be_met_too(achieved, met):
+    board = BOARDS["ecpix5-85f"].varied(clock_hz=100 * MEGA)
+    clocks = {"rx": (131.25, achieved), "clk": (105, 140)}
+    rates = {name: {"constraint": a, "achieved": b} for name, (a, b) in clocks.items()}
+    assert report.meets_timing(board, {"fmax": rates}) == met
+
+
+@pytest.mark.parametrize("baud", [9600, 115200, 921600, 1_000_000, 1_500_000, 2_000_000])
+def test_the_usual_baud_rates_are_accepted(baud):
+    assert BOARDS["ulx3s-12f"].varied(baud=baud).design.baud == baud
 
 
 def test_reset_is_held_until_lock_has_lasted_and_returns_if_it_is_lost():
@@ -96,6 +112,11 @@ def test_reset_is_held_until_lock_has_lasted_and_returns_if_it_is_lost():
         ("icebreaker", {"baud": 6 * MEGA}, "8 cycles"),
         ("icebreaker", {"clock_hz": 20 * MEGA}, "8 cycles"),
         ("ulx3s-85f", {"baud": 6 * MEGA}, "to 3000000 baud"),
+        ("ulx3s-85f", {"baud": 2_500_000}, "nearest rates are 2000000 and 3000000"),
+        ("ulx3s-85f", {"binary_stages": 2}, "no binary stages"),
+        ("ecpix5-85f", {"baud": 115200}, "no baud rate"),
+        ("ecpix5-85f", {"clock_hz": 30 * MEGA}, "Ethernet needs"),
+        ("ecpix5-85f", {"lanes": 4}, "has 8 lanes"),
         ("ulx3s-85f", {"baud": 0}, "9600 to"),
         ("ulx3s-85f", {"clock_hz": 0}, "clock must be from"),
         ("icebreaker", {"clock_hz": 900 * MEGA}, "clock must be from"),

@@ -82,6 +82,7 @@ def test_the_report_holds_what_the_tools_measured(recorded, capsys):
     assert (OUT / report["bitstream"]).read_bytes() == b"bits"
     expected = {"format": 1, "board": "icebreaker", "stages": 1, "lanes": 1, "max_width": 256}
     expected |= {"clock_mhz": 36.0, "fmax_mhz": 41.24, "baud": 115200, "seed": 7}
+    expected |= {"binary_lanes": 1, "link": "serial"}
     assert {key: report[key] for key in expected} == expected
     assert report["resources"]["logic"] == {"used": 1234, "available": 5280}
     assert "--seed 7" in " ".join(recorded.commands["nextpnr-ice40"])
@@ -147,12 +148,17 @@ def test_a_missing_loader_is_noticed_before_the_build(recorded, monkeypatch, cap
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["arty"], "try icebreaker, ulx3s-25f"),
+        (["arty"], "try icebreaker, "),
         ([*SMALL, "--lanes", "2"], "at most 1"),
         ([*SMALL, "--baud", "12000000"], "4500000 baud at most"),
         ([*SMALL, "--clock", "nan"], "megahertz"),
         ([*SMALL, "--clock", "1e300"], "clock must be from"),
         ([*SMALL, "--seed", "-1"], "--seed"),
+        ([*SMALL, "--ip", "10.0.0.2"], "no Ethernet"),
+        (["ecpix5-85f", "--ip", "10.0.0"], "--ip must be"),
+        (["ecpix5-85f", "--ip", "224.0.0.1"], "one machine"),
+        (["ecpix5-85f", "--mac", "01:00:00:00:00:01"], "--mac must be"),
+        (["ecpix5-85f", "--udp-port", "0"], "--udp-port must be"),
     ],
 )
 def test_a_mistake_costs_no_earlier_build(arguments, message, recorded, capsys):

@@ -11,6 +11,8 @@ import pytest
 from cytopost import morphology as m
 from cytopost.devices.core import CoreDevice
 from cytopost.devices.golden import GoldenDevice
+from cytopost.devices.link import Link
+from cytopost.devices.serial_transfer import SerialTransfer
 from cytopost.morphology.programs import trace
 from cytopost_boards import BOARDS, sources, tools
 from cytopost_sim import toolchain
@@ -81,7 +83,7 @@ def test_the_netlist_equals_the_golden_model_through_its_pins(program, baud_erro
 
     bridge = Bridge(program, baud_error)
     try:
-        device = CoreDevice(bridge, math.inf)
+        device = CoreDevice(SerialTransfer(Link(bridge, math.inf)))
         assert device.design() == BOARD.design
         for got, answer in zip(device.run(graph, [image]), expected, strict=True):
             assert_same(got, answer)
