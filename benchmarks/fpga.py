@@ -1,141 +1,197 @@
 """The boards' cores beside the host's libraries, on one address block.
 
-    python benchmarks/fpga.py BLOCKS [--boards ulx3s-85f icebreaker] [--pixels N]
+    python benchmarks/fpga.py BLOCKS [--boards ecpix5-85f ulx3s-85f] [--pixels N] [--video]
 
-BLOCKS is a folder with a labels.csv; the block of median size at working scale is used. A board's
+BLOCKS is a folder with a labels.csv; the block of median size, once normalised, is used. A board's
 figures are simulated: the real driver runs the board's design under Verilator, and the cycles
-counted there are divided by the clock at which that design meets timing.
+counted there are divided by the design's clock.
 """
 
 import argparse
-from collections.abc import Callable
+import contextlib
+import socket
+import time
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import cv2
 import diplib
 import numpy as np
-from kernels import milliseconds
+from kernels import row, seconds
 from library_devices import Diplib, OpenCv, ScikitImage
-from skimage.morphology import thin
 
 from cytopost import morphology
 from cytopost.array.protocol import UART_BITS
 from cytopost.batch import load_labels
 from cytopost.devices import Device
-from cytopost.devices.cpu import CpuDevice
+from cytopost.devices.core import CoreDevice
+from cytopost.devices.datagram_link import DatagramLink
+from cytopost.devices.datagram_transfer import DatagramTransfer
+from cytopost.devices.udp import MOST_AT_ONCE, UdpMailbox
 from cytopost.intake import grey_pages
-from cytopost.morphology import programs
 from cytopost.preprocess import preprocess, to_working
 from cytopost.types import NormalisedImage
 from cytopost_boards import BOARDS
-from cytopost_hdl.core.banks import BankedStore
-from cytopost_hdl.core.spram import SpramStore
+from cytopost_boards.board import Board
+from cytopost_hdl.link.ethernet import CLOCK_HZ as ETHERNET_BYTES_A_SECOND
 from cytopost_sim.device import SimDevice
-from cytopost_sim.variant import Variant
+from cytopost_sim.variant import Variant, of_board
+from cytopost_sim.wide_model import WideSimulation
 
-Job = Callable[[], list[Any]]
-BRIDGE_SECONDS = 0.016  # the latency timer of an FTDI bridge, for each round trip
+Job = Callable[[str], list[Any]]
+"""Takes a device's name."""
+WHOLE = "Whole preprocessing"
+TRIP_SECONDS = {"serial": 0.016, "udp": 0.0002}  # the first is an FTDI bridge's latency timer
+NEW_SIZES = 3
 VIDEO = 1080, 1920
 
 
 def on(device: Device, job: Job) -> list[Any]:
     """The job's results, with all its morphology done by this device."""
-    opener = vars(programs)["open_device"]
-    vars(programs)["open_device"] = lambda _: device
-    try:
-        return job()
-    finally:
-        vars(programs)["open_device"] = opener
-
-
-def variant(name: str) -> Variant:
-    """A board's core, to be attached behind its UART."""
-    board = BOARDS[name]
-    return Variant(
-        replace(board.design, clock_hz=0, baud=0),
-        spram=board.make_store is SpramStore,
-        banked=board.make_store is BankedStore,
-        shallow=board.family.shallow,
-    )
+    programs = vars(morphology.programs)
+    with mock.patch.dict(programs, open_device=lambda _: device):
+        return job("other")
 
 
 def jobs(block: NormalisedImage) -> dict[str, Job]:
     """What is measured."""
-    ink = preprocess(block).ink
+    image, ink = block.image, preprocess(block).ink
+    square, disk = morphology.rectangle(3, 3), morphology.disk(20)
     return {
-        "3x3 erosion": lambda: [morphology.erosion(block.image, morphology.rectangle(3, 3))],
-        "Closing, disk of radius 20": lambda: [
-            morphology.closing(block.image, morphology.disk(20))
-        ],
-        "Thinning": lambda: [morphology.thin(ink)],
-        "Whole preprocessing": lambda: list(preprocess(block).images().values()),
+        "3x3 erosion": lambda name: [morphology.erosion(image, square, device=name)],
+        "Closing, disk of radius 20": lambda name: [morphology.closing(image, disk, device=name)],
+        "Thinning": lambda name: [morphology.thin(ink, device=name)],
+        WHOLE: lambda name: list(preprocess(block, name).images().values()),
     }
 
 
-def same(results: list[Any], expected: list[Any]) -> str:
-    """For a table's cell."""
-    return "yes" if all(map(np.array_equal, results, expected)) else "no"
+def check(device: Device, job: Job) -> None:
+    """Run the job, which must give the pixels that `cpu` does."""
+    assert all(map(np.array_equal, on(device, job), job("cpu")))
 
 
 def host_table(block: NormalisedImage) -> None:
-    """Medians on one core."""
-    devices: dict[str, Device] = {
-        "`cpu`": CpuDevice(),
+    """The least processor time of several turns, on one core."""
+    peers: dict[str, Device] = {
         "OpenCV": OpenCv(),
         "DIPlib": Diplib(),
         "scikit-image": ScikitImage(),
     }
-    print(f"| Job, ms | {' | '.join(devices)} | Same pixels |\n" + "|---" * 6 + "|")
+    row("Job, ms", "`cpu`", *peers)
+    row(*["---"] * (2 + len(peers)))
     for title, job in jobs(block).items():
-        cells = [f"{milliseconds(partial(on, d, job)):,.2f}" for d in devices.values()]
-        agree = {same(on(device, job), job()) for device in devices.values()}
-        print(f"| {title} | {' | '.join(cells)} | {min(agree)} |", flush=True)
-    ink = preprocess(block).ink
-    own = {
-        "scikit-image `thin`": lambda: thin(ink),
-        "DIPlib `EuclideanSkeleton`, another algorithm": lambda: diplib.EuclideanSkeleton(ink),
-    }
-    print("\n" + "; ".join(f"{name}: {milliseconds(job):.3g} ms" for name, job in own.items()))
+        for peer in peers.values():
+            check(peer, job)
+        timed = {name: partial(on, peer, job) for name, peer in peers.items()}
+        times = seconds({"cpu": partial(job, "cpu"), **timed})
+        row(title, *(f"{1000 * taken:,.2f}" for taken in times.values()))
 
 
-def board_table(name: str, block: NormalisedImage) -> None:
-    """The link's time is that of its bytes, one way after the other, and of its round trips."""
-    design = BOARDS[name].design
-    print(f"\n{name}: {design}; {design.baud:,} baud\n")
-    print("| Job | Cycles | Core, ms | Tiles | Sent, kB | Received, kB | With UART, s | Exact |")
-    print("|---" * 8 + "|")
-    for title, job in jobs(block).items():
-        device = SimDevice(variant(name))
-        exact, traffic = same(on(device, job), job()), device.traffic
-        core = device.cycles / design.clock_hz
-        link = (traffic.bytes_sent + traffic.bytes_received) * UART_BITS / design.baud
-        link += traffic.round_trips * BRIDGE_SECONDS
-        print(
-            f"| {title} | {device.cycles:,} | {1000 * core:,.2f} | {traffic.tiles} "
-            f"| {traffic.bytes_sent / 1000:,.0f} | {traffic.bytes_received / 1000:,.0f} "
-            f"| {core + link:.2f} | {exact} |",
-            flush=True,
+class Cable:
+    """A mailbox whose datagrams pass through a real socket, to and from a simulated board.
+
+    `board_seconds` is the processor time spent on the board's side, which is not the host's.
+    """
+
+    def __init__(self, board: Board) -> None:
+        self.model = WideSimulation(
+            of_board(board), ETHERNET_BYTES_A_SECOND / board.design.clock_hz
         )
+        self.board_seconds = 0.0
+        self._far = socket.socket(type=socket.SOCK_DGRAM)
+        self._far.bind(("127.0.0.1", 0))
+        self._far.setblocking(False)
+        self._near = UdpMailbox(*self._far.getsockname())
+        self._replies: list[bytes] = []
+
+    def send(self, batch: Sequence[bytes]) -> None:
+        """The board takes them from memory, since its socket may have dropped some."""
+        self._near.send(batch)
+        with self._on_the_board():
+            with contextlib.suppress(BlockingIOError):
+                while True:
+                    _, self._host = self._far.recvfrom(1)
+            self.model.send(batch)
+            while not self.model.idle:
+                self._replies += [reply for reply, _ in self.model.advance()]
+
+    def receive(self, timeout: float) -> list[bytes]:
+        """A few at a time, which any socket's buffer holds."""
+        with self._on_the_board():
+            for reply in self._replies[:MOST_AT_ONCE]:
+                self._far.sendto(reply, self._host)
+            del self._replies[:MOST_AT_ONCE]
+        return self._near.receive(0)
+
+    @contextlib.contextmanager
+    def _on_the_board(self) -> Iterator[None]:
+        start = time.thread_time()
+        yield
+        self.board_seconds += time.thread_time() - start
 
 
-def steady_state(name: str) -> None:
-    """One pass over a video frame: if the store held it whole, and in the board's own tiles."""
-    frame = np.random.default_rng(0).random(VIDEO) < 0.9
-    lanes = BOARDS[name].design.geometry.lanes
+def board_table(board: Board, block: NormalisedImage) -> None:
+    """A UART's time is worked out from its bytes. Ethernet's is simulated with the core's."""
+    design = board.design
+    print(f"\n{board.name}: {design}\n")
+    row("Job", "Cycles", "Core, ms", "Tiles", "Sent, kB", "Received, kB", "Trips", "With link, ms")
+    row(*["---"] * 8)
+    for title, job in jobs(block).items():
+        cable = Cable(board) if design.wide else None
+        device = device_on(cable) if cable else SimDevice(of_board(board))
+        device.trust(device.design())
+        check(device, job)
+        traffic = device.traffic
+        moved, trips = (traffic.bytes_sent, traffic.bytes_received), traffic.round_trips - 1
+        core = traffic.cycles / design.clock_hz
+        if cable:
+            total = cable.model.cycles / design.clock_hz
+        else:
+            total = core + sum(moved) * UART_BITS / design.baud
+        total += trips * TRIP_SECONDS[board.link]
+        cells = f"{traffic.cycles:,}", f"{1000 * core:,.2f}", traffic.tiles
+        row(title, *cells, *(f"{n / 1000:,.0f}" for n in moved), trips, f"{1000 * total:,.2f}")
+        if cable and title == WHOLE:
+            host_share(device, cable, block, total)
 
-    def count() -> list[Any]:
-        return [morphology.run(lambda x: morphology.erosion(x).count(), frame)]
 
-    roomy = Variant(replace(variant(name).design, store_pixels=frame.size))
-    for device in map(SimDevice, (roomy, variant(name))):
-        exact = same(on(device, count), count())
+def device_on(cable: Cable) -> CoreDevice:
+    """The driver of device ``udp``."""
+    return CoreDevice(DatagramTransfer(DatagramLink(cable)))
+
+
+def host_share(device: CoreDevice, cable: Cable, block: NormalisedImage, board: float) -> None:
+    """The host's processor time, with the programs compiled, on sizes that it has not met."""
+    host = []
+    for less in range(1, NEW_SIZES + 1):
+        job = jobs(replace(block, image=block.image[less:, less:].copy()))[WHOLE]
+        start = time.thread_time() - cable.board_seconds
+        on(device, job)
+        host.append(time.thread_time() - cable.board_seconds - start)
+    whole = jobs(block)[WHOLE]
+    times = seconds({"cpu": partial(whole, "cpu"), "OpenCV": partial(on, OpenCv(), whole)})
+    together = board + min(host)
+    print(f"\nThe host's own time: {1000 * min(host):.1f} ms; with it: {1000 * together:.1f} ms")
+    for name, taken in times.items():
+        print(f"{name}: {1000 * taken:.1f} ms, which is {taken / together:.2f} times as long")
+
+
+def steady_state(board: Board) -> None:
+    """One binary pass over a video frame: if the store held it whole, and in the board's tiles."""
+    frame, own = np.random.default_rng(0).random(VIDEO) < 0.9, of_board(board)
+
+    def count(name: str) -> list[Any]:
+        return [morphology.run(lambda x: morphology.erosion(x).count(), frame, device=name)]
+
+    for device in map(SimDevice, (Variant(replace(own.design, store_pixels=frame.size)), own)):
+        check(device, count)
         print(
-            f"\n{name}, 1920x1080 in {device.traffic.tiles} tile(s): {device.cycles:,} cycles, "
-            f"{frame.size / lanes / device.cycles:.1%} of lanes x clock; exact: {exact}",
-            flush=True,
+            f"\n{board.name}, 1920x1080 in {device.traffic.tiles} tile(s): {device.cycles:,} "
+            f"cycles, {frame.size / own.design.binary_lanes / device.cycles:.1%} of lanes x clock"
         )
 
 
@@ -143,8 +199,10 @@ def main() -> None:
     """Print Markdown tables."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("blocks", type=Path)
-    parser.add_argument("--boards", nargs="*", choices=BOARDS, default=["ulx3s-85f", "icebreaker"])
+    usual = ["ecpix5-85f", "ulx3s-85f", "icebreaker"]
+    parser.add_argument("--boards", nargs="*", choices=BOARDS, default=usual)
     parser.add_argument("--pixels", type=int, help="use the block nearest to this size instead")
+    parser.add_argument("--video", action="store_true", help="also time a pass over 1920x1080")
     arguments = parser.parse_args()
     cv2.setNumThreads(1)
     diplib.SetNumberOfThreads(1)
@@ -152,12 +210,12 @@ def main() -> None:
     blocks = sorted(filter(None, map(to_working, pages)), key=lambda block: block.image.size)
     pixels = arguments.pixels or blocks[len(blocks) // 2].image.size
     block = min(blocks, key=lambda block: abs(block.image.size - pixels))
-    print("A block of {1}x{0} pixels at working scale\n".format(*block.image.shape))
+    print("A block of {1}x{0} pixels, once normalised\n".format(*block.image.shape))
     host_table(block)
     for name in arguments.boards:
-        board_table(name, block)
-        if not arguments.pixels and BOARDS[name].design.geometry.max_width >= VIDEO[1]:
-            steady_state(name)
+        board_table(BOARDS[name], block)
+        if arguments.video:
+            steady_state(BOARDS[name])
 
 
 if __name__ == "__main__":
