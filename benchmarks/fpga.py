@@ -65,7 +65,8 @@ def jobs(block: NormalisedImage) -> dict[str, Job]:
         "3x3 erosion": lambda name: [morphology.erosion(image, square, device=name)],
         "Closing, disk of radius 20": lambda name: [morphology.closing(image, disk, device=name)],
         "Thinning": lambda name: [morphology.thin(ink, device=name)],
-        WHOLE: lambda name: list(preprocess(block, name).images().values()),
+        WHOLE: lambda name: list(preprocess(block, name, at_once=True).images().values()),
+        "What `auto` asks for": lambda name: [preprocess(block, name).ink],
     }
 
 

@@ -165,6 +165,15 @@ def _array():
         Path("array/cytopost_axi.v.gz").write_bytes(gzip.compress(verilog, mtime=0))
 
 
+def _core():
+    """What a bitstream holds behind its UART, but so small that a little image needs tiles."""
+    isa, machine = (import_module(f"cytopost.array.{name}") for name in ("isa", "machine"))
+    top, variant = (import_module(f"cytopost_sim.{name}") for name in ("top", "variant"))
+    design = machine.Design(isa.Geometry(2, 4, 48), 3072, 256, 128, 9)
+    verilog = top.to_verilog(variant.Variant(design))
+    Path("array/core.v.gz").write_bytes(gzip.compress(verilog.encode(), mtime=0))
+
+
 def _build():
     with tempfile.TemporaryDirectory() as scratch:
         usage.run(f"build icebreaker --stages 1 --out {scratch}")
@@ -195,5 +204,5 @@ def _surface():
 if __name__ == "__main__":
     Path(sys.argv[1]).mkdir()
     os.chdir(sys.argv[1])
-    for step in (_inputs, _batches, _trained, _networks, _array, _surface, _build):
+    for step in (_inputs, _batches, _trained, _networks, _array, _core, _surface, _build):
         step()

@@ -131,3 +131,14 @@ def test_golden_makes_the_same_images():
     for name, image in on_cpu.images().items():
         assert image.any()
         assert np.array_equal(image, on_golden.images()[name]), name
+
+
+def test_an_image_that_the_default_method_leaves_alone_is_made_once_it_is_read(monkeypatch):
+    working = as_working(rings(2))
+    lazy, whole = preprocess(working), preprocess(working, at_once=True)
+    runs, compute = [], morphology.programs.compute
+    monkeypatch.setattr(morphology.programs, "compute", lambda *a: runs.append(a) or compute(*a))
+    assert lazy.metrics == whole.metrics and lazy.ink.any() and whole.states.any() and not runs
+    for _ in range(2):
+        assert all(np.array_equal(lazy.images()[name], im) for name, im in whole.images().items())
+    assert len(runs) == 2

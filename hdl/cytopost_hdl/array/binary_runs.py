@@ -22,12 +22,12 @@ class BinaryRowRun(wiring.Component):
     Ports:
         switches (in): the decoded instruction.
         valid (in), row_end (in): there is a beat; it ends its row.
-        seeds (in), p (in): each lane's source bit and gate.
+        seeds (in), gate (in): each lane's source bit; whether a run may cover it.
         inside (out): the lanes that a run covers.
     """
 
     def __init__(self) -> None:
-        inputs = {"valid": In(1), "row_end": In(1), "seeds": In(LANES), "p": In(LANES)}
+        inputs = {"valid": In(1), "row_end": In(1), "seeds": In(LANES), "gate": In(LANES)}
         super().__init__({"switches": In(SWITCHES), **inputs, "inside": Out(LANES)})
 
     def elaborate(self, platform: object) -> Module:
@@ -56,7 +56,7 @@ class BinaryRowRun(wiring.Component):
         ones, twos, fours, eights, sixteens = (later(bit | long) for bit in length[:_LANE_BITS])
         # The steps that are always taken make 8 pixels, and all of them make 32.
         steps = {1: (1, ones, long), 2: (1, twos), 4: (1, fours), 8: (sixteens, sixteens & eights)}
-        unbroken = Mux(self.switches.gated, self.p, Const(-1, LANES).as_unsigned())
+        unbroken = self.gate
         reached = unbroken & self.seeds
         for span in (1 << level for level in range(_LANE_BITS)):
             for taken in steps.get(span, ()):

@@ -14,12 +14,14 @@ from cytopost_hdl.common.pipeline import Pipeline
 LANES_A_TABLE = 8  # Yosys cannot map a memory with a read port for every lane
 _PLANE_BITS = (PLANES - 1).bit_length()
 _TABLE_WORDS = (1 << NEIGHBOURS) // isa.REGISTER_BITS
+_TABLE_BITS = (_TABLE_WORDS - 1).bit_length()
 _ALL = Const((1 << LANES) - 1, LANES)
 _KEPT = data.StructLayout({"planes": layouts.BINARY_PLANES, "short": 1, "changed": 1})
 _COLUMNS = data.StructLayout(
     {
         "rows": data.ArrayLayout(LANES, layouts.WINDOW_SIDE),
         "seeds": LANES,
+        "gate": LANES,
         "planes": layouts.BINARY_PLANES,
         "framing": layouts.BINARY_FRAMING,
     }
@@ -65,20 +67,20 @@ class BinaryStage(wiring.Component):
             row_run.valid.eq(valid),
             row_run.row_end.eq(held.framing.row_end),
             row_run.seeds.eq(held.seeds),
-            row_run.p.eq(_plane(held.planes, switches.p)),
+            row_run.gate.eq(held.gate),
         ]
         planes = later(held.planes, binary_runs.LATENCY)
         centre = later(held.rows[1], binary_runs.LATENCY)
         ruled = _look_up(switches.mask[:4], self._table_answers(m, rows), centre)
         eastward = later(switches.op == isa.Op.RUN_EAST)
         r = later(Mux(eastward, row_run.inside, Mux(switches.rule, ruled, centre)))
-        p, q = (later(_plane(planes, choice)) for choice in (switches.p, switches.q))
+        p, q, old = (later(_plane(planes, at)) for at in (switches.p, switches.q, switches.target))
         value = later(_look_up(switches.logic, r, p, q))
 
         planes, out = later(planes, 2), self.o.payload
         framing = later(held.framing, binary_runs.LATENCY + 2)
         is_bit = (switches.op & isa.BIT_RESULT).any()
-        differs = (value ^ _plane(planes, switches.target)) & Mux(framing.short, edge, _ALL)
+        differs = (value ^ later(old)) & Mux(framing.short, edge, _ALL)
         for index, plane in enumerate(planes):
             written = later(is_bit & (switches.target[:_PLANE_BITS] == index))
             m.d.comb += out.planes[index].eq(later(Mux(written, value, plane)))
@@ -155,6 +157,7 @@ class BinaryStage(wiring.Component):
             m.d.comb += column.eq(bits & present | outside & ~present)
         m.d.comb += [
             columns.seeds.eq(middle & keep),
+            columns.gate.eq(gate),
             columns.planes.eq(later(kept.planes)),
             columns.framing.short.eq(later(kept.short)),
             columns.framing.changed.eq(later(kept.changed)),
@@ -167,7 +170,7 @@ class BinaryStage(wiring.Component):
         """The table's answer for each lane's eight neighbours, 2 cycles later."""
         later, write = Pipeline(m), self.program.payload
         register = write.address[: isa.REGISTER_ADDRESS_BITS]
-        in_table = register // _TABLE_WORDS == isa.TABLE_BASE // _TABLE_WORDS
+        in_table = register[_TABLE_BITS:] == isa.TABLE_BASE >> _TABLE_BITS
         enable = later(self.program.valid & in_table, reset=True)
         address, word = later(register), later(write.value)
         west, east = later(rows[1][:LANES]), later(rows[0][2:])

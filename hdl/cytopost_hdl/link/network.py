@@ -93,7 +93,7 @@ class Network(wiring.Component):
         total = Signal(19)
         halves = later(given.payload.data[:16] + given.payload.data[16:])
         is_arp, is_ping, is_udp = self._recognise(m, header, later(_folded(total).all()))
-        size = later((_swapped(header.length) - IP_BYTES - UDP_BYTES + WORD_BYTES - 1)[2:11])
+        size = later((_swapped(header.length) - (IP_BYTES + UDP_BYTES - WORD_BYTES + 1))[2:11])
         with m.If(given.valid & given.ready):
             m.d.sync += [ended.eq(given.payload.last), left.eq(left - 1), final.eq(left == 2)]
         with m.FSM() as fsm:

@@ -23,7 +23,7 @@ def eastward(h: Harness) -> None:
     run = before = Signal(definition.RUN)
     mid_row, covered = Signal(), []
     for lane in range(LANES):
-        run = step.run(run, unit.seeds[lane], unit.p[lane])
+        run = step.run(run, unit.seeds[lane], unit.gate[lane])
         covered.append(run.covers)
     with m.If(unit.valid):
         m.d.sync += [before.eq(Mux(unit.row_end, 0, run)), mid_row.eq(~unit.row_end)]
@@ -32,6 +32,7 @@ def eastward(h: Harness) -> None:
     busy = Cat(h.history(unit.valid | mid_row, LATENCY)).any()
     settled = h.streak(~decoder.program.valid, SETTLING_CYCLES) == SETTLING_CYCLES
     h.assume("programmed_between_rows", ~busy, decoder.program.valid)
+    h.assume("an_ungated_run_may_cover_all", step.fields.gated | unit.gate.all(), unit.valid)
     h.assume("the_op_is_a_legal_run", runs_east & settled, unit.valid)
     h.invariant("the_op_is_still_a_run", runs_east & settled, mid_row)
     h.invariant("a_row_starts_afresh", mid_row, before.covers)

@@ -1,11 +1,14 @@
 """Runs the preprocessing programs; the host only compares ten counts between them."""
 
+from functools import partial
+from typing import Any
+
 import numpy as np
 
 from cytopost import morphology
 from cytopost.morphology import Image
 from cytopost.preprocess import programs
-from cytopost.types import Metrics, NormalisedImage, Preprocessed
+from cytopost.types import Grey, Metrics, NormalisedImage, Preprocessed
 
 # The ten thresholds are shares of the ink's contrast, so none can erase the writing (which would
 # measure as no noise at all), and pencil is treated like ink.
@@ -16,13 +19,41 @@ FAINT_SHARE = 0.6
 """Of the chosen threshold, for finding rules."""
 
 
+class _OnDemand:
+    """A field that takes an image, or a function that makes it when it is first read."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __set__(self, instance: object, value: object) -> None:
+        vars(instance)[self._name] = value
+
+    def __get__(self, instance: object, owner: type) -> Any:
+        if callable(value := vars(instance)[self._name]):
+            value = vars(instance)[self._name] = value()
+        return value
+
+
+class _LazyPreprocessed(Preprocessed):
+    """Only the papers' methods and the explanation page read these two."""
+
+    thresholded: Any = _OnDemand()
+    states: Any = _OnDemand()
+
+
 def threshold_levels(working: NormalisedImage) -> list[int]:
     """The grey levels that are tried, in the order of `Preprocessed.noise_areas`."""
     return [working.grain + round(share * working.contrast) for share in THRESHOLD_SHARES]
 
 
-def preprocess(working: NormalisedImage, device: str = "cpu") -> Preprocessed:
-    """Every preprocessing image of `working`, computed on `device`."""
+def preprocess(
+    working: NormalisedImage, device: str = "cpu", *, at_once: bool = False
+) -> Preprocessed:
+    """Every preprocessing image of `working`, computed on `device`.
+
+    Those that the default method leaves alone are computed when they are first read. For a caller
+    that will read them all, `at_once` is quicker.
+    """
     thresholds = threshold_levels(working)
 
     def measure(page: Image) -> list[object]:
@@ -33,24 +64,30 @@ def preprocess(working: NormalisedImage, device: str = "cpu") -> Preprocessed:
     off_usual = [abs(share - USUAL_SHARE) for share in THRESHOLD_SHARES]
     *_, threshold = min(zip(areas, off_usual, thresholds, strict=True))
 
-    def label(grey: Image) -> dict[str, Image]:
+    def label(grey: Image) -> dict[str, object]:
         thresholded = grey > threshold
         faint = grey > working.grain + int(FAINT_SHARE * (threshold - working.grain))
         unruled = programs.remove_rules(
             thresholded, faint, working.metrics.text_height, working.image.shape
         )
         ink = programs.clean(unruled)
-        return {
-            "thresholded": thresholded,
-            "unruled": unruled,
-            "ink": ink,
-            "states": morphology.five_states(ink),
-            "bottoms": programs.bottom_points(ink),
-        }
+        always = {"unruled": unruled, "ink": ink, "bottoms": programs.bottom_points(ink)}
+        if at_once:
+            return {"thresholded": thresholded, "states": morphology.five_states(ink), **always}
+        return {**always, "skeleton": morphology.thin(ink).count()}
 
     images = morphology.run(label, normalised, device=device)
+    if at_once:
+        skeleton = np.count_nonzero(images["states"] > morphology.StrokeState.FLESH.value)
+    else:
+        skeleton = images.pop("skeleton")
+        images["thresholded"] = partial(_thresholded, normalised, threshold, device)
+        images["states"] = partial(morphology.five_states, images["ink"], device=device)
     # The threshold has fattened or thinned the strokes since they were first measured.
-    skeleton = np.count_nonzero(images["states"] > morphology.StrokeState.FLESH)
     stroke_width = max(1.0, int(np.count_nonzero(images["ink"])) / max(1, int(skeleton)))
     metrics = Metrics(stroke_width, working.metrics.text_height)
-    return Preprocessed(metrics, normalised, tuple(areas), threshold, **images)
+    return _LazyPreprocessed(metrics, normalised, tuple(areas), threshold, **images)
+
+
+def _thresholded(normalised: Grey, level: int, device: str) -> Any:
+    return morphology.run(lambda grey: grey > level, normalised, device=device)

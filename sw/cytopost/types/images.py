@@ -1,7 +1,7 @@
 """A normalised image, what preprocessing makes of it, and the ink found there."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -51,7 +51,8 @@ class Preprocessed:
 
     def images(self) -> dict[str, Grey | Mask]:
         """The images by name."""
-        return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+        values = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {name: value for name, value in values.items() if isinstance(value, np.ndarray)}
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,24 @@
+"""Today's driver runs the core that a release put in its bitstreams."""
+
+import gzip
+from pathlib import Path
+
+import numpy as np
+
+from cores import SMALL
+from cytopost.devices.golden import GoldenDevice
+from cytopost.verify.cases import LARGE_EVERY, random_case
+from cytopost_sim.device import SimDevice
+
+
+def test_random_programs_equal_the_golden_model(release, monkeypatch):
+    verilog = gzip.decompress(Path("array/core.v.gz").read_bytes()).decode()
+    monkeypatch.setenv("CYTOPOST_CACHE", "cache")
+    monkeypatch.setattr("cytopost_sim.top.to_verilog", lambda _: verilog)
+    device = SimDevice(SMALL["2x4"])
+    for seed in range(LARGE_EVERY - 30, LARGE_EVERY):
+        case = random_case(seed, device.design())
+        got, expected = (d.run(case.graph, case.images) for d in (device, GoldenDevice()))
+        assert all(map(np.array_equal, got, expected)), seed
+    assert device.traffic.tiles > 30 and device.traffic.retries == 0
+    assert device.cycles == 0  # which shows that this is not today's core
