@@ -11,7 +11,7 @@ from cytopost.decision import open_directory
 from cytopost.intake import grey_pages
 from cytopost.methods.method import Method
 from cytopost.pipeline.address import interpret
-from cytopost.preprocess import preprocess, to_working
+from cytopost.preprocess import normalise_scale, preprocess
 
 
 class Score(NamedTuple):
@@ -36,7 +36,9 @@ class Trial:
         self._field = field
         labels = load_labels(folder, field=field)
         self._labels = [label for label in labels if label.kind != "printed"][::every]
-        pages = (to_working(next(grey_pages(each.path)), cropped=field) for each in self._labels)
+        pages = (
+            normalise_scale(next(grey_pages(each.path)), cropped=field) for each in self._labels
+        )
         self._prepared = [
             (normalised, preprocess(normalised)) if normalised else None for normalised in pages
         ]

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 import cytopost
 from cytopost.intake import grey_pages
-from cytopost.preprocess import preprocess, to_working
+from cytopost.preprocess import normalise_scale, preprocess
 
 
 def fingerprint(image: NDArray[Any]) -> str:
@@ -26,7 +26,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("image")
     path = parser.parse_args().image
-    normalised = to_working(next(grey_pages(path)))
+    normalised = normalise_scale(next(grey_pages(path)))
     if normalised is None:
         parser.error(f"{path} holds no writing")
     print(f"Preprocessing {path} on cpu, and on the RTL under Verilator (sim)", flush=True)

@@ -13,7 +13,7 @@ from cytopost.errors import CytopostError, UsageError
 from cytopost.methods.registry import METHODS, load_method
 from cytopost.methods.splitting import SplittingMethod
 from cytopost.pipeline.address import interpret
-from cytopost.preprocess import preprocess, to_working
+from cytopost.preprocess import normalise_scale, preprocess
 from cytopost.training.synthetic.broken import blocks
 
 COUNT = 200
@@ -32,7 +32,7 @@ def compare(data: Path, methods: dict[str, SplittingMethod], count: int) -> dict
     for kind in "broken", "clean":
         counts = {(name, verdict): 0 for verdict in ("right", "wrong") for name in methods}
         for page, code in blocks(data, count, SEED, broken=kind == "broken"):
-            if (normalised := to_working(page)) is None:
+            if (normalised := normalise_scale(page)) is None:
                 continue
             images = preprocess(normalised)
             for name, method in methods.items():

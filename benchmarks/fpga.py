@@ -33,7 +33,7 @@ from cytopost.devices.datagram_link import DatagramLink
 from cytopost.devices.datagram_transfer import DatagramTransfer
 from cytopost.devices.udp import MOST_AT_ONCE, UdpMailbox
 from cytopost.intake import grey_pages
-from cytopost.preprocess import preprocess, to_working
+from cytopost.preprocess import normalise_scale, preprocess
 from cytopost.types import NormalisedImage
 from cytopost_boards import BOARDS
 from cytopost_boards.board import Board
@@ -208,7 +208,7 @@ def main() -> None:
     cv2.setNumThreads(1)
     diplib.SetNumberOfThreads(1)
     pages = (next(grey_pages(label.path)) for label in load_labels(arguments.blocks))
-    blocks = sorted(filter(None, map(to_working, pages)), key=lambda block: block.image.size)
+    blocks = sorted(filter(None, map(normalise_scale, pages)), key=lambda block: block.image.size)
     pixels = arguments.pixels or blocks[len(blocks) // 2].image.size
     block = min(blocks, key=lambda block: abs(block.image.size - pixels))
     print("A block of {1}x{0} pixels, once normalised\n".format(*block.image.shape))

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from cytopost.intake import grey_pages
 from cytopost.methods.erim.method import Erim
-from cytopost.preprocess import preprocess, to_working
+from cytopost.preprocess import normalise_scale, preprocess
 from cytopost.support.tables import read_table
 from cytopost.types import Box
 
@@ -30,7 +30,7 @@ def measure(blocks: Path) -> float:
     method, located = Erim(), 0
     rows = read_table(blocks / "labels.csv", ("file", "zip_box"))
     for _, row in rows:
-        normalised = to_working(next(grey_pages(blocks / row["file"])))
+        normalised = normalise_scale(next(grey_pages(blocks / row["file"])))
         if normalised and (location := method.locate(preprocess(normalised))):
             labelled = Box(*map(int, row["zip_box"].split()))
             found = normalised.page_box([box for box, _ in location.numbers])

@@ -33,7 +33,7 @@ from cytopost.layout.outlines import find_outlines
 from cytopost.layout.survey import read_face
 from cytopost.methods.registry import load_method
 from cytopost.pipeline.address import interpret
-from cytopost.preprocess import preprocess, to_working
+from cytopost.preprocess import normalise_scale, preprocess
 from cytopost.recognition.network import LINES, shipped
 from cytopost.types import Grey, Preprocessed
 
@@ -66,15 +66,15 @@ def time_phases(path: Path, timed: Stopwatch) -> None:
     """Read one block a phase at a time."""
     page = timed("decode", lambda: next(grey_pages(path)))
     timed("find the destination", survey_page, page)
-    working = timed("scale", to_working, page)
-    if working is None:
+    normalised = timed("scale", normalise_scale, page)
+    if normalised is None:
         return
-    images = timed("preprocess", preprocess, working)
+    images = timed("preprocess", preprocess, normalised)
     method = load_method()
     timed(
         "read lines and decide",
         interpret,
-        working,
+        normalised,
         images,
         method,
         open_directory(None),
@@ -122,10 +122,12 @@ def report_device(paths: Sequence[Path], device: str) -> bool:
     """Print whether every preprocessing image equals cpu's, and the device's time."""
     timed, identical = Stopwatch(), 0
     for path in paths:
-        working = to_working(next(grey_pages(path)))
-        if working is None:
+        normalised = normalise_scale(next(grey_pages(path)))
+        if normalised is None:
             continue
-        differing = differences(preprocess(working), timed(device, preprocess, working, device))
+        differing = differences(
+            preprocess(normalised), timed(device, preprocess, normalised, device)
+        )
         identical += not differing
         verdict = f"DIFFERS in {', '.join(differing)}" if differing else "identical"
         print(f"{path.name}: {verdict}, {timed.seconds[device][-1]:.1f} s", file=sys.stderr)

@@ -24,7 +24,7 @@ METRICS = Metrics(5, 40)
 WORKING = NormalisedImage(np.zeros((1, 1), np.uint8), METRICS, 255, np.eye(2, 3), (100, 2000))
 
 
-def chances(shares):
+def probabilities(shares):
     row = np.full(11, 1e-4, np.float32)
     for column, share in shares.items():
         row[column] = share
@@ -32,7 +32,7 @@ def chances(shares):
 
 
 def assembled(text, doubtful=None, min_confidence=Erim.min_confidence):
-    """`doubtful` gives the chances of the digit typed as a question mark."""
+    """`doubtful` gives the probabilities of the digit typed as a question mark."""
     primitives, glyphs = [], []
     for place, character in enumerate(text):
         if character == " ":
@@ -43,13 +43,13 @@ def assembled(text, doubtful=None, min_confidence=Erim.min_confidence):
         primitives.append(Primitive(piece, left, left + 24, index, 0))
         if character != "-":
             known = {int(character) if character.isdigit() else NOT_A_DIGIT: 1}
-            row = chances(doubtful if character == "?" else known)
+            row = probabilities(doubtful if character == "?" else known)
             glyphs.append(Glyph(index, index + 1, piece.box, left, left + 24, 0, row))
     pieces = tuple(primitive.component for primitive in primitives)
     line = Line(pieces, Box.around([piece.box for piece in pieces]), 40, 0, 40)
     lattice = Lattice(Zone(line, pieces, METRICS, 0, 0, 1), tuple(primitives), tuple(glyphs))
-    spots = [zip_candidate_of(field) for field in find_fields(lattice)]
-    return decide(spots, WORKING, open_directory(None), min_confidence, SPLIT_ZIPS)
+    zip_candidates = [zip_candidate_of(field) for field in find_fields(lattice)]
+    return decide(zip_candidates, WORKING, open_directory(None), min_confidence, SPLIT_ZIPS)
 
 
 @pytest.mark.parametrize(

@@ -30,8 +30,10 @@ def typed(text):
         if symbols := fold(doubtful or plain) or plain * (plain == " "):
             for column in encode(symbols), encode("_"):
                 rows.append(np.bincount(column, minlength=len(ALPHABET)) + 1e-6)
-    chances = np.array(rows)
-    return Frames(chances / chances.sum(axis=1, keepdims=True), np.arange(len(rows), dtype=float))
+    probabilities = np.array(rows)
+    return Frames(
+        probabilities / probabilities.sum(axis=1, keepdims=True), np.arange(len(rows), dtype=float)
+    )
 
 
 def decided(*lines, under_street=False):
@@ -39,14 +41,14 @@ def decided(*lines, under_street=False):
     decode = ZipDecode(parse(last), 0, len(last))
 
     def probabilities(codes):
-        return dict(zip(codes, decode.chances(codes).tolist(), strict=True))
+        return dict(zip(codes, decode.probabilities(codes).tolist(), strict=True))
 
     candidate = RecognisedZip(
         probabilities(decode.spellings),
         0,
         (Box(0, 0, 9, 9),),
         decode.spellings[0],
-        wording=LineContext([*above, last[: decode.start]]),
+        context=LineContext([*above, last[: decode.start]]),
         plus4_probability=0,
         position=Position(),
         probabilities_of=probabilities,

@@ -65,11 +65,11 @@ def test_each_address_of_an_envelope_gets_its_role_and_box():
 @pytest.mark.parametrize(("degrees", "dpi"), [(0, 120), (90, 400), (190, 90), (262, 300)])
 def test_the_normalised_image_shows_what_its_map_points_at(degrees, dpi):
     page = grey(scanned(envelope(dpi=dpi), degrees, BLACK, border=30)[0])
-    working = Reader().trace(page).attempt.working
-    rows, columns = np.indices(working.image.shape).reshape(2, -1) + 0.5
-    x, y = working.to_page @ [columns, rows, np.ones_like(rows)] - 0.5
+    normalised = Reader().trace(page).attempt.normalised
+    rows, columns = np.indices(normalised.image.shape).reshape(2, -1) + 0.5
+    x, y = normalised.to_page @ [columns, rows, np.ones_like(rows)] - 0.5
     expected = ndimage.map_coordinates(page.astype(float), [y, x], order=1, mode="nearest")
-    assert np.corrcoef(expected, working.image.ravel())[0, 1] > 0.9
+    assert np.corrcoef(expected, normalised.image.ravel())[0, 1] > 0.9
 
 
 def test_the_crop_leaves_out_a_line_below_a_confirmed_zip():

@@ -7,7 +7,7 @@ from PIL import Image, ImageDraw, ImageFont
 import cytopost
 from cytopost.cli.main import main
 from cytopost.methods.registry import load_method
-from cytopost.preprocess import preprocess, to_working
+from cytopost.preprocess import normalise_scale, preprocess
 from cytopost.segmentation.number import number_zones
 
 METHODS = pytest.mark.parametrize("method", ["auto", "erim", "siemens"])
@@ -90,5 +90,5 @@ def test_a_hopeless_start_ends_the_work(monkeypatch):
     page = cropped("KWXM" * 12)
     reading = cytopost.read(page, field=True, method="erim")
     assert (reading.status, reading.digits) == ("rejected", None)
-    zones = number_zones(preprocess(to_working(np.asarray(page), cropped=True)))
+    zones = number_zones(preprocess(normalise_scale(np.asarray(page), cropped=True)))
     assert 0 < len(cut) < len(zones) / 2

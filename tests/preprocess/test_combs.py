@@ -5,7 +5,7 @@ import pytest
 from PIL import Image, ImageDraw, ImageFont
 
 import cytopost
-from cytopost.preprocess import scale, to_working
+from cytopost.preprocess import normalise_scale, scale
 
 FONT = ImageFont.load_default(34)
 
@@ -47,6 +47,6 @@ def test_underlined_stems_are_no_comb(text, monkeypatch):
     draw = ImageDraw.Draw(page)
     draw.text((20, 60), text, 0, FONT, "ls")
     draw.line((10, 60, 390, 60), 0, 2)
-    kept = to_working(np.asarray(page)).image
+    kept = normalise_scale(np.asarray(page)).image
     monkeypatch.setattr(scale, "without_combs", lambda page: page)
-    assert np.array_equal(kept, to_working(np.asarray(page)).image)
+    assert np.array_equal(kept, normalise_scale(np.asarray(page)).image)

@@ -7,7 +7,7 @@ import pytest
 from skimage import morphology as reference
 
 from cytopost import morphology
-from cytopost.preprocess import preprocess, programs, to_working
+from cytopost.preprocess import normalise_scale, preprocess, programs
 from cytopost.types import Box, Metrics, NormalisedImage
 
 
@@ -27,14 +27,17 @@ def as_working(page, contrast=255):
 
 @pytest.mark.parametrize("scale", [1, 3, 8])
 def test_any_resolution_comes_to_one_working_scale(scale):
-    working = to_working(rings(scale))
-    heights = cv2.connectedComponentsWithStats((working.image < 128).view(np.uint8))[2][1:, 3]
+    normalised = normalise_scale(rings(scale))
+    heights = cv2.connectedComponentsWithStats((normalised.image < 128).view(np.uint8))[2][1:, 3]
     assert 30 <= np.median(heights) <= 50
-    assert working.metrics.text_height == pytest.approx(np.median(heights), rel=0.12)
+    assert normalised.metrics.text_height == pytest.approx(np.median(heights), rel=0.12)
 
 
 def test_wide_margins_do_not_lower_the_scale():
-    tight, wide = to_working(rings()), to_working(np.pad(rings(), 400, constant_values=255))
+    tight, wide = (
+        normalise_scale(rings()),
+        normalise_scale(np.pad(rings(), 400, constant_values=255)),
+    )
     assert wide.metrics.text_height == pytest.approx(tight.metrics.text_height, rel=0.1)
     assert wide.image.size < 3 * tight.image.size
 
@@ -45,11 +48,11 @@ def test_skew_is_undone_and_boxes_map_back(degrees):
     page = cv2.warpAffine(
         np.pad(rings(2), 50, constant_values=255), turn, (700, 300), borderValue=255
     )
-    working = to_working(page)
-    angle = math.degrees(math.atan2(working.to_page[1, 0], working.to_page[0, 0]))
+    normalised = normalise_scale(page)
+    angle = math.degrees(math.atan2(normalised.to_page[1, 0], normalised.to_page[0, 0]))
     assert angle == pytest.approx(-degrees, abs=0.7)
-    stats = cv2.connectedComponentsWithStats((working.image < 128).view(np.uint8))[2][1:]
-    box = working.page_box([Box(x, y, x + w, y + h) for x, y, w, h, _ in stats])
+    stats = cv2.connectedComponentsWithStats((normalised.image < 128).view(np.uint8))[2][1:]
+    box = normalised.page_box([Box(x, y, x + w, y + h) for x, y, w, h, _ in stats])
     x, y, w, h = cv2.boundingRect((page < 128).view(np.uint8))
     assert np.allclose(box, (x, y, x + w, y + h), atol=5)
 
@@ -57,7 +60,7 @@ def test_skew_is_undone_and_boxes_map_back(degrees):
 @pytest.mark.parametrize("shape", [(1, 1), (1, 300), (300, 1), (80, 200)])
 def test_blank_paper_has_no_working_image(shape):
     grain = np.random.default_rng(0).integers(230, 240, shape, np.uint8)
-    assert to_working(grain) is None
+    assert normalise_scale(grain) is None
 
 
 def test_normalisation_is_the_radius_20_top_hat():
@@ -124,8 +127,8 @@ def test_bottom_points_are_the_feet_and_not_the_arch():
 def test_golden_makes_the_same_images():
     page = rings(2)[25:105, 30:230]
     page[70:73] = 40
-    working = replace(as_working(page), metrics=Metrics(5, 40))
-    on_cpu, on_golden = preprocess(working), preprocess(working, "golden")
+    normalised = replace(as_working(page), metrics=Metrics(5, 40))
+    on_cpu, on_golden = preprocess(normalised), preprocess(normalised, "golden")
     assert on_cpu.noise_areas == on_golden.noise_areas
     assert len(on_cpu.images()) == 6
     for name, image in on_cpu.images().items():
@@ -134,8 +137,8 @@ def test_golden_makes_the_same_images():
 
 
 def test_an_image_that_the_default_method_leaves_alone_is_made_once_it_is_read(monkeypatch):
-    working = as_working(rings(2))
-    lazy, whole = preprocess(working), preprocess(working, at_once=True)
+    normalised = as_working(rings(2))
+    lazy, whole = preprocess(normalised), preprocess(normalised, at_once=True)
     runs, compute = [], morphology.programs.compute
     monkeypatch.setattr(morphology.programs, "compute", lambda *a: runs.append(a) or compute(*a))
     assert lazy.metrics == whole.metrics and lazy.ink.any() and whole.states.any() and not runs

@@ -2,7 +2,7 @@ import cv2
 import numpy as np
 import pytest
 
-from cytopost.recognition.strip import HEIGHT, MAX_WIDTH, SPREAD, course_of, cut_strip
+from cytopost.recognition.strip import HEIGHT, MAX_WIDTH, SPREAD, cut_strip, fit_centre_line
 from cytopost.types import Component
 
 
@@ -18,7 +18,7 @@ def comb(height, slope, strokes=30):
 @pytest.mark.parametrize("slope", [0, -0.08, 0.15])
 def test_a_line_of_any_size_and_slope_comes_out_level_and_alike(height, slope):
     image = comb(height, slope)
-    strip = cut_strip(image, course_of(Component(*np.nonzero(image))))
+    strip = cut_strip(image, fit_centre_line(Component(*np.nonzero(image))))
     for part in np.array_split(strip.pixels, 3, axis=1):
         rows, ink = np.arange(HEIGHT) + 0.5, part.sum(axis=1)
         middle = np.average(rows, weights=ink)
@@ -32,6 +32,6 @@ def test_a_line_of_any_size_and_slope_comes_out_level_and_alike(height, slope):
 
 def test_of_an_endless_line_the_end_is_kept():
     image = comb(10, 0, strokes=400)
-    strip = cut_strip(image, course_of(Component(*np.nonzero(image))))
+    strip = cut_strip(image, fit_centre_line(Component(*np.nonzero(image))))
     assert strip.pixels.shape == (HEIGHT, MAX_WIDTH)
     assert strip.left + MAX_WIDTH * strip.pitch == pytest.approx(image.shape[1], abs=20)

@@ -120,7 +120,7 @@ def test_the_preprocessing_images_are_the_traces_own():
     trace, page = explained("ruled")
     images = trace.attempt.images
     assert np.array_equal(page.array("page"), trace.page)
-    assert np.array_equal(page.array("working"), trace.attempt.working.image)
+    assert np.array_equal(page.array("working"), trace.attempt.normalised.image)
     assert np.array_equal(page.array("normalised"), images.normalised)
     for name in ("thresholded", "unruled", "ink"):
         assert np.array_equal(page.array(name) == 1, getattr(images, name))
@@ -150,7 +150,7 @@ def test_each_line_has_its_colour_and_its_text():
     trace, page = explained("ruled")
     labels = page.array("lines")
     for index, line in enumerate(trace.attempt.outcome.lines):
-        assert all((labels[p.rows, p.columns] == 2 + index).all() for p in line.pieces)
+        assert all((labels[p.rows, p.columns] == 2 + index).all() for p in line.components)
     first, second, last = page.texts("lines", ".//li")
     assert "manager" in first and "church" in second and last.endswith("22726")
     assert not explained("plus4", "erim")[1].all("lines", ".//li")
@@ -307,7 +307,7 @@ def test_a_page_of_noise_stays_under_a_megabyte():
         trace.attempt.images, normalised=noise, states=noise % 5, bottoms=noise == 0, **masks
     )
     attempt = replace(
-        trace.attempt, working=replace(trace.attempt.working, image=noise), images=images
+        trace.attempt, normalised=replace(trace.attempt.normalised, image=noise), images=images
     )
     page = shown(replace(trace, page=noise, attempt=attempt))
     assert page.size < 1_000_000 and "Reduced from 1500" in page.text("stages")

@@ -4,7 +4,7 @@ from PIL import Image, ImageDraw, ImageFont
 
 from cytopost.decision import open_directory
 from cytopost.pipeline.address import interpret
-from cytopost.preprocess import preprocess, to_working
+from cytopost.preprocess import normalise_scale, preprocess
 
 FONT = ImageFont.load_default(22)
 
@@ -17,6 +17,8 @@ def printed(*lines):
 
 
 def read_with(method, page, min_confidence=None):
-    working = to_working(page)
+    normalised = normalise_scale(page)
     least = method.min_confidence if min_confidence is None else min_confidence
-    return interpret(working, preprocess(working), method, open_directory(None), least).reading
+    return interpret(
+        normalised, preprocess(normalised), method, open_directory(None), least
+    ).reading

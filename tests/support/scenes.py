@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from cytopost import morphology
-from cytopost.textlines.components import components
+from cytopost.textlines.components import connected_components
 from cytopost.types import Box, Line, Metrics, Preprocessed, Zone
 
 SHAPE = 90, 700
@@ -25,7 +25,9 @@ def ring(x):
 
 def scene(*masks, slant=0.0):
     ink = np.any(masks, axis=0)
-    pieces = tuple(sorted(components(ink), key=lambda piece: piece.box.left + piece.box.right))
+    pieces = tuple(
+        sorted(connected_components(ink), key=lambda piece: piece.box.left + piece.box.right)
+    )
     metrics, states = Metrics(5, 44), morphology.five_states(ink)
     line = Line(pieces, Box.around([piece.box for piece in pieces]), 44, 0, BOTTOM)
     images = Preprocessed(metrics, ink * np.uint8(255), (), 100, ink, ink, ink, states, ink)

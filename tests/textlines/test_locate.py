@@ -30,7 +30,7 @@ def test_slanted_lines_keep_their_own_characters(slope):
     for middle, count in (130, 20), (200, 15), (270, 18):
         write(page, 40, middle, count, slope)
     lines, _ = located(page)
-    assert [len(line.pieces) for line in lines] == [20, 15, 18]
+    assert [len(line.components) for line in lines] == [20, 15, 18]
     assert [line.slope for line in lines] == pytest.approx([slope] * 3, abs=0.021)
 
 
@@ -38,7 +38,7 @@ def test_a_wide_gap_does_not_part_a_line():
     page = paper()
     write(page, 40, 100, 6)
     write(page, 600, 104, 5)
-    assert [len(line.pieces) for line in located(page)[0]] == [11]
+    assert [len(line.components) for line in located(page)[0]] == [11]
 
 
 def test_a_descender_that_ties_two_lines_is_shared():
@@ -46,7 +46,7 @@ def test_a_descender_that_ties_two_lines_is_shared():
     write(page, 40, 100, 10)
     write(page, 40, 170, 10)
     cv2.line(page, (112, 118), (122, 158), 0, 4)
-    assert [len(line.pieces) for line in located(page)[0]] == [10, 10]
+    assert [len(line.components) for line in located(page)[0]] == [10, 10]
 
 
 def test_a_line_above_a_full_line_is_no_zone():

@@ -1,4 +1,4 @@
-"""From a share of the model's probability to the chance of being right."""
+"""From a share of the model's probability to the probability of being right."""
 
 import math
 from collections.abc import Sequence

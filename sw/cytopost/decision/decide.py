@@ -10,23 +10,23 @@ from cytopost.decision.weigh import Weighing, weigh
 from cytopost.types import Candidate, NormalisedImage, Reading, ReasonCode, ZipCandidate, rejection
 
 RIVAL_SHARE = 0.1
-"""A second reading with this share of the first one's chance is a real rival."""
+"""A second reading with this share of the first one's probability is a real rival."""
 CLEAR_SHARE = 0.5
 MIN_LEGIBLE = 1e-3
-"""The chance of five digits, below which a reason does not quote them."""
+"""The probability of five digits, below which a reason does not quote them."""
 MAX_CANDIDATES = 5
 MIN_CANDIDATE = 1e-4
 
 
 def decide(
-    spots: Sequence[ZipCandidate],
-    working: NormalisedImage,
+    zip_candidates: Sequence[ZipCandidate],
+    normalised: NormalisedImage,
     directory: Directory,
     min_confidence: float,
     calibration: Calibration,
 ) -> Reading:
     """Accept the likeliest ZIP of the directory, or reject with the reason."""
-    weighing = weigh(spots, directory, calibration.no_answer)
+    weighing = weigh(zip_candidates, directory, calibration.no_answer)
     if not weighing.hypotheses:
         return rejection("no-zip", "no five-digit field was found")
     shares: defaultdict[str, float] = defaultdict(float)
@@ -35,12 +35,14 @@ def decide(
             shares[hypothesis.code] += hypothesis.share
     candidates = rank_candidates(shares, calibration)
     mismatch = weighing.mismatch
-    spot = (mismatch if mismatch and mismatch.share >= CLEAR_SHARE else weighing.hypotheses[0]).spot
+    zip_candidate = (
+        mismatch if mismatch and mismatch.share >= CLEAR_SHARE else weighing.hypotheses[0]
+    ).zip_candidate
     reading = Reading(
         status="rejected",
-        digits=spot.digits,
+        digits=zip_candidate.digits,
         confidence=candidates[0].confidence if candidates else 0.0,
-        box=working.page_box(spot.boxes),
+        box=normalised.page_box(zip_candidate.boxes),
         candidates=candidates,
     )
     if not candidates or reading.confidence < min_confidence:
@@ -52,7 +54,7 @@ def decide(
         reading,
         status="accepted",
         zip=best.code,
-        plus4=best.spot.plus4,
+        plus4=best.zip_candidate.plus4,
         city=best.entry.city,
         state=best.entry.state,
     )
@@ -77,7 +79,7 @@ def _reason(
         place = weighing.mismatch.place
         entry = directory.find(code)
         own = entry and (entry.city, entry.state) == (place.city, place.state)
-        if own or sum(weighing.mismatch.spot.chances.values()) < MIN_LEGIBLE:
+        if own or sum(weighing.mismatch.zip_candidate.probabilities.values()) < MIN_LEGIBLE:
             return "no-zip", f"the number after {place.city} does not read as five digits"
         if entry:
             return "contradiction", (

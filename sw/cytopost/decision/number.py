@@ -12,7 +12,7 @@ from cytopost.types import Box, NormalisedImage, Reading, rejection
 def decide_number(
     scores: Mapping[str, float],
     boxes: Sequence[Box],
-    working: NormalisedImage,
+    normalised: NormalisedImage,
     min_confidence: float,
     calibration: Calibration,
 ) -> Reading:
@@ -27,7 +27,7 @@ def decide_number(
         status="accepted",
         digits=best,
         confidence=candidates[0].confidence,
-        box=working.page_box(boxes),
+        box=normalised.page_box(boxes),
         candidates=candidates,
     )
     if reading.confidence >= min_confidence:

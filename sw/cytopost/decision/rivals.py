@@ -27,7 +27,7 @@ REGION_DIGITS = 2
 KNEE = 6.0
 """Log odds of the words; the score may rise at another rate beyond it."""
 MISREAD_STATE = 0.01
-"""The least chance that a state was misread, however clear it is."""
+"""The least probability that a state was misread, however clear it is."""
 _TINY = 1e-30
 _FLOOR = 1e-3
 _STATES = [place_of("", state) for state in STATE_NAMES]
@@ -52,7 +52,7 @@ def rivals_of(candidates: Sequence[RecognisedZip], directory: Directory) -> list
 
 
 def _rivals(candidate: RecognisedZip, directory: Directory) -> Iterator[Rival]:
-    context, read = candidate.wording, candidate.chances
+    context, read = candidate.context, candidate.probabilities
     best = max(read.values())
     codes = {code: read[code] for code in sorted(read, key=lambda c: -read[c])[:MAX_CODES]}
     codes = {code: p for code, p in codes.items() if p >= MIN_ODDS * best}

@@ -16,7 +16,10 @@ _NO_ZIP = "nothing reads clearly as a ZIP at the end of the address"
 
 
 def verdict(
-    rivals: Sequence[Rival], model: DecisionModel, working: NormalisedImage, min_confidence: float
+    rivals: Sequence[Rival],
+    model: DecisionModel,
+    normalised: NormalisedImage,
+    min_confidence: float,
 ) -> Reading:
     """Accept the likeliest ZIP of the directory, or reject with the reason."""
     if not rivals:
@@ -36,7 +39,7 @@ def verdict(
         status="rejected",
         digits=first.candidate.digits,
         confidence=candidates[0].confidence if candidates else 0.0,
-        box=working.page_box(first.candidate.boxes),
+        box=normalised.page_box(first.candidate.boxes),
         candidates=candidates,
     )
     if not candidates or reading.confidence < min_confidence:

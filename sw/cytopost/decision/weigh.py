@@ -33,27 +33,27 @@ OVERRULING = 2.0
 REGION_DIGITS = 2
 """A number that the directory lacks is taken to be in the state of the ZIPs that begin like it."""
 MIN_ODDS = 1e-4
-"""Against a spot's best number; a less likely one is not worth looking up."""
+"""Against a candidate's best number; a less likely one is not worth looking up."""
 MAX_CODES = 40
 
 
 @dataclass(frozen=True)
 class Hypothesis:
-    """That `code` stands at `spot` and is the ZIP."""
+    """That `code` stands at `zip_candidate` and is the ZIP."""
 
     code: str
-    spot: ZipCandidate
+    zip_candidate: ZipCandidate
     entry: Entry | None
     share: float
     """Of all the probability."""
 
 
 class Mismatch(NamedTuple):
-    """That `place` stands before `spot`, whose digits are none of its ZIPs."""
+    """That `place` stands before `zip_candidate`, whose digits are none of its ZIPs."""
 
     share: float
     place: Place
-    spot: ZipCandidate
+    zip_candidate: ZipCandidate
 
 
 @dataclass(frozen=True)
@@ -65,9 +65,12 @@ class Weighing:
     mismatch: Mismatch | None
 
 
-def weigh(spots: Sequence[ZipCandidate], directory: Directory, no_zip: float) -> Weighing:
-    """`no_zip` is the weight, on the scale of the spots' chances, of none being the ZIP."""
-    cases = [_Case(spot, chances, directory) for spot, chances in _own_codes(spots).items()]
+def weigh(zip_candidates: Sequence[ZipCandidate], directory: Directory, no_zip: float) -> Weighing:
+    """`no_zip` is the weight of none being the ZIP, on the scale of their probabilities."""
+    cases = [
+        _Case(zip_candidate, probabilities, directory)
+        for zip_candidate, probabilities in _own_codes(zip_candidates).items()
+    ]
     mismatches = (mismatch for case in cases for mismatch in case.mismatches())
     mismatch = max(mismatches, key=lambda each: each.share, default=None)
     hypotheses = [hypothesis for case in cases for hypothesis in case.hypotheses()]
@@ -80,45 +83,56 @@ def weigh(spots: Sequence[ZipCandidate], directory: Directory, no_zip: float) ->
 
 
 class _Case:
-    """The evidence at one spot. Its shares are weights, not yet divided by their total."""
+    """The evidence at one candidate. Its shares are weights, not yet divided by their total."""
 
-    def __init__(self, spot: ZipCandidate, chances: dict[str, float], directory: Directory) -> None:
-        self._spot, self._chances, self._prior = spot, chances, math.exp(spot.place)
-        self._entries = {code: entry for code in chances if (entry := directory.find(code))}
+    def __init__(
+        self, zip_candidate: ZipCandidate, probabilities: dict[str, float], directory: Directory
+    ) -> None:
+        self._zip_candidate, self._probabilities, self._prior = (
+            zip_candidate,
+            probabilities,
+            math.exp(zip_candidate.place),
+        )
+        self._entries = {code: entry for code in probabilities if (entry := directory.find(code))}
         self._places = {code: entry.place for code, entry in self._entries.items()}
-        self._matches = place_matches(spot.wording, list(self._places.values()), directory)
-        self._total, self._named = sum(chances.values()), defaultdict[tuple[str, str], float](float)
+        self._matches = place_matches(zip_candidate.context, list(self._places.values()), directory)
+        self._total, self._named = (
+            sum(probabilities.values()),
+            defaultdict[tuple[str, str], float](float),
+        )
         for code, place in self._places.items():
             for name in place.names:
-                self._named[name, place.state] += chances[code]
-        self._supports = {code: self._support(code) for code in chances}
+                self._named[name, place.state] += probabilities[code]
+        self._supports = {code: self._support(code) for code in probabilities}
         self.weights = {
-            code: self._prior * chance * self._supports[code] * self._mail(code, directory)
-            for code, chance in chances.items()
+            code: self._prior * probability * self._supports[code] * self._mail(code, directory)
+            for code, probability in probabilities.items()
         }
 
     def hypotheses(self) -> list[Hypothesis]:
         """Each code's weight, less what belongs to its being another number or another's ZIP."""
-        wording = self._spot.wording
-        other_number = math.exp(OTHER_NUMBER_SCORE) * (wording.other_number_odds if wording else 1)
-        found, likeliest = [], max(self._chances.values())
+        context = self._zip_candidate.context
+        other_number = math.exp(OTHER_NUMBER_SCORE) * (context.other_number_odds if context else 1)
+        found, likeliest = [], max(self._probabilities.values())
         for code, weight in self.weights.items():
             suited = self._prior * self._supports[code]
             weight *= suited / (suited + other_number)
             # Digits that read best as something else are poor digits, and may be a third number.
-            against = OVERRULING * (likeliest / self._chances[code] - 1)
+            against = OVERRULING * (likeliest / self._probabilities[code] - 1)
             weight *= self._supports[code] / (self._supports[code] + against)
             if place := self._places.get(code):
                 # What `mismatches` does for a clear city, this does for the rest.
                 match, rivals = self._matches[place], MISMATCH * self._foreign_to(place)
                 owed = match.city_odds / self._supports[code] * (1 - _clearness(match))
-                weight *= 1 - owed * rivals / (rivals + self._chances[code])
-            found.append(Hypothesis(code, self._spot, self._entries.get(code), weight))
+                weight *= 1 - owed * rivals / (rivals + self._probabilities[code])
+            found.append(Hypothesis(code, self._zip_candidate, self._entries.get(code), weight))
         return found
 
     def mismatches(self) -> list[Mismatch]:
         return [
-            Mismatch(self._prior * MISMATCH * odds * self._foreign_to(place), place, self._spot)
+            Mismatch(
+                self._prior * MISMATCH * odds * self._foreign_to(place), place, self._zip_candidate
+            )
             for place, match in self._matches.items()
             if (odds := match.city_odds * _clearness(match)) > 1
         ]
@@ -136,7 +150,7 @@ class _Case:
         return 1 + max((self._matches[place].state_odds for place in near), default=0.0)
 
     def _foreign_to(self, place: Place) -> float:
-        """The chance that the digits are those of no ZIP that goes by this place's name."""
+        """The probability that the digits are those of no ZIP that goes by this place's name."""
         others = max(self._total - self._named[place.names[0], place.state], 0.0)
         return others + MALFORMED * max(1 - self._total, 0.0)
 
@@ -146,34 +160,37 @@ def _clearness(match: Match) -> float:
     return clarity**2 / (clarity**2 + CLEAR_NAME**2)
 
 
-def _own_codes(spots: Sequence[ZipCandidate]) -> dict[ZipCandidate, dict[str, float]]:
+def _own_codes(zip_candidates: Sequence[ZipCandidate]) -> dict[ZipCandidate, dict[str, float]]:
     """The codes worth weighing. Spots after the same words share ink: a code counts at its best."""
     best: dict[tuple[str, int], tuple[float, ZipCandidate]] = {}
-    for spot in spots:
-        least = MIN_ODDS * max(spot.chances.values(), default=0.0)
-        for code, chance in spot.chances.items():
-            odds, key = chance * math.exp(spot.place), (code, id(spot.wording))
-            if chance > least and (key not in best or odds > best[key][0]):
-                best[key] = odds, spot
+    for zip_candidate in zip_candidates:
+        least = MIN_ODDS * max(zip_candidate.probabilities.values(), default=0.0)
+        for code, probability in zip_candidate.probabilities.items():
+            odds, key = (
+                probability * math.exp(zip_candidate.place),
+                (code, id(zip_candidate.context)),
+            )
+            if probability > least and (key not in best or odds > best[key][0]):
+                best[key] = odds, zip_candidate
     owned: dict[ZipCandidate, dict[str, float]] = {}
-    for (code, _), (_, spot) in sorted(best.items(), key=lambda item: -item[1][0]):
-        if len(owned.setdefault(spot, {})) < MAX_CODES:
-            owned[spot][code] = spot.chances[code]
+    for (code, _), (_, zip_candidate) in sorted(best.items(), key=lambda item: -item[1][0]):
+        if len(owned.setdefault(zip_candidate, {})) < MAX_CODES:
+            owned[zip_candidate][code] = zip_candidate.probabilities[code]
     return owned
 
 
 def place_matches(
-    wording: PlaceContext | None, places: list[Place], directory: Directory
+    context: PlaceContext | None, places: list[Place], directory: Directory
 ) -> dict[Place, Match]:
     """Of `places`, and of whatever other places the words before a number look like."""
-    if wording is None:
+    if context is None:
         return dict.fromkeys(places, Match())
     places = list(dict.fromkeys(places))
-    matches = dict(zip(places, wording.matches(places), strict=True)) if places else {}
+    matches = dict(zip(places, context.matches(places), strict=True)) if places else {}
     if any(match.clarity >= PLAIN_NAME for match in matches.values()):
         return matches
     if others := [
-        place for place in directory.places_like(wording.guesses) if place not in matches
+        place for place in directory.places_like(context.guesses) if place not in matches
     ]:
-        matches.update(zip(others, wording.matches(others), strict=True))
+        matches.update(zip(others, context.matches(others), strict=True))
     return matches

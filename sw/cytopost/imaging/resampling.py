@@ -38,7 +38,7 @@ def quarter_turns(rotation: int, shape: Sequence[int]) -> Matrix:
     return matrix
 
 
-def mapped(points: NDArray[np.float64], matrix: Matrix) -> NDArray[np.float64]:
+def mapped(points: NDArray[np.float64], matrix: NDArray[np.floating]) -> NDArray[np.float64]:
     """Where the map puts columns and rows."""
     moved = points @ matrix[:, :2].T + matrix[:, 2]
     return np.asarray(moved[:, :2] / moved[:, 2:])

@@ -42,16 +42,18 @@ class Crop:
     to_page: Matrix
     page_shape: tuple[int, int]
 
-    def placed(self, working: NormalisedImage) -> NormalisedImage:
+    def placed(self, normalised: NormalisedImage) -> NormalisedImage:
         """A normalised image of this part, with its boxes on the whole page."""
-        to_page = self.to_page @ np.vstack([working.to_page, (0, 0, 1)])
+        to_page = self.to_page @ np.vstack([normalised.to_page, (0, 0, 1)])
         if to_page[2, :2].any():  # over one address, a perspective is nearly affine
-            own = Box(0, 0, *working.image.shape[::-1]).corners(np.eye(2, 3))
+            own = Box(0, 0, *normalised.image.shape[::-1]).corners(np.eye(2, 3))
             own = (own + own.mean(axis=0)) / 2
             affine = np.linalg.lstsq(np.c_[own, np.ones(4)], mapped(own, to_page))[0].T
         else:
             affine = to_page[:2] / to_page[2, 2]
-        return replace(working, to_page=np.asarray(affine, np.float64), page_shape=self.page_shape)
+        return replace(
+            normalised, to_page=np.asarray(affine, np.float64), page_shape=self.page_shape
+        )
 
 
 def whole_page(page: Grey) -> Crop:

@@ -82,7 +82,7 @@ def _straight_strokes(ink: Mask, length: float) -> NDArray[np.float64]:
         return np.empty((0, 4))
     votes = int(0.6 * length)
     found = cv2.HoughLinesP(ink.view(np.uint8), 1, np.pi / 120, votes, None, length, 1)
-    return np.empty((0, 4)) if found is None else np.asarray(found).reshape(-1, 4) + 0.5
+    return np.empty((0, 4)) if found is None else np.asarray(found + 0.5, np.float64).reshape(-1, 4)
 
 
 def _without(writing: NDArray[np.uint8], strokes: NDArray[np.float64]) -> Mask:

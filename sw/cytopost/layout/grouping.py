@@ -81,7 +81,7 @@ def group_addresses(
     lines: Sequence[TextLine], directories: tuple[Directory, ...]
 ) -> list[AddressBlock]:
     """Everything that could be an address; no line is in the rows of two."""
-    blocks = []
+    blocks: list[AddressBlock] = []
     for rotation in sorted({line.rotation for line in lines}):
         own = [line for line in lines if line.rotation == rotation and line.text]
         blocks += _addresses(own, directories)

@@ -147,7 +147,7 @@ def _orientations(
             if abs(lead + np.clip(sum(leads), -AS_THE_REST, AS_THE_REST)) >= SETTLED:
                 break
         leads.append(lead)
-    result = {}
+    result: dict[PageLine, bool] = {}
     for paragraph, lead in zip(paragraphs, leads[1:], strict=True):
         rest = float(np.clip(sum(leads) - lead, -AS_THE_REST, AS_THE_REST))
         rotated = lead + rest + as_given < 0

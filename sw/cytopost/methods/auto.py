@@ -32,7 +32,7 @@ class Auto(Method):
 
     def read_block(
         self,
-        working: NormalisedImage,
+        normalised: NormalisedImage,
         images: Preprocessed,
         lines: Sequence[Line],
         directory: Directory,
@@ -40,23 +40,25 @@ class Auto(Method):
     ) -> Outcome:
         if not lines:
             return Outcome(rejection("no-zip", "no address line was found"))
-        address = AddressReading(Recogniser(self.network, working, images), lines)
+        address = AddressReading(Recogniser(self.network, normalised, images), lines)
         candidates = address.candidates()
         rivals = rivals_of(candidates, directory)
-        reading = verdict(rivals, self._decision, working, min_confidence)
+        reading = verdict(rivals, self._decision, normalised, min_confidence)
         opinion = "the line network", reading
-        return Outcome(reading, lines, spots=candidates, opinions=[opinion], texts=address.texts)
+        return Outcome(
+            reading, lines, zip_candidates=candidates, opinions=[opinion], texts=address.texts
+        )
 
     def read_number(
-        self, working: NormalisedImage, images: Preprocessed, min_confidence: float
+        self, normalised: NormalisedImage, images: Preprocessed, min_confidence: float
     ) -> Outcome:
         lines = [zone.line for zone in number_zones(images)[:1]]
         if not lines:
             return Outcome(rejection("no-zip", "the writing does not read as a number"))
-        scores = number_scores(Recogniser(self.network, working, images), lines[0])
+        scores = number_scores(Recogniser(self.network, normalised, images), lines[0])
         if scores is None:
             return Outcome(rejection("no-zip", "the writing is too long for one number"), lines)
         calibration = self._decision.numbers
-        reading = decide_number(scores, [lines[0].box], working, min_confidence, calibration)
+        reading = decide_number(scores, [lines[0].box], normalised, min_confidence, calibration)
         opinion = "the line network", reading
         return Outcome(reading, lines, opinions=[opinion], texts={lines[0]: reading.digits or ""})

@@ -46,11 +46,11 @@ def with_cities(
         if best.weight >= least:
             above = [line for line in lines if _middle(line) < _middle(zone.line)][-1:]
             pictures = list(_pictures(best.boxes[0], zone.line, above, images))
-            wording = RankedPlaces(pictures, _lexicon(candidates, best, directory))
+            context = RankedPlaces(pictures, _lexicon(candidates, best, directory))
             checked[zone] = [
                 replace(
                     candidate,
-                    wording=_Both(candidate.wording, wording) if candidate.wording else wording,
+                    context=_Both(candidate.context, context) if candidate.context else context,
                 )
                 for candidate in candidates
             ]
@@ -88,13 +88,13 @@ def _middle(line: Line) -> int:
 
 def _pictures(first: Box, line: Line, above: list[Line], images: Preprocessed) -> Iterator[Grey]:
     """The start of the ZIP's line; and the line above with it, if that start may be no city."""
-    ink = Component.union(line.pieces)
+    ink = Component.union(line.components)
     before = ink.columns < first.left
     lead = [ink.part(before).crop(images.normalised)] if before.any() else []
     lead = [crop for crop in lead if crop.shape[1] >= MIN_WORD * line.height]
     yield from lead
     if above and (not lead or lead[0].shape[1] < LONGEST_STATE * line.height):
-        yield Component.union(above[0].pieces).crop(images.normalised)
+        yield Component.union(above[0].components).crop(images.normalised)
 
 
 def _lexicon(
@@ -104,10 +104,10 @@ def _lexicon(
     scored = [
         (probability, code)
         for candidate in candidates
-        for code, probability in candidate.chances.items()
+        for code, probability in candidate.probabilities.items()
     ]
     listed = (code for _, code in sorted(scored, reverse=True) if directory.find(code))
-    read = max(best.chances, key=lambda code: best.chances[code])
+    read = max(best.probabilities, key=lambda code: best.probabilities[code])
     slips = (read[:at] + digit + read[at + 1 :] for at in range(5) for digit in string.digits)
     codes = [*list(dict.fromkeys(listed))[:MAX_CANDIDATES], *slips]
     entries = [entry for code in codes if (entry := directory.find(code))]

@@ -29,7 +29,7 @@ class Method(ABC):
     @abstractmethod
     def read_block(
         self,
-        working: NormalisedImage,
+        normalised: NormalisedImage,
         images: Preprocessed,
         lines: Sequence[Line],
         directory: Directory,
@@ -39,6 +39,6 @@ class Method(ABC):
 
     @abstractmethod
     def read_number(
-        self, working: NormalisedImage, images: Preprocessed, min_confidence: float
+        self, normalised: NormalisedImage, images: Preprocessed, min_confidence: float
     ) -> Outcome:
         """The reading of one cropped number."""

@@ -14,7 +14,7 @@ class Outcome:
     lines: Sequence[Line] = ()
     zones: Sequence[Zone] = ()
     """Those that were cut into digits."""
-    spots: Sequence[ZipCandidate] = ()
+    zip_candidates: Sequence[ZipCandidate] = ()
     """The numbers that were weighed last."""
     opinions: Sequence[tuple[str, Reading]] = ()
     """Each part that was asked, in words, and the reading as it then stood."""

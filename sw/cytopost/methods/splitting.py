@@ -27,7 +27,7 @@ from cytopost.types import (
 )
 
 ZIP_LENGTHS = (5, 9)
-LEAST_CHANCE = 1e-9
+LEAST_PROBABILITY = 1e-9
 SPLIT_ZIPS = Calibration(no_answer=math.exp(-9.5))
 SPLIT_NUMBERS = Calibration(no_answer=math.exp(-4.0), digit_score=-0.6)
 
@@ -41,8 +41,10 @@ def legibility(fields: Iterable[Field]) -> float:
     """The best score of any field, with each of its glyphs read as its likeliest digit."""
 
     def score(field: Field) -> float:
-        chances = (float(glyph.probabilities[:NOT_A_DIGIT].max()) for glyph in field.glyphs)
-        return field.score + sum(math.log(chance + LEAST_CHANCE) for chance in chances)
+        probabilities = (float(glyph.probabilities[:NOT_A_DIGIT].max()) for glyph in field.glyphs)
+        return field.score + sum(
+            math.log(probability + LEAST_PROBABILITY) for probability in probabilities
+        )
 
     return max(map(score, fields), default=-math.inf)
 
@@ -78,13 +80,13 @@ class SplittingMethod(Method):
         """The zone's likeliest ZIP fields."""
         return fields_of(self.lattices(zone, images, ZIP_LENGTHS))
 
-    def spots(self, zone: Zone, images: Preprocessed) -> list[ZipCandidate]:
+    def zip_candidates(self, zone: Zone, images: Preprocessed) -> list[ZipCandidate]:
         """What the zone's fields may spell."""
         return [zip_candidate_of(field) for field in self.fields(zone, images)]
 
     def read_block(
         self,
-        working: NormalisedImage,
+        normalised: NormalisedImage,
         images: Preprocessed,
         lines: Sequence[Line],
         directory: Directory,
@@ -94,17 +96,23 @@ class SplittingMethod(Method):
         zones = self.zones(lines, images)
         if not zones:
             return Outcome(rejection("no-zip", "no address line was found"), lines)
-        found = {zone: spots for zone in zones if (spots := self.spots(zone, images))}
+        found = {
+            zone: zip_candidates
+            for zone in zones
+            if (zip_candidates := self.zip_candidates(zone, images))
+        }
         if "city" in self.uses:
             found = with_cities(found, lines, images, directory)
-        spots = [spot for spots in found.values() for spot in spots]
-        reading = decide(spots, working, directory, min_confidence, SPLIT_ZIPS)
+        zip_candidates = [
+            zip_candidate for zip_candidates in found.values() for zip_candidate in zip_candidates
+        ]
+        reading = decide(zip_candidates, normalised, directory, min_confidence, SPLIT_ZIPS)
         opinion = "the splitters, digit classifiers and word readers", reading
-        return Outcome(reading, lines, zones, spots, [opinion])
+        return Outcome(reading, lines, zones, zip_candidates, [opinion])
 
     def read_number(
         self,
-        working: NormalisedImage,
+        normalised: NormalisedImage,
         images: Preprocessed,
         min_confidence: float,
     ) -> Outcome:
@@ -116,6 +124,8 @@ class SplittingMethod(Method):
             reading = rejection("no-zip", "the writing does not read as a number")
             return Outcome(reading, lines, zones)
         scores = {spelling.digits: spelling.score for spelling in spellings}
-        reading = decide_number(scores, spellings[0].boxes, working, min_confidence, SPLIT_NUMBERS)
+        reading = decide_number(
+            scores, spellings[0].boxes, normalised, min_confidence, SPLIT_NUMBERS
+        )
         opinion = "the splitters and digit classifiers", reading
         return Outcome(reading, lines, zones, opinions=[opinion])

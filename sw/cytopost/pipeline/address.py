@@ -7,7 +7,7 @@ from cytopost.layout.cropping import Crop
 from cytopost.methods.method import Method
 from cytopost.methods.outcome import Outcome
 from cytopost.pipeline.trace import Attempt
-from cytopost.preprocess import preprocess, to_working
+from cytopost.preprocess import normalise_scale, preprocess
 from cytopost.textlines import find_lines
 from cytopost.types import NormalisedImage, Preprocessed
 
@@ -28,17 +28,17 @@ class ReadOptions:
 def read_crop(crop: Crop, options: ReadOptions) -> Attempt | None:
     """None if the crop holds nothing like writing."""
     method, directory = options.method, options.directory
-    working = to_working(crop.image, cropped=directory is None, device=options.device)
-    if working is None:
+    normalised = normalise_scale(crop.image, cropped=directory is None, device=options.device)
+    if normalised is None:
         return None
-    working = crop.placed(working)
-    images = preprocess(working, options.device)
-    outcome = interpret(working, images, method, directory, options.min_confidence)
-    return Attempt(working, images, method, directory, outcome)
+    normalised = crop.placed(normalised)
+    images = preprocess(normalised, options.device)
+    outcome = interpret(normalised, images, method, directory, options.min_confidence)
+    return Attempt(normalised, images, method, directory, outcome)
 
 
 def interpret(
-    working: NormalisedImage,
+    normalised: NormalisedImage,
     images: Preprocessed,
     method: Method,
     directory: Directory | None,
@@ -46,5 +46,5 @@ def interpret(
 ) -> Outcome:
     """Everything after preprocessing; with no directory, the image is one number."""
     if directory is None:
-        return method.read_number(working, images, min_confidence)
-    return method.read_block(working, images, find_lines(images), directory, min_confidence)
+        return method.read_number(normalised, images, min_confidence)
+    return method.read_block(normalised, images, find_lines(images), directory, min_confidence)

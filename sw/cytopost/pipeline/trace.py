@@ -61,7 +61,7 @@ class Layout:
 class Attempt:
     """The reading of one address or number."""
 
-    working: NormalisedImage
+    normalised: NormalisedImage
     images: Preprocessed
     method: Method
     directory: Directory | None

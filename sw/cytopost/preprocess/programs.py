@@ -1,4 +1,4 @@
-"""The array programs of Gillies et al. (1989), section 3. Sizes are at the working scale."""
+"""The array programs of Gillies et al. (1989), section 3. Sizes are at the normal scale."""
 
 from cytopost import morphology
 from cytopost.morphology import Image, closing, dilation, opening, rectangle, span

@@ -1,4 +1,4 @@
-"""Measures a page, and resamples it level and to the working scale.
+"""Measures a page, and resamples it level and to the normal scale.
 
 Gillies' array programs, which come next, assume that scale.
 """
@@ -43,8 +43,10 @@ FRINGE = 2.5
 """Stroke widths on each side of such a run."""
 
 
-def to_working(page: Grey, *, cropped: bool = False, device: str = "cpu") -> NormalisedImage | None:
-    """Bring `page` to the working scale; None if it holds nothing like writing.
+def normalise_scale(
+    page: Grey, *, cropped: bool = False, device: str = "cpu"
+) -> NormalisedImage | None:
+    """Bring `page` to the normal scale; None if it holds nothing like writing.
 
     A `cropped` number is too short to show its skew.
     """
@@ -66,7 +68,7 @@ def to_working(page: Grey, *, cropped: bool = False, device: str = "cpu") -> Nor
         return None
     stroke, text = stroke / reduction, text / reduction
 
-    # Empty margins would use up the working image's limits, and the array's time.
+    # Empty margins would use up the normalised image's limits, and the array's time.
     inked = np.array(cv2.boundingRect(ink.view(np.uint8))) / reduction
     start = np.maximum(inked[:2] - MARGIN * text, 0)
     stop = np.minimum(inked[:2] + inked[2:] + MARGIN * text, page.shape[::-1])

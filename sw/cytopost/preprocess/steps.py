@@ -41,34 +41,34 @@ class _LazyPreprocessed(Preprocessed):
     states: Any = _OnDemand()
 
 
-def threshold_levels(working: NormalisedImage) -> list[int]:
+def threshold_levels(normalised: NormalisedImage) -> list[int]:
     """The grey levels that are tried, in the order of `Preprocessed.noise_areas`."""
-    return [working.grain + round(share * working.contrast) for share in THRESHOLD_SHARES]
+    return [normalised.grain + round(share * normalised.contrast) for share in THRESHOLD_SHARES]
 
 
 def preprocess(
-    working: NormalisedImage, device: str = "cpu", *, at_once: bool = False
+    normalised: NormalisedImage, device: str = "cpu", *, at_once: bool = False
 ) -> Preprocessed:
-    """Every preprocessing image of `working`, computed on `device`.
+    """Every preprocessing image of `normalised`, computed on `device`.
 
     Those that the default method leaves alone are computed when they are first read. For a caller
     that will read them all, `at_once` is quicker.
     """
-    thresholds = threshold_levels(working)
+    thresholds = threshold_levels(normalised)
 
     def measure(page: Image) -> list[object]:
-        normalised = programs.normalise(page)
-        return [normalised, *(programs.noise(normalised, level).count() for level in thresholds)]
+        darkness = programs.normalise(page)
+        return [darkness, *(programs.noise(darkness, level).count() for level in thresholds)]
 
-    normalised, *areas = morphology.run(measure, working.image, device=device)
+    darkness, *areas = morphology.run(measure, normalised.image, device=device)
     off_usual = [abs(share - USUAL_SHARE) for share in THRESHOLD_SHARES]
     *_, threshold = min(zip(areas, off_usual, thresholds, strict=True))
 
     def label(grey: Image) -> dict[str, object]:
         thresholded = grey > threshold
-        faint = grey > working.grain + int(FAINT_SHARE * (threshold - working.grain))
+        faint = grey > normalised.grain + int(FAINT_SHARE * (threshold - normalised.grain))
         unruled = programs.remove_rules(
-            thresholded, faint, working.metrics.text_height, working.image.shape
+            thresholded, faint, normalised.metrics.text_height, normalised.image.shape
         )
         ink = programs.clean(unruled)
         always = {"unruled": unruled, "ink": ink, "bottoms": programs.bottom_points(ink)}
@@ -76,18 +76,18 @@ def preprocess(
             return {"thresholded": thresholded, "states": morphology.five_states(ink), **always}
         return {**always, "skeleton": morphology.thin(ink).count()}
 
-    images = morphology.run(label, normalised, device=device)
+    images = morphology.run(label, darkness, device=device)
     if at_once:
         skeleton = np.count_nonzero(images["states"] > morphology.StrokeState.FLESH.value)
     else:
         skeleton = images.pop("skeleton")
-        images["thresholded"] = partial(_thresholded, normalised, threshold, device)
+        images["thresholded"] = partial(_thresholded, darkness, threshold, device)
         images["states"] = partial(morphology.five_states, images["ink"], device=device)
     # The threshold has fattened or thinned the strokes since they were first measured.
     stroke_width = max(1.0, int(np.count_nonzero(images["ink"])) / max(1, int(skeleton)))
-    metrics = Metrics(stroke_width, working.metrics.text_height)
-    return _LazyPreprocessed(metrics, normalised, tuple(areas), threshold, **images)
+    metrics = Metrics(stroke_width, normalised.metrics.text_height)
+    return _LazyPreprocessed(metrics, darkness, tuple(areas), threshold, **images)
 
 
-def _thresholded(normalised: Grey, level: int, device: str) -> Any:
-    return morphology.run(lambda grey: grey > level, normalised, device=device)
+def _thresholded(darkness: Grey, level: int, device: str) -> Any:
+    return morphology.run(lambda grey: grey > level, darkness, device=device)

@@ -76,7 +76,7 @@ class _LineReading:
     @cached_property
     def is_footnote(self) -> bool:
         """Whether it may stand below the ZIP: a remark, or ink with too few letters for writing."""
-        inked = np.count_nonzero(np.bincount(Component.union(self.line.pieces).columns))
+        inked = np.count_nonzero(np.bincount(Component.union(self.line.components).columns))
         sparse = len(self.text) * WIDEST_LETTER * self.centre.height < inked
         return bool(sparse or _FOOTNOTE.fullmatch(self.text))
 
@@ -124,12 +124,12 @@ class AddressReading:
         decodes = self._decodes(own, column)
 
         def probabilities(codes: Sequence[str]) -> dict[str, float]:
-            pooled = pooled_scores(np.array([decode.chances(codes) for decode in decodes]))
+            pooled = pooled_scores(np.array([decode.probabilities(codes) for decode in decodes]))
             return dict(zip(codes, np.exp(pooled).tolist(), strict=True))
 
         codes = probabilities(list(dict.fromkeys(c for each in decodes for c in each.spellings)))
         digits = max(codes, key=lambda code: codes[code])
-        clearest = max(decodes, key=lambda decode: decode.chances([digits])[0])
+        clearest = max(decodes, key=lambda decode: decode.probabilities([digits])[0])
         span, pitch = _span(clearest)
         plus4, plus4_probability = _plus4(decodes)
         if plus4:
@@ -143,7 +143,7 @@ class AddressReading:
             (ink_box(own.line, span, pitch / 2),),
             digits + plus4,
             plus4 or None,
-            wording=self._context(index, lead),
+            context=self._context(index, lead),
             plus4_probability=plus4_probability,
             position=Position(
                 above_writing=any(not other.is_footnote for other in below),

@@ -21,7 +21,7 @@ def align(frames: Frames, folded: str) -> Alignment | None:
     """The likeliest path that spells `folded` (Viterbi); None if there are too few frames."""
     states = np.full(2 * len(folded) + 1, BLANK)
     states[1::2] = encode(folded)
-    scores = np.log(frames.chances[:, states] + _TINY)
+    scores = np.log(frames.probabilities[:, states] + _TINY)
     may_skip = np.where(states[2:] != states[:-2], 0, -np.inf)
     best = np.full((len(frames), len(states)), -np.inf)
     best[0, :2] = scores[0, :2]

@@ -1,8 +1,8 @@
 """How well the words before a number, as the network read them, suit a city and a state.
 
-Everything is a likelihood ratio against "some words or other". The network's chances hold its own
-prior of about one in `CHARACTER_ODDS` for each letter, so a string that is spelt out gains that
-factor for each of its letters, and frames that are passed over gain nothing.
+Everything is a likelihood ratio against "some words or other". The network's probabilities hold
+its own prior of about one in `CHARACTER_ODDS` for each letter, so a string that is spelt out gains
+that factor for each of its letters, and frames that are passed over gain nothing.
 """
 
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ from cytopost.types import Match, Place
 CHARACTER_ODDS = 11.0
 TEMPERATURE = 1.3
 SLIP = 0.01
-"""The chance that a frame shows any letter at all, or none, whatever was meant."""
+"""The probability that a frame shows any letter at all, or none, whatever was meant."""
 LETTER_LIKE = ("0o", "1l", "1i", "2z", "4y", "5s", "6g", "6b", "7t", "8b", "9g")
 LETTER_LIKE_SHARE = 0.3
 
@@ -46,14 +46,16 @@ class LineContext:
     def __init__(self, lines: Sequence[Frames]) -> None:
         self._lines = lines
         gap = np.eye(len(ALPHABET))[[SPACE]]
-        chances = np.vstack(
-            [part for line in lines for part in (line.softened(TEMPERATURE).chances, gap)]
+        probabilities = np.vstack(
+            [part for line in lines for part in (line.softened(TEMPERATURE).probabilities, gap)]
         )
         line_starts = np.cumsum([0, *(len(line) + 1 for line in lines[:-1])])
-        self._enter = _entering(chances, set(line_starts.tolist()))[-MAX_FRAMES:]
-        chances = unspaced(chances[-MAX_FRAMES:])
-        self._passing = chances[:, BLANK] + PASSED_LETTER * (1 - chances[:, BLANK])
-        self._chances = with_slips(with_look_alikes(chances, LETTER_LIKE, LETTER_LIKE_SHARE))
+        self._enter = _entering(probabilities, set(line_starts.tolist()))[-MAX_FRAMES:]
+        probabilities = unspaced(probabilities[-MAX_FRAMES:])
+        self._passing = probabilities[:, BLANK] + PASSED_LETTER * (1 - probabilities[:, BLANK])
+        self._probabilities = with_slips(
+            with_look_alikes(probabilities, LETTER_LIKE, LETTER_LIKE_SHARE)
+        )
 
     @cached_property
     def guesses(self) -> list[str]:
@@ -105,8 +107,8 @@ class LineContext:
         strings = [form for own in forms for form in own]
         enter = np.where(self._enter > WORD_START, np.minimum(self._enter / AFTER_A_WORD, 1), 0)
         last = slice(-STATE_FRAMES, None)
-        leave = self._past_captions(silence(self._chances[:, BLANK])[1])[last]
-        found = np.minimum(endings(self._chances[last], strings, enter[last]) @ leave, 1)
+        leave = self._past_captions(silence(self._probabilities[:, BLANK])[1])[last]
+        found = np.minimum(endings(self._probabilities[last], strings, enter[last]) @ leave, 1)
         gains = CHARACTER_ODDS ** np.array([len(string) for string in strings])
         firsts = np.cumsum([0, *map(len, forms[:-1])])
         odds, clarities = (np.maximum.reduceat(x, firsts).tolist() for x in (found * gains, found))
@@ -114,11 +116,13 @@ class LineContext:
 
     def _spelt(self, strings: Sequence[str], enter: Floats) -> Floats:
         gains = CHARACTER_ODDS ** np.array([len(string) for string in strings])
-        return np.asarray(endings(self._chances, strings, enter) * gains[:, None])
+        return np.asarray(endings(self._probabilities, strings, enter) * gains[:, None])
 
     def _spelt_backwards(self, strings: Sequence[str], leave: Floats) -> Floats:
         gains = CHARACTER_ODDS ** np.array([len(string) for string in strings])
-        found = endings(self._chances[::-1], [string[::-1] for string in strings], leave[::-1])
+        found = endings(
+            self._probabilities[::-1], [string[::-1] for string in strings], leave[::-1]
+        )
         return np.asarray(found[:, ::-1] * gains[:, None])
 
     def _leading_to(self, starts: Floats) -> Floats:
@@ -140,16 +144,16 @@ class LineContext:
 
     @cached_property
     def _caption_jumps(self) -> Floats | None:
-        """At [t, s], the chance of a caption from frame s to t; None if the line shows none."""
+        """At [t, s], the probability of a caption from frame s to t; None if there is none."""
         if not any(caption[:3] in line.text for line in self._lines for caption in CAPTIONS):
             return None
-        return np.asarray(sum(spans(self._chances, caption) for caption in CAPTIONS)).T
+        return np.asarray(sum(spans(self._probabilities, caption) for caption in CAPTIONS)).T
 
 
-def _entering(chances: Floats, line_starts: set[int]) -> Floats:
+def _entering(probabilities: Floats, line_starts: set[int]) -> Floats:
     """The weight of a name that begins at each frame."""
     enter, fresh, spaced = [], 1.0, 0.0
-    for frame, (blank, space, dash) in enumerate(chances[:, [BLANK, SPACE, DASH]].tolist()):
+    for frame, (blank, space, dash) in enumerate(probabilities[:, [BLANK, SPACE, DASH]].tolist()):
         if frame in line_starts:
             fresh, spaced = 1.0, 0.0
         enter.append(fresh + AFTER_A_WORD * spaced + WITHIN_A_WORD * (1 - fresh - spaced))
@@ -158,8 +162,8 @@ def _entering(chances: Floats, line_starts: set[int]) -> Floats:
     return np.array(enter)
 
 
-def with_slips(chances: Floats) -> Floats:
-    slipped = chances.copy()
+def with_slips(probabilities: Floats) -> Floats:
+    slipped = probabilities.copy()
     slipped[:, LETTERS] += SLIP / CHARACTER_ODDS
-    slipped[:, BLANK] += SLIP * (1 - chances[:, BLANK])
+    slipped[:, BLANK] += SLIP * (1 - probabilities[:, BLANK])
     return slipped

@@ -15,8 +15,8 @@ from cytopost.recognition.frames import Floats
 _TINY = 1e-300
 
 
-def endings(chances: Floats, strings: Sequence[str], enter: Floats) -> Floats:
-    """For each string, which may not be empty, the chance of its last symbol at each frame."""
+def endings(probabilities: Floats, strings: Sequence[str], enter: Floats) -> Floats:
+    """For each string, which may not be empty, the probability of its last symbol at each frame."""
     # All strings lie end to end in one row, so that a frame is a few whole-row operations.
     symbols = np.array(encode("".join(strings)), np.intp)
     lengths = np.array([len(string) for string in strings], np.intp)
@@ -24,8 +24,8 @@ def endings(chances: Floats, strings: Sequence[str], enter: Floats) -> Floats:
     firsts = lasts - lengths + 1
     may_abut = symbols[1:] != symbols[:-1]
     on_symbol, on_blank, arriving = np.zeros((3, len(symbols)))
-    found = np.empty((len(chances), len(strings)))
-    for frame, row in enumerate(chances):
+    found = np.empty((len(probabilities), len(strings)))
+    for frame, row in enumerate(probabilities):
         arriving[1:] = on_blank[:-1] + on_symbol[:-1] * may_abut
         arriving[firsts] = enter[frame]
         on_blank += on_symbol
@@ -36,42 +36,44 @@ def endings(chances: Floats, strings: Sequence[str], enter: Floats) -> Floats:
     return found.T
 
 
-def spans(chances: Floats, string: str) -> Floats:
-    """At [s, t], the chance that `string` begins at frame s and ends at frame t."""
-    found = staying(chances[:, encode(string)[0]])
-    blank = staying(chances[:, BLANK])
+def spans(probabilities: Floats, string: str) -> Floats:
+    """At [s, t], the probability that `string` begins at frame s and ends at frame t."""
+    found = staying(probabilities[:, encode(string)[0]])
+    blank = staying(probabilities[:, BLANK])
     for before, symbol in itertools.pairwise(encode(string)):
         after = _delayed(found)
-        found = (_delayed(after @ blank) + after * (symbol != before)) @ staying(chances[:, symbol])
+        found = (_delayed(after @ blank) + after * (symbol != before)) @ staying(
+            probabilities[:, symbol]
+        )
     return found
 
 
 def silence(quiet: Floats) -> tuple[Floats, Floats]:
-    """`enter` and `leave` for a string that is alone, from each frame's chance of being quiet."""
+    """`enter` and `leave` for a lone string, from each frame's probability of being quiet."""
     enter, leave = (np.cumprod(np.r_[1, way], dtype=np.float64) for way in (quiet, quiet[::-1]))
     return enter[:-1], leave[-2::-1]
 
 
-def whole_chances(chances: Floats, strings: Sequence[str]) -> Floats:
-    """The chance that the frames spell each string and nothing else."""
-    enter, leave = silence(chances[:, BLANK])
-    found = np.full(len(strings), np.prod(chances[:, BLANK]))
+def whole_probabilities(probabilities: Floats, strings: Sequence[str]) -> Floats:
+    """The probability that the frames spell each string and nothing else."""
+    enter, leave = silence(probabilities[:, BLANK])
+    found = np.full(len(strings), np.prod(probabilities[:, BLANK]))
     spoken = [index for index, string in enumerate(strings) if string]
-    found[spoken] = endings(chances, [strings[index] for index in spoken], enter) @ leave
+    found[spoken] = endings(probabilities, [strings[index] for index in spoken], enter) @ leave
     return found
 
 
 class DigitSearch:
     """Grows the likeliest strings of digits, one digit at a time."""
 
-    def __init__(self, chances: Floats, enter: Floats) -> None:
+    def __init__(self, probabilities: Floats, enter: Floats) -> None:
         self._stay_on_digit, self._stay_blank = (
-            staying(chances[:, DIGITS].T),
-            staying(chances[:, BLANK]),
+            staying(probabilities[:, DIGITS].T),
+            staying(probabilities[:, BLANK]),
         )
         self._arriving = np.tile(enter, (10, 1, 1))
         self.strings = [""]
-        self.endings = np.zeros((1, len(chances)))
+        self.endings = np.zeros((1, len(probabilities)))
         """As from `endings`, for `strings`."""
 
     def grow(self, outlook: Floats, beam: int) -> None:
@@ -88,9 +90,9 @@ class DigitSearch:
         self._arriving = after_blank + after_digit * (np.arange(10)[:, None] != digits)[:, :, None]
 
 
-def staying(chances: Floats) -> Floats:
-    """At [..., s, t], the chance of one symbol at every frame from s to t."""
-    logs = np.log(chances + _TINY)
+def staying(probabilities: Floats) -> Floats:
+    """At [..., s, t], the probability of one symbol at every frame from s to t."""
+    logs = np.log(probabilities + _TINY)
     total = np.cumsum(logs, axis=-1)
     spanned = total[..., None, :] - (total - logs)[..., None]
     return np.asarray(np.triu(np.exp(np.minimum(spanned, 1))))

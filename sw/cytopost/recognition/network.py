@@ -74,7 +74,7 @@ def open_network(path: str | os.PathLike[str] | None) -> LineNetwork:
 def _checked(path: Path, _version: tuple[int, ...]) -> LineNetwork:
     network = LineNetwork(path)
     try:
-        answer = network.read(Strip(np.zeros((HEIGHT, _WIDTH_STEP), np.uint8), 0, 1)).chances
+        answer = network.read(Strip(np.zeros((HEIGHT, _WIDTH_STEP), np.uint8), 0, 1)).probabilities
     except InputError:
         raise
     except Exception as error:  # ONNX Runtime's errors share no narrower base

@@ -102,7 +102,7 @@ class Parse:
     """What the automaton makes of a line's frames; each array has an entry for each frame."""
 
     frames: Frames
-    chances: Floats
+    probabilities: Floats
     """For spelling the five digits."""
     enter: Floats
     outlooks: Floats
@@ -113,10 +113,13 @@ class Parse:
 
 def parse(frames: Frames) -> Parse:
     """Run the automaton both ways."""
-    chances = with_look_alikes(frames.chances, DIGIT_LIKE, DIGIT_LIKE_SHARE)
-    marks = frames.chances[:, [BLANK, SPACE, DASH]]
-    digit, letter = frames.chances[:, DIGITS].sum(axis=1), frames.chances[:, LETTERS].sum(axis=1)
-    widened = chances[:, DIGITS].sum(axis=1)
+    probabilities = with_look_alikes(frames.probabilities, DIGIT_LIKE, DIGIT_LIKE_SHARE)
+    marks = frames.probabilities[:, [BLANK, SPACE, DASH]]
+    digit, letter = (
+        frames.probabilities[:, DIGITS].sum(axis=1),
+        frames.probabilities[:, LETTERS].sum(axis=1),
+    )
+    widened = probabilities[:, DIGITS].sum(axis=1)
     kinds = np.column_stack([marks, digit, letter, widened])
     # One dense product would wake BLAS's threads, which wait for each other on a busy machine.
     moves = np.zeros((len(frames), len(_STATES), len(_STATES)))
@@ -132,5 +135,5 @@ def parse(frames: Frames) -> Parse:
     lingering = backward[1:, zip_digits].T
     outlooks = lingering.copy()
     outlooks[:, :-1] = np.maximum(lingering[:, :-1] - widened[1:] * lingering[:, 1:], 0)
-    spelling = unspaced(chances, INNER_SPACE, INNER_DASH)
+    spelling = unspaced(probabilities, INNER_SPACE, INNER_DASH)
     return Parse(frames, spelling, enter, outlooks, enter * widened * lingering[0])

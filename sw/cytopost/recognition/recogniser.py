@@ -7,7 +7,7 @@ import numpy as np
 
 from cytopost.recognition.frames import Floats, Frames
 from cytopost.recognition.network import LineNetwork
-from cytopost.recognition.strip import HEIGHT, CentreLine, Strip, course_of, cut_strip
+from cytopost.recognition.strip import HEIGHT, CentreLine, Strip, cut_strip, fit_centre_line
 from cytopost.types import Box, Component, Grey, Line, NormalisedImage, Preprocessed
 
 POOLING_FLOOR = 1e-3
@@ -31,10 +31,10 @@ class Recogniser:
     """Reads lines of one page."""
 
     def __init__(
-        self, network: LineNetwork, working: NormalisedImage, images: Preprocessed
+        self, network: LineNetwork, normalised: NormalisedImage, images: Preprocessed
     ) -> None:
         self._network = network
-        levels = (np.arange(256) - working.grain) * 255 / working.contrast
+        levels = (np.arange(256) - normalised.grain) * 255 / normalised.contrast
         self._grey = np.asarray(
             cv2.LUT(images.normalised, np.clip(levels, 0, 255).astype(np.uint8)), np.uint8
         )
@@ -64,38 +64,42 @@ class Recogniser:
 
     def _own_ink(self, line: Line) -> Grey:
         if line not in self._alone:
-            ink, mask = Component.union(line.pieces), np.zeros_like(self._grey)
+            ink, mask = Component.union(line.components), np.zeros_like(self._grey)
             mask[ink.rows, ink.columns] = 255
             self._alone[line] = np.asarray(cv2.dilate(mask, _HALO), np.uint8) & self._grey
         return self._alone[line]
 
 
-def pooled_scores(chances: Floats) -> Floats:
-    """Each reading's mean log chance, from a row of chances for each augmentation."""
-    return np.asarray(np.log(chances + POOLING_FLOOR * chances.mean(axis=0) + _TINY).mean(axis=0))
+def pooled_scores(probabilities: Floats) -> Floats:
+    """Each reading's mean log probability, from a row of probabilities for each augmentation."""
+    return np.asarray(
+        np.log(probabilities + POOLING_FLOOR * probabilities.mean(axis=0) + _TINY).mean(axis=0)
+    )
 
 
 def centre_line_of(line: Line, span: tuple[float, float] | None = None) -> CentreLine:
     """The centre line of the line's characters, or of those in the columns `span`."""
     ink = Component.union(_characters(line))
-    return course_of(_within(ink, span) or ink)
+    return fit_centre_line(_within(ink, span) or ink)
 
 
 def ink_box(line: Line, span: tuple[float, float], reach: float) -> Box:
     """The box of the characters centred in `span`; of joined writing, what is within `reach`."""
     wide = span[0] - reach, span[1] + reach
     boxes = []
-    for piece in _characters(line):
-        box = piece.box
+    for component in _characters(line):
+        box = component.box
         if wide[0] <= box.left and box.right <= wide[1]:
             boxes += [box] * (span[0] <= (box.left + box.right) / 2 <= span[1])
-        elif box.left < span[1] and box.right > span[0] and (part := _within(piece, span)):
+        elif box.left < span[1] and box.right > span[0] and (part := _within(component, span)):
             boxes.append(part.box)
     return Box.around(boxes or [line.box._replace(left=int(span[0]), right=int(span[1]) + 1)])
 
 
 def _characters(line: Line) -> list[Component]:
-    return [piece for piece in line.pieces if piece.box.height >= _SPECK * line.height]
+    return [
+        component for component in line.components if component.box.height >= _SPECK * line.height
+    ]
 
 
 def _within(ink: Component, span: tuple[float, float] | None) -> Component | None:

@@ -58,7 +58,7 @@ class Strip:
     pitch: float
 
 
-def course_of(ink: Component) -> CentreLine:
+def fit_centre_line(ink: Component) -> CentreLine:
     """The centre line of some ink; a second fit leaves out what strayed far from the first."""
     left, width = ink.box.left, ink.box.width
     columns, rows = ink.columns - left, ink.rows.astype(np.float64)

@@ -42,9 +42,9 @@ def line_strip(darkness: Grey, left: int, middles: NDArray[np.float64], height: 
 def transcribe(strip: Grey, network: LineNetwork) -> Transcript:
     """One pass through the network."""
     frames = network.read(Strip(strip[:, -MAX_WIDTH:], 0, 1))
-    best = frames.chances.argmax(axis=1)
+    best = frames.probabilities.argmax(axis=1)
     starts = np.flatnonzero(np.diff(best, prepend=-1))
-    peaks = np.maximum.reduceat(frames.chances.max(axis=1), starts)[best[starts] > DASH]
+    peaks = np.maximum.reduceat(frames.probabilities.max(axis=1), starts)[best[starts] > DASH]
     clarity = float(peaks.mean()) if len(peaks) else 0.0
     legibility = float((peaks - DOUBTFUL).sum() / (1 - DOUBTFUL))
     return Transcript(frames.text, clarity, legibility)

@@ -33,9 +33,9 @@ class ZipDecode:
         self._window = slice(first, max(first, self.start) + MAX_FRAMES)
         self._enter = (parse.enter * near)[self._window]
 
-    def chances(self, codes: Sequence[str]) -> Floats:
+    def probabilities(self, codes: Sequence[str]) -> Floats:
         """The weight of each ZIP."""
-        found = endings(self.parse.chances[self._window], codes, self._enter)
+        found = endings(self.parse.probabilities[self._window], codes, self._enter)
         return np.asarray(found @ self.parse.outlooks[-1, self._window])
 
     @property
@@ -52,17 +52,17 @@ class ZipDecode:
     @cached_property
     def plus4(self) -> tuple[dict[str, float], int]:
         """The likeliest four digits after the ZIP, and the frame after the best of them."""
-        spaced = self.parse.frames.chances[self.stop :][:MAX_FRAMES]
-        chances = unspaced(with_look_alikes(spaced, DIGIT_LIKE, DIGIT_LIKE_SHARE))
+        spaced = self.parse.frames.probabilities[self.stop :][:MAX_FRAMES]
+        probabilities = unspaced(with_look_alikes(spaced, DIGIT_LIKE, DIGIT_LIKE_SHARE))
         if spaced[:, DIGITS].sum() < MIN_PLUS4_DIGITS:
             return {}, self.stop
         quiet = np.maximum(1 - spaced[:, DIGITS].sum(axis=1), 0)
         # No word comes between the two, but after a space a label may go on with its codes.
-        enter, leave = silence(chances[:, BLANK])[0], np.ones(len(spaced))
+        enter, leave = silence(probabilities[:, BLANK])[0], np.ones(len(spaced))
         for frame in range(len(spaced) - 1, 0, -1):
             space = spaced[frame, SPACE]
             leave[frame - 1] = space + (quiet[frame] - space) * leave[frame]
-        search = DigitSearch(chances, enter)
+        search = DigitSearch(probabilities, enter)
         for count in range(1, PLUS4_LENGTH + 1):
             search.grow(leave if count == PLUS4_LENGTH else np.r_[quiet[1:], 1], BEAM // 4)
         found = dict(zip(search.strings, (search.endings @ leave).tolist(), strict=True))
@@ -70,7 +70,7 @@ class ZipDecode:
 
     @cached_property
     def _search(self) -> DigitSearch:
-        search = DigitSearch(self.parse.chances[self._window], self._enter)
+        search = DigitSearch(self.parse.probabilities[self._window], self._enter)
         for count in range(ZIP_LENGTH):
             search.grow(self.parse.outlooks[count, self._window], BEAM)
         return search

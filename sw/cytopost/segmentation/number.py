@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from cytopost.imaging.measures import weighted_quantile
 from cytopost.segmentation.slant import slant_of
-from cytopost.textlines.components import components
+from cytopost.textlines.components import connected_components
 from cytopost.types import Box, Component, Line, Metrics, Preprocessed, Zone
 
 MAX_COMPONENTS = 200
@@ -20,7 +20,7 @@ ZONE_LENGTH = 7.0
 
 def number_zones(images: Preprocessed) -> list[Zone]:
     """The number from left to right, parted at gaps so that no zone's work is unbounded."""
-    found = components(images.ink)
+    found = connected_components(images.ink)
     characters = [p for p in found if p.box.height >= MIN_CHARACTER * images.metrics.text_height]
     if not characters or len(found) > MAX_COMPONENTS:
         return []

@@ -32,7 +32,7 @@ def _lead_score(lattice: Lattice, run: GlyphRun) -> float:
     width = run.width + max(0, first.box.left - start)
     lead = [
         component.box
-        for component in lattice.zone.line.pieces
+        for component in lattice.zone.line.components
         if component.box.left < start and component.box.height >= MIN_CHARACTER * run.height
     ]
     if not lead:

@@ -44,7 +44,7 @@ def propose_zones(lines: Sequence[Line], images: Preprocessed) -> list[Zone]:
     writing = [line for line in lines if _crossings(line, images.ink) >= MIN_CROSSINGS]
     scored = []
     for line in lines:
-        if line not in writing and len(line.pieces) >= MIN_BARS:
+        if line not in writing and len(line.components) >= MIN_BARS:
             continue
         score = 0.0
         for other in writing:
@@ -86,7 +86,7 @@ def _crossings(line: Line, ink: Mask) -> float:
 
 def _characters(line: Line, height: float) -> list[Component]:
     return [
-        component for component in line.pieces if component.box.height >= MIN_CHARACTER * height
+        component for component in line.components if component.box.height >= MIN_CHARACTER * height
     ]
 
 
@@ -121,7 +121,7 @@ def _is_clipped(line: Line, image_height: int) -> bool:
 
 def _zone(line: Line, end: int, score: float, above: int, metrics: Metrics) -> Zone:
     start, stop = end - ZONE_LENGTH * line.height, end + line.height
-    components = tuple(p for p in line.pieces if p.box.right > start and p.box.left < stop)
+    components = tuple(p for p in line.components if p.box.right > start and p.box.left < stop)
     characters = [
         component for component in _characters(line, line.height) if component.box.left < end
     ]

@@ -1,4 +1,4 @@
-"""Eight-connected components as pieces."""
+"""The eight-connected components of a mask."""
 
 import cv2
 import numpy as np
@@ -6,7 +6,7 @@ import numpy as np
 from cytopost.types import Component, Mask
 
 
-def components(ink: Mask, *, left: int = 0, top: int = 0) -> list[Component]:
+def connected_components(ink: Mask, *, left: int = 0, top: int = 0) -> list[Component]:
     """The components of `ink`, whose first pixel lies at (`left`, `top`)."""
     count, labels = cv2.connectedComponents(np.ascontiguousarray(ink).view(np.uint8))
     if count == 1:

@@ -12,7 +12,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from cytopost.textlines.components import components
+from cytopost.textlines.components import connected_components
 from cytopost.types import Box, Component, Indices, Line, Mask, Preprocessed
 
 MAX_COMPONENTS = 1200
@@ -48,19 +48,21 @@ class _Ridge:
 def find_lines(images: Preprocessed) -> list[Line]:
     """The lines of the block, from the top."""
     text = images.metrics.text_height
-    pieces = components(images.ink)
-    if len(pieces) > MAX_COMPONENTS:
+    components = connected_components(images.ink)
+    if len(components) > MAX_COMPONENTS:
         return []
-    groups = group_into_lines(pieces, text, images.ink.shape)
+    groups = group_into_lines(components, text, images.ink.shape)
     lines = [_line(group, images.bottoms, text) for group in groups]
     return sorted(filter(None, lines), key=lambda line: line.box.top + line.box.bottom)
 
 
 def group_into_lines(
-    pieces: list[Component], text: float, size: tuple[int, ...]
+    components: list[Component], text: float, size: tuple[int, ...]
 ) -> list[list[Component]]:
     """The components of each line, for writing `text` pixels high in an image of shape `size`."""
-    characters = [piece for piece in pieces if piece.box.height >= MIN_CHARACTER * text]
+    characters = [
+        component for component in components if component.box.height >= MIN_CHARACTER * text
+    ]
     if not characters:
         return []
     cell = max(1, round(text / CELLS))
@@ -74,9 +76,9 @@ def group_into_lines(
     nearest = _nearest_ridge(_joined([ridges[number - 1] for number in owning]), shape)
 
     members: defaultdict[int, list[Component]] = defaultdict(list)
-    for piece in pieces:
+    for component in components:
         for number, share in _shares(
-            piece, nearest[piece.rows // cell, piece.columns // cell], text
+            component, nearest[component.rows // cell, component.columns // cell], text
         ):
             members[number].append(share)
     return [group for number, group in members.items() if number]
@@ -110,7 +112,7 @@ def _ridges(ink: Component, shape: tuple[int, int], cell: int) -> list[_Ridge]:
     )
     middle = density[1:-1]
     crests = (middle >= density[:-2]) & (middle > density[2:]) & (middle > MIN_DENSITY)
-    return [_ordered(crest.rows, crest.columns) for crest in components(crests)]
+    return [_ordered(crest.rows, crest.columns) for crest in connected_components(crests)]
 
 
 def _ordered(rows: Indices, columns: Indices) -> _Ridge:
@@ -148,29 +150,31 @@ def _nearest_ridge(ridges: list[_Ridge], shape: tuple[int, int]) -> Indices:
     return np.where(distance <= REACH * CELLS, numbers[numbers > 0][np.asarray(cells, int) - 1], 0)
 
 
-def _shares(piece: Component, owners: Indices, text: float) -> list[tuple[int, Component]]:
+def _shares(component: Component, owners: Indices, text: float) -> list[tuple[int, Component]]:
     votes = np.bincount(owners, minlength=2)
     votes[0] = 0
-    if piece.box.height < TWO_LINES * text or votes.max() >= WHOLE_SHARE * votes.sum():
-        return [(int(votes.argmax()), piece)]
-    parts = ((int(number), piece.part(owners == number)) for number in np.flatnonzero(votes))
+    if component.box.height < TWO_LINES * text or votes.max() >= WHOLE_SHARE * votes.sum():
+        return [(int(votes.argmax()), component)]
+    parts = ((int(number), component.part(owners == number)) for number in np.flatnonzero(votes))
     return [
         (number, share)
         for number, part in parts
-        for share in components(part.mask(), left=part.box.left, top=part.box.top)
+        for share in connected_components(part.mask(), left=part.box.left, top=part.box.top)
     ]
 
 
-def _line(pieces: list[Component], bottoms: Mask, text: float) -> Line | None:
-    characters = [piece for piece in pieces if piece.box.height >= MIN_CHARACTER * text]
+def _line(components: list[Component], bottoms: Mask, text: float) -> Line | None:
+    characters = [
+        component for component in components if component.box.height >= MIN_CHARACTER * text
+    ]
     if not characters:
         return None
     ink = Component.union(characters)
     feet = ink.part(bottoms[ink.rows, ink.columns])
     slope, baseline = _baseline(feet if feet.area else ink, text)
-    height = float(np.percentile([piece.box.height for piece in characters], 70))
-    pieces.sort(key=lambda piece: piece.box.left + piece.box.right)
-    return Line(tuple(pieces), Box.around([p.box for p in characters]), height, slope, baseline)
+    height = float(np.percentile([component.box.height for component in characters], 70))
+    components.sort(key=lambda component: component.box.left + component.box.right)
+    return Line(tuple(components), Box.around([p.box for p in characters]), height, slope, baseline)
 
 
 def _baseline(feet: Component, text: float) -> tuple[float, float]:

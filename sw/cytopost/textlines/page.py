@@ -105,7 +105,8 @@ def find_page_lines(writing: Mask, tallest: float) -> list[PageLine]:
 
 
 def _characters(writing: Mask) -> _Characters:
-    _, labels, stats, _ = cv2.connectedComponentsWithStats(writing.view(np.uint8))
+    found = cv2.connectedComponentsWithStats(writing.view(np.uint8))
+    labels, stats = (np.asarray(each, np.int32) for each in found[1:3])
     sizes = stats[:, 2:4].max(axis=1)
     cells = stats[:, 1] // SPECK_CELL, stats[:, 0] // SPECK_CELL
     specks = np.zeros([side // SPECK_CELL + 1 for side in writing.shape])
@@ -195,8 +196,8 @@ def _parted(characters: _Characters, chains: Indices) -> Iterator[Component]:
                 np.split(ink.rows - top, starts[1:]),
                 np.split(ink.columns - left, starts[1:]),
             )
-            pieces = list(map(Component, rows, columns))
-            for group in group_into_lines(pieces, text, (ink.box.height, ink.box.width)):
+            components = list(map(Component, rows, columns))
+            for group in group_into_lines(components, text, (ink.box.height, ink.box.width)):
                 line = Component.union(group)
                 yield from _columns(Component(line.rows + top, line.columns + left), text)
 

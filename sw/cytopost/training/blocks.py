@@ -42,7 +42,7 @@ _SUM_SHARE, _NUMBER_ZOOM = 0.75, 2
 
 
 def samples(data: Path, seed: int) -> Iterator[Labelled]:
-    """The digits are by MNIST writers that training holds back."""
+    """The digits are by MNIST writers that training holds out."""
     generator = BlockGenerator(datasets.mnist(data, "validation"), fonts.load(data / "fonts"))
     for index, (stem, style, plus4) in enumerate(SAMPLES):
         rng = np.random.default_rng([seed, index + 1])

@@ -1,4 +1,4 @@
-"""Reads the public data sets, and holds back part of each training split for validation."""
+"""Reads the public data sets, and holds out part of each training split for validation."""
 
 import zipfile
 import zlib

@@ -27,7 +27,7 @@ class Match(NamedTuple):
     city_odds: float = 0.0
     """Of its city being there, with or without the state."""
     clarity: float = 0.0
-    """The chance that the city's name is just what is written."""
+    """The probability that the city's name is just what is written."""
 
 
 class PlaceContext(Protocol):
@@ -49,7 +49,7 @@ class PlaceContext(Protocol):
 class ZipCandidate:
     """A number that may be the ZIP."""
 
-    chances: dict[str, float]
+    probabilities: dict[str, float]
     """Of each string of five digits being what stands there."""
     place: float
     """The score of a number in this place being the ZIP."""
@@ -58,12 +58,12 @@ class ZipCandidate:
     """As read, with any +4."""
     plus4: str | None = None
     """None unless it is beyond doubt."""
-    wording: PlaceContext | None = None
+    context: PlaceContext | None = None
 
     @property
     def weight(self) -> float:
         """Of its likeliest five digits, in this place."""
-        return max(self.chances.values()) * math.exp(self.place)
+        return max(self.probabilities.values()) * math.exp(self.place)
 
 
 class StateContext(PlaceContext, Protocol):
@@ -91,7 +91,7 @@ class RecognisedZip(ZipCandidate):
     """
 
     _: KW_ONLY
-    wording: StateContext
+    context: StateContext
     plus4_probability: float
     position: Position
     probabilities_of: Callable[[Sequence[str]], dict[str, float]]

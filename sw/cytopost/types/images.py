@@ -72,13 +72,13 @@ class Component:
         return len(self.rows)
 
     def mask(self) -> Mask:
-        """The piece within its box."""
+        """The component within its box."""
         mask = np.zeros((self.box.height, self.box.width), np.bool_)
         mask[self.rows - self.box.top, self.columns - self.box.left] = True
         return mask
 
     def crop(self, image: Grey) -> Grey:
-        """`image` within the box, and zero off the piece."""
+        """`image` within the box, and zero off the component."""
         box = self.box
         return box.crop(image) * self.mask()
 
@@ -87,19 +87,19 @@ class Component:
         return Component(self.rows[chosen], self.columns[chosen])
 
     @classmethod
-    def union(cls, pieces: Sequence["Component"]) -> "Component":
-        """All of `pieces` as one."""
+    def union(cls, components: Sequence["Component"]) -> "Component":
+        """All of `components` as one."""
         return cls(
-            np.concatenate([piece.rows for piece in pieces]),
-            np.concatenate([piece.columns for piece in pieces]),
+            np.concatenate([component.rows for component in components]),
+            np.concatenate([component.columns for component in components]),
         )
 
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """A line of the address, its pieces from left to right."""
+    """A line of the address, its components from left to right."""
 
-    pieces: tuple[Component, ...]
+    components: tuple[Component, ...]
     box: Box
     height: float
     """Of its tall characters."""

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from cytopost.recognition.context import CHARACTER_ODDS, with_slips
-from cytopost.recognition.ctc import whole_chances
+from cytopost.recognition.ctc import whole_probabilities
 from cytopost.recognition.frames import unspaced
 from cytopost.recognition.network import open_network
-from cytopost.recognition.strip import course_of, cut_strip
+from cytopost.recognition.strip import cut_strip, fit_centre_line
 from cytopost.support.spelling import squeeze
 from cytopost.types import Component, Grey
 from cytopost.words import clean
@@ -32,12 +32,12 @@ class NetworkReader:
         if writing is None or not forms:
             return scores
         owners, strings = zip(*forms, strict=True)
-        centre_line = course_of(writing)
+        centre_line = fit_centre_line(writing)
         views = (
             self._network.read(cut_strip(ink, centre_line, zoom=zoom)).thinned() for zoom in ZOOMS
         )
         probabilities = [
-            whole_chances(with_slips(unspaced(view.chances)), strings) for view in views
+            whole_probabilities(with_slips(unspaced(view.probabilities)), strings) for view in views
         ]
         bonus = np.log(CHARACTER_ODDS) * np.array([len(form) for form in strings])
         with np.errstate(divide="ignore"):

@@ -14,7 +14,7 @@ from cytopost.intake import grey_pages
 from cytopost.methods import splitting
 from cytopost.methods.erim import method as erim
 from cytopost.methods.erim.method import Erim
-from cytopost.preprocess import preprocess, to_working
+from cytopost.preprocess import normalise_scale, preprocess
 from cytopost.textlines import find_lines
 
 SAMPLES = Path(__file__).parents[3] / "samples"
@@ -62,7 +62,7 @@ def parts_at_work(monkeypatch):
 def test_a_plain_block_needs_no_one_part(part, parts_at_work):
     page, method = next(grey_pages(SAMPLES / "plain.png")), Erim([part])
     assert read_with(method, page, 0).zip == ZIPS["plain.png"]
-    images = preprocess(to_working(page))
+    images = preprocess(normalise_scale(page))
     method.lattices(method.zones(find_lines(images), images)[0], images, [5])  # always mends
     assert parts_at_work == set(Erim.parts) - {part}
 

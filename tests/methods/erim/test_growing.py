@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from cytopost import morphology
 from cytopost.methods.erim.growing import RegionGrower
-from cytopost.textlines.components import components
+from cytopost.textlines.components import connected_components
 from cytopost.types import Box, Component, Line, Metrics, Preprocessed, Zone
 
 EIGHT_WAYS = np.ones((3, 3))
@@ -22,7 +22,7 @@ def scene(ink, crumbs=False, scale=1, slant=0.0):
     metrics, everything = Metrics(5.0 * scale, 48.0 * scale), ink | crumbs
     grey, states = everything * np.uint8(200), morphology.five_states(ink)
     images = Preprocessed(metrics, grey, (), 80, everything, everything, ink, states, ink)
-    found = tuple(sorted(components(ink), key=lambda component: component.box))
+    found = tuple(sorted(connected_components(ink), key=lambda component: component.box))
     box = Box.around([component.box for component in found])
     line = Line(found, box, metrics.text_height, 0.0, box.bottom)
     return Zone(line, found, metrics, slant, 0.0, 2), images
@@ -55,7 +55,7 @@ def test_every_image_holds_the_new_ink_and_the_old_ones_are_untouched():
     before = {name: image.copy() for name, image in images.images().items()}
     mended_zone, mended = RegionGrower().mend(zone, images)
     (component,) = mended_zone.components
-    assert mended_zone.line.pieces == (component,)
+    assert mended_zone.line.components == (component,)
     assert component.area == component.mask().sum() == mended.ink.sum()
     assert np.array_equal(mended.normalised, mended.ink * 200)
     assert np.array_equal(mended.states, morphology.five_states(mended.ink))

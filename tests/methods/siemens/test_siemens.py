@@ -9,7 +9,7 @@ import cytopost
 from blocks import read_with
 from cytopost.errors import UsageError
 from cytopost.methods.siemens.method import Siemens
-from cytopost.preprocess import preprocess, to_working
+from cytopost.preprocess import normalise_scale, preprocess
 from cytopost.segmentation.lattice import MAX_PRIMITIVES
 from cytopost.textlines import find_lines
 
@@ -62,7 +62,7 @@ def test_a_classifier_is_needed():
 @pytest.mark.parametrize(("gap", "falls_back"), [(5, False), (-2, True)])
 def test_clusters_are_only_a_fallback_and_only_for_a_zip(gap, falls_back):
     method = Siemens(["outline"])
-    images = preprocess(to_working(written("95030", gap)))
+    images = preprocess(normalise_scale(written("95030", gap)))
     zone = method.zones(find_lines(images), images)[0]
     assert (len(method.lattices(zone, images, (5, 9))) > 1) == falls_back
     assert len(method.lattices(zone, images, ())) == 1
@@ -85,7 +85,7 @@ def test_noise_is_rejected(level):
 
 
 def test_noise_makes_few_hypotheses():
-    method, images = Siemens(), preprocess(to_working(noise(0.8)))
+    method, images = Siemens(), preprocess(normalise_scale(noise(0.8)))
     zones = method.zones(find_lines(images), images)
     assert zones
     for zone in zones:

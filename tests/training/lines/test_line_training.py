@@ -79,9 +79,9 @@ def test_the_file_computes_what_pytorch_does_and_can_be_learnt_on(tmp_path):
         layers(*inputs)
     (tmp_path / "model").write_bytes(to_onnx(layers, {}))
     strip = Strip(pixels, 0, 1)
-    chances = network.LineNetwork(tmp_path / "model").read(strip).chances
+    probabilities = network.LineNetwork(tmp_path / "model").read(strip).probabilities
     for same in layers.eval(), from_onnx(tmp_path / "model", batch).train():
-        np.testing.assert_allclose(chances, same(*inputs)[0].softmax(1).detach(), atol=1e-4)
+        np.testing.assert_allclose(probabilities, same(*inputs)[0].softmax(1).detach(), atol=1e-4)
 
 
 def test_muon_in_float32_steps_as_pytorchs_does():

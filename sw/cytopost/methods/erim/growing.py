@@ -199,10 +199,10 @@ def _with_components(zone: Zone, components: list[Component]) -> Zone:
         start = max(box.right for box in boxes) - FIELD_LENGTH * line.height
         heights = [box.height for box in boxes if box.right > start]
         text = max(text, float(np.percentile(heights, HEIGHT_PERCENTILE)))
-    others = [component for component in line.pieces if component not in zone.components]
+    others = [component for component in line.components if component not in zone.components]
     return replace(
         zone,
-        line=replace(line, pieces=in_order(others + components)),
+        line=replace(line, components=in_order(others + components)),
         components=in_order(components),
         metrics=replace(zone.metrics, text_height=text),
     )

@@ -35,24 +35,24 @@ class _SeamCutter(SplittingMethod):
         return [build_lattice(zone, images, [SeamSplitter()], self._classifier)]
 
 
-def cut(attempt: Attempt, spot: ZipCandidate | None) -> Cutting | None:
-    """The cuts of a cropped number, or of a block at `spot`; None if there is nothing to cut."""
+def cut(attempt: Attempt, zip_candidate: ZipCandidate | None) -> Cutting | None:
+    """The cuts of a cropped number, or of a block's candidate; None if there is nothing to cut."""
     method = attempt.method if isinstance(attempt.method, SplittingMethod) else _SeamCutter()
     if attempt.directory is None:
         return _cut_number(attempt, method)
-    return _cut_zip(attempt, method, spot)
+    return _cut_zip(attempt, method, zip_candidate)
 
 
 def _cut_zip(
-    attempt: Attempt, method: SplittingMethod, spot: ZipCandidate | None
+    attempt: Attempt, method: SplittingMethod, zip_candidate: ZipCandidate | None
 ) -> Cutting | None:
     def merit(field: Field) -> tuple[bool, float]:
-        elsewhere = spot and not _overlaps(field, spot)
+        elsewhere = zip_candidate and not _overlaps(field, zip_candidate)
         return not elsewhere, legibility([field]) + field.place
 
     lattices: list[Lattice] = []
     found: list[tuple[Field, Lattice]] = []
-    zones = _zones_at(attempt, method, spot)
+    zones = _zones_at(attempt, method, zip_candidate)
     use: Use = "weighed" if set(zones) & set(attempt.outcome.zones) else "unused"
     for zone in zones:
         for lattice in method.lattices(zone, attempt.images, ZIP_LENGTHS):
@@ -60,13 +60,15 @@ def _cut_zip(
             found += [(field, lattice) for field in find_fields(lattice)]
     if not found:
         return _primitives(lattices[:1], use)
-    deciding = [pair for pair in found if spot and _gave(pair[0], spot)]
+    deciding = [pair for pair in found if zip_candidate and _gave(pair[0], zip_candidate)]
     field, lattice = max(deciding or found, key=lambda pair: merit(pair[0]))
     parts = [_part(glyph, lattice) for glyph in field.glyphs + field.plus4]
     return Cutting(parts, "decided" if deciding else use)
 
 
-def _zones_at(attempt: Attempt, method: SplittingMethod, spot: ZipCandidate | None) -> list[Zone]:
+def _zones_at(
+    attempt: Attempt, method: SplittingMethod, zip_candidate: ZipCandidate | None
+) -> list[Zone]:
     def proposals() -> Iterator[Sequence[Zone]]:
         yield attempt.outcome.zones
         yield method.zones(attempt.outcome.lines, attempt.images)
@@ -75,26 +77,34 @@ def _zones_at(attempt: Attempt, method: SplittingMethod, spot: ZipCandidate | No
             yield propose_zones([line], attempt.images)
 
     for zones in proposals():
-        if kept := [zone for zone in zones if _holds(zone, spot)] if spot else list(zones[:1]):
+        if (
+            kept := [zone for zone in zones if _holds(zone, zip_candidate)]
+            if zip_candidate
+            else list(zones[:1])
+        ):
             return kept
     return []
 
 
-def _holds(zone: Zone, spot: ZipCandidate) -> bool:
+def _holds(zone: Zone, zip_candidate: ZipCandidate) -> bool:
     area = Box.around([component.box for component in zone.components])
-    column, row = Box.around(spot.boxes).middle
+    column, row = Box.around(zip_candidate.boxes).middle
     return area.left <= column <= area.right and area.top <= row <= area.bottom
 
 
-def _gave(field: Field, spot: ZipCandidate) -> bool:
+def _gave(field: Field, zip_candidate: ZipCandidate) -> bool:
     own = zip_candidate_of(field)
-    return (own.boxes, own.digits, own.place) == (spot.boxes, spot.digits, spot.place)
+    return (own.boxes, own.digits, own.place) == (
+        zip_candidate.boxes,
+        zip_candidate.digits,
+        zip_candidate.place,
+    )
 
 
-def _overlaps(field: Field, spot: ZipCandidate) -> bool:
-    """Whether the field's middle digit lies within the spot's columns."""
+def _overlaps(field: Field, zip_candidate: ZipCandidate) -> bool:
+    """Whether the field's middle digit lies within the candidate's columns."""
     column, _ = field.glyphs[len(field.glyphs) // 2].box.middle
-    return spot.boxes[0].left <= column <= spot.boxes[-1].right
+    return zip_candidate.boxes[0].left <= column <= zip_candidate.boxes[-1].right
 
 
 def _cut_number(attempt: Attempt, method: SplittingMethod) -> Cutting | None:
@@ -127,5 +137,5 @@ def _part(glyph: Glyph, lattice: Lattice) -> tuple[Component, Glyph | None]:
 
 
 def _primitives(lattices: list[Lattice], use: Use) -> Cutting | None:
-    pieces = [primitive.component for lattice in lattices for primitive in lattice.primitives]
-    return Cutting([(piece, None) for piece in pieces], use) if pieces else None
+    components = [primitive.component for lattice in lattices for primitive in lattice.primitives]
+    return Cutting([(component, None) for component in components], use) if components else None

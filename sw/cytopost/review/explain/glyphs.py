@@ -9,7 +9,7 @@ from cytopost.methods.splitting import SplittingMethod
 from cytopost.pipeline.trace import Attempt
 from cytopost.review.explain.colours import CAVITIES, in_turn
 from cytopost.review.explain.cutting import Cutting, Use
-from cytopost.review.explain.pictures import Picture, label_picture, pieces_picture, widened
+from cytopost.review.explain.pictures import Picture, components_picture, label_picture, widened
 from cytopost.types import NOT_A_DIGIT, Box, Component, Glyph
 
 CUT_BYTES, GLYPH_BYTES = 30_000, 2_000
@@ -25,7 +25,7 @@ class Card:
     colour: str
     cavities: Picture
     digit: int
-    chance: float
+    probability: float
     rival: tuple[str, float] | None
     """The likeliest other answer, which may be "no digit"."""
 
@@ -46,11 +46,11 @@ class Cuts:
 def cuts_of(cutting: Cutting, attempt: Attempt) -> Cuts:
     """Ink that belongs to no part is faint."""
     ink, method = attempt.images.ink.astype(np.uint8), attempt.method
-    pieces = [piece for piece, _ in cutting.parts]
-    box = widened(Box.around([piece.box for piece in pieces]), MARGIN, ink.shape)
-    glyphs = [(piece, glyph) for piece, glyph in cutting.parts if glyph]
+    components = [component for component, _ in cutting.parts]
+    box = widened(Box.around([component.box for component in components]), MARGIN, ink.shape)
+    glyphs = [(component, glyph) for component, glyph in cutting.parts if glyph]
     return Cuts(
-        pieces_picture(ink, pieces, box, CUT_BYTES),
+        components_picture(ink, components, box, CUT_BYTES),
         [_card(*pair, in_turn(index)) for index, pair in enumerate(glyphs[:MAX_GLYPHS])],
         len(glyphs[MAX_GLYPHS:]),
         cutting.use,
@@ -58,11 +58,15 @@ def cuts_of(cutting: Cutting, attempt: Attempt) -> Cuts:
     )
 
 
-def _card(piece: Component, glyph: Glyph, colour: str) -> Card:
-    states = np.asarray(morphology.cavities(np.pad(piece.mask(), 1)), np.uint8)
-    chances = glyph.probabilities.tolist()
-    digit = int(np.argmax(chances[:NOT_A_DIGIT]))
-    chance, other = max((chance, other) for other, chance in enumerate(chances) if other != digit)
-    rival = "no digit" if other == NOT_A_DIGIT else str(other), chance
+def _card(component: Component, glyph: Glyph, colour: str) -> Card:
+    states = np.asarray(morphology.cavities(np.pad(component.mask(), 1)), np.uint8)
+    probabilities = glyph.probabilities.tolist()
+    digit = int(np.argmax(probabilities[:NOT_A_DIGIT]))
+    probability, other = max(
+        (probability, other) for other, probability in enumerate(probabilities) if other != digit
+    )
+    rival = "no digit" if other == NOT_A_DIGIT else str(other), probability
     picture = label_picture(states, (key.colour for key in CAVITIES.values()), GLYPH_BYTES)
-    return Card(colour, picture, digit, chances[digit], rival if chance >= MIN_RIVAL else None)
+    return Card(
+        colour, picture, digit, probabilities[digit], rival if probability >= MIN_RIVAL else None
+    )

@@ -6,7 +6,7 @@ import numpy as np
 
 from cytopost.pipeline.trace import Attempt
 from cytopost.review.explain.colours import in_turn
-from cytopost.review.explain.pictures import Picture, pieces_picture
+from cytopost.review.explain.pictures import Picture, components_picture
 from cytopost.types import Box, Component, Line
 
 LINE_BYTES = 45_000
@@ -35,10 +35,10 @@ class Lines:
 def lines_of(attempt: Attempt) -> Lines:
     """With the text of those that the method read."""
     images, lines, texts = attempt.images, attempt.outcome.lines, attempt.outcome.texts
-    inks = [Component.union(line.pieces) for line in lines]
+    inks = [Component.union(line.components) for line in lines]
     whole = Box(0, 0, *images.ink.shape[::-1])
     return Lines(
-        pieces_picture(images.ink.astype(np.uint8), inks, whole, LINE_BYTES),
+        components_picture(images.ink.astype(np.uint8), inks, whole, LINE_BYTES),
         [Row(line, in_turn(index), texts.get(line)) for index, line in enumerate(lines)],
         attempt.method.network is not None,
     )

@@ -33,22 +33,24 @@ def explanation(trace: Trace | None, reading: Reading) -> str:
 
 
 def _details(attempt: Attempt) -> dict[str, object]:
-    working, images = attempt.working, attempt.images
-    spot, listed = weighing.best_spot(attempt), weighing.candidates(attempt)
-    cutting, directory = cut(attempt, spot), attempt.directory
+    normalised, images = attempt.normalised, attempt.images
+    zip_candidate, listed = weighing.best_zip_candidate(attempt), weighing.candidates(attempt)
+    cutting, directory = cut(attempt, zip_candidate), attempt.directory
     class_name = type(attempt.method).__name__
     return {
         "attempt": attempt,
         "method": next((name for name, (_, own) in METHODS.items() if own == class_name), None),
         "skeleton": skeleton(images.states),
-        "close_up": spot and skeleton(images.states, Box.around(spot.boxes)),
-        "stages": stages(working, images),
-        "thresholds": thresholds(working, images),
+        "close_up": zip_candidate and skeleton(images.states, Box.around(zip_candidate.boxes)),
+        "stages": stages(normalised, images),
+        "thresholds": thresholds(normalised, images),
         "lines": lines_of(attempt),
         "cuts": cutting and cuts_of(cutting, attempt),
         "candidates": listed,
         "numbers": weighing.numbers(attempt),
-        "words": weighing.words(spot, listed, directory) if spot and directory else None,
+        "words": weighing.words(zip_candidate, listed, directory)
+        if zip_candidate and directory
+        else None,
     }
 
 
@@ -61,7 +63,7 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"chance": _chance, "odds": _odds}
+    environment.filters |= {"probability": _probability, "odds": _odds}
     environment.globals |= {
         "STROKES": list(colours.STROKES.values()),
         "CAVITIES": list(colours.CAVITIES.values()),
@@ -69,7 +71,7 @@ def _template() -> jinja2.Template:
     return environment.get_template("page.html")
 
 
-def _chance(value: float) -> str:
+def _probability(value: float) -> str:
     return f"under {_LEAST_SHOWN}" if 0 < value < _LEAST_SHOWN else f"{value:.4f}"
 
 

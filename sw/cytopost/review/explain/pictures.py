@@ -49,11 +49,13 @@ def label_picture(labels: Grey, colours: Iterable[str], max_bytes: int) -> Pictu
     return _fitted(image, lambda sized: ("png", _saved(sized, "png")), max_bytes, MAX_SIDE)
 
 
-def pieces_picture(ground: Grey, pieces: Sequence[Component], box: Box, max_bytes: int) -> Picture:
-    """What lies in `box`: each piece in its turn's colour, and the rest of `ground` faintly."""
+def components_picture(
+    ground: Grey, components: Sequence[Component], box: Box, max_bytes: int
+) -> Picture:
+    """What lies in `box`: each component in its turn's colour, and the rest of `ground` faintly."""
     labels = (ground > 0).astype(np.uint8)
-    for index, piece in enumerate(pieces):
-        labels[piece.rows, piece.columns] = 2 + index % len(IN_TURN)
+    for index, component in enumerate(components):
+        labels[component.rows, component.columns] = 2 + index % len(IN_TURN)
     return label_picture(box.crop(labels), (PAPER, FAINT, *IN_TURN), max_bytes)
 
 

@@ -22,7 +22,7 @@ class Skeleton:
 
     picture: Picture
     box: Box
-    """In the working image."""
+    """In the normalised image."""
     ends: list[list[float]]
     junctions: list[list[float]]
     """Column and row in the picture."""

@@ -32,15 +32,15 @@ class Threshold:
     chosen: bool
 
 
-def stages(working: NormalisedImage, images: Preprocessed) -> list[StepImage]:
+def stages(normalised: NormalisedImage, images: Preprocessed) -> list[StepImage]:
     """In the order in which they were made; the five-state image is shown apart."""
     dots = cv2.dilate(images.bottoms.astype(np.uint8), _DOT) > 0
-    stroke, text = working.metrics.stroke_width, working.metrics.text_height
+    stroke, text = normalised.metrics.stroke_width, normalised.metrics.text_height
     return [
         StepImage(
             "working",
             f"Deskewed, and scaled to strokes of {stroke:.1f} pixels and text of {text:.0f}.",
-            grey_picture(working.image, GREY_BYTES),
+            grey_picture(normalised.image, GREY_BYTES),
         ),
         StepImage(
             "normalised",
@@ -66,9 +66,9 @@ def stages(working: NormalisedImage, images: Preprocessed) -> list[StepImage]:
     ]
 
 
-def thresholds(working: NormalisedImage, images: Preprocessed) -> list[Threshold]:
+def thresholds(normalised: NormalisedImage, images: Preprocessed) -> list[Threshold]:
     """From the faintest."""
-    levels = threshold_levels(working)
+    levels = threshold_levels(normalised)
     return [
         Threshold(level, noise, level == images.threshold)
         for level, noise in dict(zip(levels, images.noise_areas, strict=True)).items()

@@ -43,14 +43,18 @@ class Words:
     other_number_odds: float
 
 
-def best_spot(attempt: Attempt) -> ZipCandidate | None:
+def best_zip_candidate(attempt: Attempt) -> ZipCandidate | None:
     """The number that the attempt's `digits` and `box` come from."""
 
-    def merit(spot: ZipCandidate) -> tuple[bool, bool, float]:
-        box = attempt.working.page_box(spot.boxes)
-        return spot.digits == attempt.reading.digits, box == attempt.reading.box, spot.weight
+    def merit(zip_candidate: ZipCandidate) -> tuple[bool, bool, float]:
+        box = attempt.normalised.page_box(zip_candidate.boxes)
+        return (
+            zip_candidate.digits == attempt.reading.digits,
+            box == attempt.reading.box,
+            zip_candidate.weight,
+        )
 
-    return max(attempt.outcome.spots, key=merit, default=None)
+    return max(attempt.outcome.zip_candidates, key=merit, default=None)
 
 
 def candidates(attempt: Attempt) -> list[Listed]:
@@ -65,30 +69,38 @@ def candidates(attempt: Attempt) -> list[Listed]:
 def numbers(attempt: Attempt) -> list[Number]:
     """The weightiest few, each spelling once."""
     found: dict[str, Number] = {}
-    for spot in sorted(attempt.outcome.spots, key=lambda spot: -spot.weight):
-        number = Number(spot.digits, max(spot.chances.values()), math.exp(spot.place))
-        found.setdefault(spot.digits, number)
+    for zip_candidate in sorted(
+        attempt.outcome.zip_candidates, key=lambda zip_candidate: -zip_candidate.weight
+    ):
+        number = Number(
+            zip_candidate.digits,
+            max(zip_candidate.probabilities.values()),
+            math.exp(zip_candidate.place),
+        )
+        found.setdefault(zip_candidate.digits, number)
     return list(found.values())[:MAX_NUMBERS]
 
 
-def words(spot: ZipCandidate, listed: list[Listed], directory: Directory) -> Words | None:
+def words(zip_candidate: ZipCandidate, listed: list[Listed], directory: Directory) -> Words | None:
     """For the candidates' places, and any other that suits better; None if no words were read."""
-    if spot.wording is None:
+    if zip_candidate.context is None:
         return None
     codes: dict[Place, list[str]] = {}
     for entry in (each.entry for each in listed if each.entry):
         codes.setdefault(entry.place, []).append(entry.zip)
     named = {(place.city, place.state) for place in codes}
-    alike = directory.places_like(spot.wording.guesses)
+    alike = directory.places_like(zip_candidate.context.guesses)
     others = [place for place in alike if (place.city, place.state) not in named]
     places = [*codes, *others]
-    matches = dict(zip(places, spot.wording.matches(places), strict=True)) if places else {}
+    matches = (
+        dict(zip(places, zip_candidate.context.matches(places), strict=True)) if places else {}
+    )
     to_beat = max([1.0, *(matches[place].city_odds for place in codes)])
     better = [place for place in others if matches[place].city_odds > to_beat]
     better.sort(key=lambda place: -matches[place].city_odds)
     shown = [*codes, *better[:MAX_OTHER_PLACES]]
     return Words(
-        list(spot.wording.guesses)[:MAX_GUESSES],
+        list(zip_candidate.context.guesses)[:MAX_GUESSES],
         [(place, matches[place], codes.get(place, [])) for place in shown],
-        spot.wording.other_number_odds,
+        zip_candidate.context.other_number_odds,
     )

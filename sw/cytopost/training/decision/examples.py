@@ -7,7 +7,7 @@ import numpy as np
 
 from cytopost.decision import open_directory
 from cytopost.decision.rivals import rivals_of
-from cytopost.preprocess import preprocess, to_working
+from cytopost.preprocess import normalise_scale, preprocess
 from cytopost.recognition.address import AddressReading
 from cytopost.recognition.network import open_network
 from cytopost.recognition.number import number_scores
@@ -52,9 +52,11 @@ class Examples:
         else:
             page = messy_block(self._stock, case.lines, rng)
         rivals = []
-        if working := to_working(page):
-            images = preprocess(working)
-            address = AddressReading(Recogniser(self.network, working, images), find_lines(images))
+        if normalised := normalise_scale(page):
+            images = preprocess(normalised)
+            address = AddressReading(
+                Recogniser(self.network, normalised, images), find_lines(images)
+            )
             rivals = rivals_of(address.candidates(), self._directory)
         right = [rival for rival in rivals if rival.kind == "listed" and rival.code == case.zip]
         surest = max(right, key=lambda rival: rival.features["digits"], default=None)
@@ -73,8 +75,8 @@ class Examples:
         strip, text = next(self._sources.strips(_NUMBER_MIX, rng))
         page = cv2.resize(~strip, None, fx=_NUMBER_ZOOM, fy=_NUMBER_ZOOM)
         scores = None
-        if working := to_working(np.asarray(page, np.uint8), cropped=True):
-            images = preprocess(working)
+        if normalised := normalise_scale(np.asarray(page, np.uint8), cropped=True):
+            images = preprocess(normalised)
             if zones := number_zones(images):
-                scores = number_scores(Recogniser(self.network, working, images), zones[0].line)
+                scores = number_scores(Recogniser(self.network, normalised, images), zones[0].line)
         return {"digits": squeeze(text), "scores": scores or {}}

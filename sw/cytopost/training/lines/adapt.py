@@ -123,8 +123,8 @@ def _lines(network: LineNetwork, field: bool, labels: Sequence[Label]) -> list[R
     return [
         line
         for label, trace in zip(labels, _traces(network, field, labels), strict=True)
-        for attempt in trace.attempts
-        for line in labelled_lines(attempt, label.answer or "", network)
+        if trace.attempt
+        for line in labelled_lines(trace.attempt, label.answer or "", network)
     ]
 
 

@@ -27,7 +27,7 @@ _WRITER = Writer("mail", 0)
 
 def labelled_lines(attempt: Attempt, answer: str, network: LineNetwork) -> Iterator[RealLine]:
     """The number, and the line that holds it if that reads much like its city, state and ZIP."""
-    recogniser = Recogniser(network, attempt.working, attempt.images)
+    recogniser = Recogniser(network, attempt.normalised, attempt.images)
 
     def strip(line: Line, text: str, span: tuple[float, float] | None = None) -> RealLine:
         centre = centre_line_of(line, span)
@@ -38,7 +38,7 @@ def labelled_lines(attempt: Attempt, answer: str, network: LineNetwork) -> Itera
     if attempt.directory is None:
         yield from (strip(line, answer) for line in outcome.lines)
         return
-    for number in outcome.spots:
+    for number in outcome.zip_candidates:
         if Levenshtein.distance(number.digits[:ZIP_LENGTH], answer) > MAX_WRONG_DIGITS:
             continue
         box = Box.around(number.boxes)

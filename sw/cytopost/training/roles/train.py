@@ -29,7 +29,8 @@ DROPOUT, NOISE, DECAY = 0.06, 0.08, 2e-4
 def train(job: Job) -> Trained:
     """Fit on synthetic pages, and measure on one page in eight."""
     job.open_checkpoints(model=MODEL_NAME)
-    fitted, held_out = [], []
+    fitted: list[Example] = []
+    held_out: list[Example] = []
     for index, labelled in enumerate(labelled_scenes(job, job.samples or PAGES)):
         if index % HELD_OUT_EVERY == HELD_OUT_EVERY - 1:
             held_out.append(example_of(labelled))

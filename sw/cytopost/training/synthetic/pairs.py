@@ -8,7 +8,7 @@ import numpy as np
 
 from cytopost.errors import InputError
 from cytopost.preprocess import preprocess
-from cytopost.textlines.components import components
+from cytopost.textlines.components import connected_components
 from cytopost.training.datasets import Images
 from cytopost.training.synthetic import damage, ink
 from cytopost.types import Component, Line, Mask, Metrics, NormalisedImage, Preprocessed, Zone
@@ -104,7 +104,7 @@ def _scanned(strokes: Sequence[ink.Points], pen: float, slant: float) -> Touchin
     page = np.asarray(255 - 255 * cv2.GaussianBlur(cover, (0, 0), _BLUR), np.uint8)
     metrics = Metrics(2 * radius, HEIGHT + 2 * radius)
     images = preprocess(NormalisedImage(page, metrics, 255, np.eye(2, 3), (height, width)))
-    found = components(images.ink)
+    found = connected_components(images.ink)
     if len(found) != 1:
         return None
     (component,) = found

@@ -45,7 +45,7 @@ def random_pieces(
 
 
 def samples(data: Path) -> Iterator[Named]:
-    """Those of samples/pieces. The digits are by MNIST writers that training holds back."""
+    """Those of samples/pieces. The digits are by MNIST writers that training holds out."""
     for index, (stem, family, seed, plan) in enumerate(_SAMPLES):
         hands = Hands(data, "validation", fonts.load(data / "fonts" / family))
         yield stem, compose(hands, plan, np.random.default_rng([seed, index]))
