@@ -109,9 +109,8 @@ def test_the_verdict_candidates_and_steps_are_the_readings(method):
     assert page.texts("candidates", "tbody/tr/td[1]") == [c.zip for c in trace.reading.candidates]
     assert page.texts("candidates", "tbody/tr/td[2]")[0] == "Pennsboro, WV"
     assert page.texts("words", "tbody/tr/td[1]")[0] == "Pennsboro, WV 26415"
-    *steps, last = page.texts("steps", "ol/li")
-    for step, (asked, opinion) in zip(steps, trace.attempt.outcome.opinions, strict=True):
-        assert asked in step and f"{opinion.confidence:.4f}" in step
+    written, last = page.texts("steps", "ol/li")
+    assert f"26415 led, with confidence {trace.attempt.reading.confidence:.4f}" in written
     assert last.startswith("Accepted 26415")
     assert page.texts("cuts", "ol/li/p/b")[:5] == list("26415")
 
@@ -152,7 +151,8 @@ def test_each_line_has_its_colour_and_its_text():
     for index, line in enumerate(trace.attempt.outcome.lines):
         assert all((labels[p.rows, p.columns] == 2 + index).all() for p in line.components)
     first, second, last = page.texts("lines", ".//li")
-    assert "manager" in first and "church" in second and last.endswith("22726")
+    assert first == second == "not needed for the ZIP" and last.endswith("22726")
+    assert "manager" in page.text("found") and "church" in page.text("found")
     assert not explained("plus4", "erim")[1].all("lines", ".//li")
 
 
@@ -181,14 +181,14 @@ def test_it_says_whether_the_decision_used_cuts_and_cavities():
     assert "rests on these cuts" in siemens and "cavities played no part" in siemens
 
 
-def test_a_doubt_brings_the_splitter_into_auto(tmp_path):
+def test_a_reject_shows_its_reason_and_the_city_that_was_read(tmp_path):
     directory = tmp_path / "zips.csv"
     directory.write_text("zip,city,state\n95038,<b>Elsewhere</b>,NY\n10001,Los Gatos,CA\n")
     trace = Reader(directory=directory).trace(sample("plain"))
     page = shown(trace)
     assert trace.reading.reason in page.text("verdict") and "read 95033" in page.text("verdict")
-    assert "the splitter and the digit network" in page.text("steps")
-    assert "weighed several ways" in page.text("use")
+    assert trace.reading.reason in page.text("steps")
+    assert "did not use these cuts" in page.text("use")
     assert any(place.startswith("Los Gatos, CA") for place in page.texts("words", "tbody/tr"))
 
 

@@ -44,10 +44,7 @@ class Auto(Method):
         candidates = address.candidates()
         rivals = rivals_of(candidates, directory)
         reading = verdict(rivals, self._decision, normalised, min_confidence)
-        opinion = "the line network", reading
-        return Outcome(
-            reading, lines, zip_candidates=candidates, opinions=[opinion], texts=address.texts
-        )
+        return Outcome(reading, lines, zip_candidates=candidates, texts=address.texts)
 
     def read_number(
         self, normalised: NormalisedImage, images: Preprocessed, min_confidence: float
@@ -60,5 +57,4 @@ class Auto(Method):
             return Outcome(rejection("no-zip", "the writing is too long for one number"), lines)
         calibration = self._decision.numbers
         reading = decide_number(scores, [lines[0].box], normalised, min_confidence, calibration)
-        opinion = "the line network", reading
-        return Outcome(reading, lines, opinions=[opinion], texts={lines[0]: reading.digits or ""})
+        return Outcome(reading, lines, texts={lines[0]: reading.digits or ""})

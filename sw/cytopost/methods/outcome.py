@@ -15,8 +15,6 @@ class Outcome:
     zones: Sequence[Zone] = ()
     """Those that were cut into digits."""
     zip_candidates: Sequence[ZipCandidate] = ()
-    """The numbers that were weighed last."""
-    opinions: Sequence[tuple[str, Reading]] = ()
-    """Each part that was asked, in words, and the reading as it then stood."""
+    """The numbers that were weighed."""
     texts: Mapping[Line, str] = field(default_factory=dict)
     """What the line network made of the lines that it read."""

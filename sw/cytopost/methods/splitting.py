@@ -107,8 +107,7 @@ class SplittingMethod(Method):
             zip_candidate for zip_candidates in found.values() for zip_candidate in zip_candidates
         ]
         reading = decide(zip_candidates, normalised, directory, min_confidence, SPLIT_ZIPS)
-        opinion = "the splitters, digit classifiers and word readers", reading
-        return Outcome(reading, lines, zones, zip_candidates, [opinion])
+        return Outcome(reading, lines, zones, zip_candidates)
 
     def read_number(
         self,
@@ -127,5 +126,4 @@ class SplittingMethod(Method):
         reading = decide_number(
             scores, spellings[0].boxes, normalised, min_confidence, SPLIT_NUMBERS
         )
-        opinion = "the splitters and digit classifiers", reading
-        return Outcome(reading, lines, zones, opinions=[opinion])
+        return Outcome(reading, lines, zones)
