@@ -143,15 +143,20 @@ class DatagramLink:
         ]
         unmarked, running = (1 << len(writes)) - 1, most_cycles > 0
         cycles = stalls = serial = 0
-        due, deadline = True, 0.0
+        due, deadline, asked = True, 0.0, -1
         while unmarked or running or wanted:
             if stalls == MOST_STALLS:
                 raise DeviceError(f"the board has stopped answering, or loses too much. {_ADVICE}")
             if due:
                 self.traffic.round_trips += 1
-                self.traffic.retries += deadline > 0
+                # Reads that the last batch had no room for are not retries.
+                self.traffic.retries += deadline > 0 and bool(
+                    unmarked or running or min(wanted) <= asked
+                )
                 serial, due, stalls = (serial + 1) % MOST_REPLIES, False, stalls + 1
-                self._send(self._batch(encoded, unmarked, ordered, running, wanted, serial))
+                stretches = list(_stretches(wanted))[:MOST_READS]
+                asked = max((first + count - 1 for first, _, count in stretches), default=-1)
+                self._send(self._batch(encoded, unmarked, ordered, running, stretches, serial))
                 deadline = time.monotonic() + FIRST_WAIT_SECONDS
             if not (batch := self._receive(deadline)):
                 self._send([self._request(Header(Kind.STATUS, number=serial))])
@@ -200,13 +205,13 @@ class DatagramLink:
         unmarked: int,
         ordered: int,
         running: bool,
-        wanted: dict[int, _Wanted],
+        stretches: list[tuple[int, _Wanted, int]],
         serial: int,
     ) -> list[bytes]:
         """Everything of the phase that is still to do, in the order that keeps both wires busy."""
         reads = [
             read.request(part, count, number, after_run and running)
-            for number, (read, part, after_run), count in list(_stretches(wanted))[:MOST_READS]
+            for number, (read, part, after_run), count in stretches
         ]
         return [
             *(self._request(read) for read in reads if not read.ordered),
