@@ -40,8 +40,9 @@ class BinaryRowRun(wiring.Component):
         part_beat = ~(Const(-1, LANES) << ahead[:_LANE_BITS])[:LANES]
         m.d.comb += self.inside.eq(seeded | (carried & Mux(whole_beat, -1, part_beat)))
         left_over = later((switches.run_rest - later(_leading_zeros(self.seeds)))[:PLANE_BITS])
+        row_end = later(self.row_end, LATENCY)
         with m.If(later(self.valid, LATENCY, reset=True)):
-            with m.If(later(self.row_end, LATENCY) | ~(seeded[-1] | (carried[-1] & whole_beat))):
+            with m.If(row_end | ~(seeded[-1] | (carried[-1] & whole_beat))):
                 m.d.sync += ahead.eq(0)
             with m.Elif(seeded[-1] | switches.endless):
                 m.d.sync += ahead.eq(left_over)
