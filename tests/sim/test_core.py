@@ -70,7 +70,7 @@ def test_random_passes_on_tiles_equal_the_golden_model(variant):
     rng, core = np.random.default_rng(1), bench(variant)
     before = core.traffic.tiles
     for _ in range(12):
-        shape = rng.integers(66, 90, 2)
+        shape = rng.integers(66, 90, 2) * (1 + variant.design.wide)  # more than the store holds
         check(core, *random_pass(rng, core.design.geometry.stages, shape, isa.MIN_RUN))
     assert core.traffic.tiles - before >= 12 * 2
 

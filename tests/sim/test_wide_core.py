@@ -95,7 +95,7 @@ def test_a_binary_pass_takes_a_cycle_for_32_pixels():
     assert cycles[1] - cycles[0] == 20 * 128 // 32
 
 
-@pytest.mark.parametrize("shape", [(150, 300), (301, 97)])
+@pytest.mark.parametrize("shape", [(150, 300), (451, 97)])
 def test_tiles_that_overlap_their_transfers(shape):
     rng, device = np.random.default_rng(2), SimDevice(CORE)
     image, mask = rng.integers(256, size=shape, dtype=np.uint8), binary(rng, shape)
@@ -109,11 +109,11 @@ def test_other_levels_lengths_and_sizes_are_neither_compiled_nor_planned_again(m
         return lambda x: m.closing(x > level, m.rectangle(1, length)) ^ (x > level + 9)
 
     device = SimDevice(CORE)
-    run(device, program(230, 21), IMAGE)
+    run(device, program(230, 41), IMAGE)
     monkeypatch.setattr(driver, "compile_graph", None)
     monkeypatch.setattr(Planner, "_plan", None)
     trips = device.traffic.round_trips
-    for level, length, width in ((240, 13, 70), (200, 41, 51), (245, 21, 33)):
+    for level, length, width in ((240, 35, 70), (200, 61, 51), (245, 41, 33)):
         run(device, program(level, length), IMAGE[:, :width])
     assert device.traffic.round_trips == trips + 3
 
@@ -131,9 +131,10 @@ def test_an_image_on_the_chip_is_not_sent_again_unless_it_has_changed(name):
 
 
 def test_an_image_of_few_states_comes_back_as_planes():
-    device, mask = SimDevice(), binary(np.random.default_rng(0), (96, 128))
+    device, mask = SimDevice(), np.zeros((96, 128), bool)
+    mask[40:47, 10:110] = mask[10:90, 60:67] = True
     (states,) = run(device, m.five_states, mask)
-    assert len(np.unique(states)) > 3 and device.traffic.bytes_received < mask.size / 2
+    assert len(np.unique(states)) == 5 and device.traffic.bytes_received < mask.size / 2
 
 
 @pytest.mark.parametrize("name", ["wide", "2x4"])

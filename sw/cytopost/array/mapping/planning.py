@@ -132,7 +132,7 @@ class Planner:
 
     def _remembered(self, which: Hashable, make: Callable[[], list[Part]]) -> list[Part]:
         """A plan without tiles suits any size that fits; one with them, sizes of one kind."""
-        whole = which, self._whole_pages
+        whole = which, "whole"
         tiled = which, self._kind, frozenset(self._plans.slow)
         known, exact = self._plans.parts, (tiled, self._shape)
         if exact in known:
