@@ -18,6 +18,7 @@ LOG_TAIL_LINES = 10
 # What a tool's output holds when it begins each phase.
 PHASES = {
     "Preparing to run": "compiling the tool, once on this machine",
+    "Executing RTLIL frontend": "optimising",
     "Executing ABC9 pass": "mapping logic",
     "Packing constants": "packing",
     "Running Static placer": "placing",

@@ -39,5 +39,5 @@ def test_the_fault_is_caught(name, tmp_path):
 
 
 def test_a_copy_that_does_not_build_is_not_caught(tmp_path):
-    broken = Fault("skid.py", "return m", "return m.no_such_thing", "skid")
+    broken = Fault("common/skid.py", "return m", "return m.no_such_thing", "skid")
     assert "no_such_thing" in mutants.run("skid", tmp_path, broken)
