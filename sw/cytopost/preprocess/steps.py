@@ -56,11 +56,12 @@ def preprocess(
     """
     thresholds = threshold_levels(normalised)
 
-    def measure(page: Image) -> list[object]:
-        darkness = programs.normalise(page)
-        return [darkness, *(programs.noise(darkness, level).count() for level in thresholds)]
+    def measure(grey: Image) -> list[object]:
+        return [programs.noise(grey, level).count() for level in thresholds]
 
-    darkness, *areas = morphology.run(measure, normalised.image, device=device)
+    # Apart, since a core's tiles would otherwise carry the disk's overlap through every threshold.
+    darkness = morphology.run(programs.normalise, normalised.image, device=device)
+    areas = morphology.run(measure, darkness, device=device)
     off_usual = [abs(share - USUAL_SHARE) for share in THRESHOLD_SHARES]
     *_, threshold = min(zip(areas, off_usual, thresholds, strict=True))
 

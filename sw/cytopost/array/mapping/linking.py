@@ -1,6 +1,7 @@
 """Routines with gaps for all that depends on the image's size or the program's constants."""
 
 import enum
+import functools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -96,9 +97,9 @@ class Routine:
 
     def code(self, setting: Setting) -> bytes:
         """The words, with their gaps filled."""
-        words = self.words.copy()
+        words, value = self.words.copy(), functools.cache(setting.value)
         words[list(self.symbols)] = [
-            base + (setting.value(gap, number) >> high * REGISTER_BITS & MAX_WORD)
+            base + (value(gap, number) >> high * REGISTER_BITS & MAX_WORD)
             for gap, number, base, high in self.symbols.values()
         ]
         return words.tobytes()
