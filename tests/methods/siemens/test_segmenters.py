@@ -1,3 +1,4 @@
+import dataclasses
 import itertools
 
 import cv2
@@ -46,6 +47,14 @@ def scene(masks, slant=0.0):
     row = Line(components, Box.around([component.box for component in components]), 44, 0, 60)
     images = Preprocessed(metrics, grey, (), 100, ink, ink, ink, morphology.five_states(ink), ink)
     return Zone(row, components, metrics, slant, 0, 2), images
+
+
+def test_a_thick_blot_keeps_the_paper_around_it():
+    blot = np.zeros(SHAPE, bool)
+    blot[20:60, 50:100] = True
+    zone, images = scene([blot])
+    zone = dataclasses.replace(zone, metrics=Metrics(60, 44))
+    assert OutlineSplitter().cuts(zone.components[0], zone, images) == []
 
 
 def share(component, mask):

@@ -109,7 +109,7 @@ def _without_pinholes(component: Component, stroke: float) -> Grey:
     paper = (~np.pad(component.mask(), _MARGIN)).astype(np.uint8)
     regions = np.asarray(cv2.connectedComponents(paper, connectivity=4)[1], np.intp)
     is_ink = np.bincount(regions.ravel()) < (PINHOLE * stroke) ** 2
-    is_ink[0] = True
+    is_ink[0], is_ink[_OUTSIDE] = True, False
     return np.asarray(is_ink[regions], np.uint8)
 
 
