@@ -79,7 +79,7 @@ def test_too_few_images_are_refused(tmp_path, capsys):
 )
 def test_a_label_is_tied_only_to_ink_that_reads_like_it(label, texts):
     page = np.asarray(printed("Ada Quimby", "48 Birch Road", "Missoula, Montana 59802"))
-    attempt = Reader().trace(page).chosen
+    attempt = Reader().trace(page).attempt
     assert [line.text for line in labelled_lines(attempt, label, open_network(None))] == texts
 
 

@@ -33,7 +33,7 @@ MIN_IMAGES = 20
 HELD_OUT_SHARE = 0.2
 PASSES, MOST_SAMPLES = 16, 12_000
 """By default each strip is seen so often, up to a run of a few minutes."""
-LEARNING_RATE = 4e-4
+LEARNING_RATE = 1e-3
 WRONG_COST = 10
 """A wrong reading undoes so many right ones, when two models are compared."""
 _STRIPS_A_BATCH, _BATCH_WIDTH = 16, 2400
