@@ -16,9 +16,11 @@ def test_random_programs_equal_the_golden_model(release, monkeypatch):
     monkeypatch.setenv("CYTOPOST_CACHE", "cache")
     monkeypatch.setattr("cytopost_sim.top.to_verilog", lambda _: verilog)
     device = SimDevice(SMALL["2x4"])
-    for seed in range(LARGE_EVERY - 30, LARGE_EVERY):
-        case = random_case(seed, device.design())
+    tiles = []
+    for seed in [*range(30), *range(LARGE_EVERY - 1, 5 * LARGE_EVERY, LARGE_EVERY)]:
+        case, before = random_case(seed, device.design()), device.traffic.tiles
         got, expected = (d.run(case.graph, case.images) for d in (device, GoldenDevice()))
         assert all(map(np.array_equal, got, expected)), seed
-    assert device.traffic.tiles > 30 and device.traffic.retries == 0
+        tiles.append(device.traffic.tiles - before)
+    assert sum(tiles) > 30 and max(tiles) > 1 and device.traffic.retries == 0
     assert device.cycles == 0  # which shows that this is not today's core

@@ -55,7 +55,7 @@ def test_a_missing_page_and_a_missing_heading_are_noticed(tmp_path):
 @each_page
 def test_named_files_exist(page):
     folders = "|".join([*SOURCE_FOLDERS, "samples", "docs"])
-    paths = re.findall(rf"(?<![\w/.])(?:{folders})/[\w/.-]*\w", page.read_text())
+    paths = re.findall(rf"(?<![\w/.:])(?:{folders})/[\w/.-]*\w", page.read_text())
     assert [path for path in paths if not (ROOT / path).exists()] == []
 
 

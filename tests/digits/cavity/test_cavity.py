@@ -147,7 +147,7 @@ model 8 weight 6
 def test_a_file_written_by_a_person(tmp_path, encoding):
     (tmp_path / "m.txt").write_text(WRITTEN, encoding, newline="\r\n")
     own = CavityClassifier(tmp_path / "m.txt")
-    assert own.recognise(DIGITS[8]).probability == pytest.approx(np.exp(6) / (np.exp(6) + 10))
+    assert own.recognise(DIGITS[8]).chance == pytest.approx(np.exp(6) / (np.exp(6) + 10))
     assert own.recognise(DIGITS[0]) is None
 
 

@@ -1,6 +1,4 @@
 import csv
-import subprocess
-import sys
 from pathlib import Path
 
 import cv2
@@ -14,6 +12,7 @@ from cytopost.intake import grey_pages
 from cytopost.methods import splitting
 from cytopost.methods.erim import method as erim
 from cytopost.methods.erim.method import Erim
+from cytopost.pipeline import Reader
 from cytopost.preprocess import normalise_scale, preprocess
 from cytopost.textlines import find_lines
 
@@ -85,9 +84,12 @@ def test_noise_is_rejected(field):
     assert cytopost.read(page, method="erim", field=field).status == "rejected"
 
 
-def test_no_network_runs():
-    code = (
-        f"import sys, cytopost; cytopost.read({str(SAMPLES / 'plain.png')!r}, method='erim');"
-        "print('onnxruntime' in sys.modules)"
+def test_no_network_runs_once_the_address_is_found(monkeypatch):
+    reader = Reader(method="erim")
+    found = reader.trace(next(grey_pages(SAMPLES / "plain.png"))).attempt
+    monkeypatch.setattr("onnxruntime.InferenceSession.run", None)
+    lines, threshold = find_lines(found.images), found.method.min_confidence
+    again = found.method.read_block(
+        found.normalised, found.images, lines, found.directory, threshold
     )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+    assert again.reading.zip and again.reading.zip == found.reading.zip
