@@ -22,7 +22,7 @@ MIX = {
     "printed number": 0.005,
     "no text": 0.005,
 }
-CONFIG = TrainingConfig("lines", MIX, samples=400_000, strips_a_batch=25)
+CONFIG = TrainingConfig("lines", MIX, samples=300_000, strips_a_batch=25)
 
 
 def train(job: Job) -> Trained:
