@@ -30,7 +30,7 @@ from cytopost.layout.destination import judge
 from cytopost.layout.face import face_of
 from cytopost.layout.grouping import group_addresses
 from cytopost.layout.outlines import find_outlines
-from cytopost.layout.survey import read_face
+from cytopost.layout.reading import read_face
 from cytopost.methods.registry import load_method
 from cytopost.pipeline.address import interpret
 from cytopost.preprocess import normalise_scale, preprocess

@@ -26,7 +26,7 @@ import cytopost
 from cytopost.errors import CytopostError, InputError, UsageError
 from cytopost.support.tables import read_table
 from cytopost.training.synthetic.envelopes import papers, scanner
-from cytopost.training.synthetic.envelopes.composer import GivenAddress, compose
+from cytopost.training.synthetic.envelopes.generator import GivenAddress, compose
 from cytopost.training.synthetic.envelopes.hands import Hands
 from cytopost.training.synthetic.envelopes.lettering import Lettering
 from cytopost.training.synthetic.envelopes.plan import Plan

@@ -10,7 +10,7 @@ from cytopost.imaging.polarity import is_negative
 from cytopost.layout.face import face_of
 from cytopost.layout.last_line import parse_last_line
 from cytopost.layout.outlines import find_outlines
-from cytopost.layout.survey import read_face
+from cytopost.layout.reading import read_face
 from cytopost.layout.vocabulary import cues_in, place_abroad
 from cytopost.pipeline import Reader
 from cytopost.recognition.network import open_network

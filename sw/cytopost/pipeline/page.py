@@ -12,7 +12,7 @@ from cytopost.layout.destination import Choice, choose, judge
 from cytopost.layout.face import face_of
 from cytopost.layout.grouping import group_addresses
 from cytopost.layout.outlines import find_outlines
-from cytopost.layout.survey import read_face
+from cytopost.layout.reading import read_face
 from cytopost.pipeline.address import ReadOptions, read_crop
 from cytopost.pipeline.barcode import routing_codes, with_barcode
 from cytopost.pipeline.trace import Attempt, Layout, Trace

@@ -10,7 +10,7 @@ from PIL import Image, ImageFont
 
 from cytopost.batch import load_labels
 from cytopost.training.envelopes import main
-from cytopost.training.synthetic.envelopes.composer import GivenAddress, compose
+from cytopost.training.synthetic.envelopes.generator import GivenAddress, compose
 from cytopost.training.synthetic.envelopes.hands import Hands
 from cytopost.training.synthetic.envelopes.lettering import Lettering, Penman, printed
 from cytopost.training.synthetic.envelopes.plan import Plan

@@ -13,13 +13,13 @@ from cytopost.imaging.resampling import mapped
 from cytopost.layout.face import face_of
 from cytopost.layout.graphics import Graphics
 from cytopost.layout.outlines import find_outlines
+from cytopost.layout.reading import read_face
 from cytopost.layout.roles import DESTINATION, SENDER
 from cytopost.layout.scene import Scene
-from cytopost.layout.survey import read_face
 from cytopost.layout.text import TextLine
 from cytopost.recognition.network import LINES, shipped
 from cytopost.training.job import Job
-from cytopost.training.synthetic.envelopes.composer import compose
+from cytopost.training.synthetic.envelopes.generator import compose
 from cytopost.training.synthetic.envelopes.hands import Hands
 from cytopost.training.synthetic.envelopes.plan import Plan
 from cytopost.training.synthetic.mail.card import Truth

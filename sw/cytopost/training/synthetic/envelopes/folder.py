@@ -9,7 +9,7 @@ from PIL import Image
 
 from cytopost.training import datasets
 from cytopost.training.synthetic import fonts
-from cytopost.training.synthetic.envelopes.composer import Piece, compose
+from cytopost.training.synthetic.envelopes.generator import Piece, compose
 from cytopost.training.synthetic.envelopes.hands import Hands
 from cytopost.training.synthetic.envelopes.plan import Plan
 from cytopost.training.synthetic.labelled import Sample, write_labelled
