@@ -1,4 +1,4 @@
-"""Finds and reads the destinations of composed pieces of mail, or times that.
+"""Finds and reads the destinations of synthetic pieces of mail, or times that.
 
     python benchmarks/envelopes.py PIECES [--by paper --by bed] [--misses]
     python benchmarks/envelopes.py PLAIN_PIECES --speed

@@ -54,7 +54,7 @@ class Stopwatch:
         return result
 
 
-def survey_page(page: Grey) -> None:
+def find_destination(page: Grey) -> None:
     """What comes before the destination is cut out."""
     is_negative(page)
     if face := face_of(page, find_outlines(page, "cpu"), "cpu"):
@@ -65,7 +65,7 @@ def survey_page(page: Grey) -> None:
 def time_phases(path: Path, timed: Stopwatch) -> None:
     """Read one block a phase at a time."""
     page = timed("decode", lambda: next(grey_pages(path)))
-    timed("find the destination", survey_page, page)
+    timed("find the destination", find_destination, page)
     normalised = timed("scale", normalise_scale, page)
     if normalised is None:
         return

@@ -26,7 +26,7 @@ import cytopost
 from cytopost.errors import CytopostError, InputError, UsageError
 from cytopost.support.tables import read_table
 from cytopost.training.synthetic.envelopes import papers, scanner
-from cytopost.training.synthetic.envelopes.generator import GivenAddress, compose
+from cytopost.training.synthetic.envelopes.generator import GivenAddress, generate_piece
 from cytopost.training.synthetic.envelopes.hands import Hands
 from cytopost.training.synthetic.envelopes.lettering import Lettering
 from cytopost.training.synthetic.envelopes.plan import Plan
@@ -87,7 +87,7 @@ def on_envelope(hands: Hands, any_way: bool, image: Image.Image, row: Row) -> Im
     kind = "number10" if plan.kind in ("window", "postcard") else plan.kind
     plan = replace(plan, kind=kind, dpi=max(plan.dpi, 100), ink="black")
     ink = Lettering.of_block(np.asarray(image), None).scaled(plan.dpi / BLOCK_DPI)
-    return Image.fromarray(compose(hands, plan, rng, GivenAddress(ink, row["zip"])).image)
+    return Image.fromarray(generate_piece(hands, plan, rng, GivenAddress(ink, row["zip"])).image)
 
 
 def erased(image: Image.Image, box: tuple[float, float, float, float]) -> Image.Image:

@@ -1,4 +1,4 @@
-"""Whole pieces, drawn simply and apart from the composer. Lengths are in inches."""
+"""Whole pieces, drawn simply and apart from the generator. Lengths are in inches."""
 
 import math
 

@@ -10,7 +10,7 @@ from PIL import Image, ImageFont
 
 from cytopost.batch import load_labels
 from cytopost.training.envelopes import main
-from cytopost.training.synthetic.envelopes.generator import GivenAddress, compose
+from cytopost.training.synthetic.envelopes.generator import GivenAddress, generate_piece
 from cytopost.training.synthetic.envelopes.hands import Hands
 from cytopost.training.synthetic.envelopes.lettering import Lettering, Penman, printed
 from cytopost.training.synthetic.envelopes.plan import Plan
@@ -45,7 +45,7 @@ def green(piece):
 )
 def test_boxes_hold_the_ink_closely(hands, kind, writing, rotation):
     plan = Plan(kind, 100, rotation, bed="dark", ink="green", writing=writing)
-    piece = compose(hands, plan, np.random.default_rng(1))
+    piece = generate_piece(hands, plan, np.random.default_rng(1))
     for box in piece.destination_box, piece.return_box, piece.zip_box:
         ink = bounds(crop(green(piece), box))
         assert np.allclose(ink, (0, 0, box.width, box.height), atol=5)
@@ -58,7 +58,7 @@ def test_a_given_block_is_where_and_how_the_labels_say(hands, rotation, skew):
     block[60:80, 130:240] = 0
     given = GivenAddress(Lettering.of_block(block, Box(130, 60, 240, 80)), "48207")
     plan = Plan("small", 90, rotation, skew, bed="grey", ink="green")
-    piece = compose(hands, plan, np.random.default_rng(2), given)
+    piece = generate_piece(hands, plan, np.random.default_rng(2), given)
     assert piece.zip == "48207"
     around = np.zeros(piece.image.shape[:2], bool)
     crop(around, piece.destination_box)[:] = True
@@ -92,7 +92,7 @@ def test_the_zip_box_holds_the_code_and_nothing_else():
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_addresses_lie_apart_in_the_image(hands, kind):
     rng = np.random.default_rng(KINDS.index(kind))
-    piece = compose(hands, replace(Plan.random(rng), kind=kind, dpi=75, skew=0), rng)
+    piece = generate_piece(hands, replace(Plan.random(rng), kind=kind, dpi=75, skew=0), rng)
     claims = np.zeros(piece.image.shape[:2], int)
     for box in piece.destination_box, piece.return_box:
         assert crop(claims, box).shape == (box.height, box.width)
@@ -106,8 +106,8 @@ def test_the_addresses_lie_apart_in_the_image(hands, kind):
 @pytest.mark.parametrize("fate", ["missing", "smudged", "scribbled"])
 def test_a_spoilt_destination_loses_its_strokes_and_its_label(hands, fate):
     plan = Plan("small", 100, ink="green")
-    whole = compose(hands, plan, np.random.default_rng(1))
-    spoilt = compose(hands, replace(plan, destination=fate), np.random.default_rng(1))
+    whole = generate_piece(hands, plan, np.random.default_rng(1))
+    spoilt = generate_piece(hands, replace(plan, destination=fate), np.random.default_rng(1))
     assert (spoilt.zip, spoilt.zip_box, spoilt.return_box) == ("", None, whole.return_box)
     before, after = (crop(piece.image[..., 0], whole.zip_box) / 255 for piece in (whole, spoilt))
     strokes, paper = before < 0.5, before > 0.85

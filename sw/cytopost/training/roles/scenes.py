@@ -19,7 +19,7 @@ from cytopost.layout.scene import Scene
 from cytopost.layout.text import TextLine
 from cytopost.recognition.network import LINES, shipped
 from cytopost.training.job import Job
-from cytopost.training.synthetic.envelopes.generator import compose
+from cytopost.training.synthetic.envelopes.generator import generate_piece
 from cytopost.training.synthetic.envelopes.hands import Hands
 from cytopost.training.synthetic.envelopes.plan import Plan
 from cytopost.training.synthetic.mail.card import Truth
@@ -65,7 +65,7 @@ def _page(stationery: Stationery, hands: Hands, rng: np.random.Generator) -> Syn
         return random_page(stationery, rng, destination=lot < COLOUR_ENVELOPES + WITH_DESTINATION)
     plan = Plan.random(rng)
     plan = replace(plan, dpi=ENVELOPE_DPI, writing=plan.writing.replace("messy", "neat"))
-    piece = compose(hands, plan, rng)
+    piece = generate_piece(hands, plan, rng)
     assert piece.destination_box
     truths = (
         Truth(DESTINATION, piece.zip, piece.destination_box.corners(np.eye(2, 3))),

@@ -9,7 +9,7 @@ from PIL import Image
 
 from cytopost.training import datasets
 from cytopost.training.synthetic import fonts
-from cytopost.training.synthetic.envelopes.generator import Piece, compose
+from cytopost.training.synthetic.envelopes.generator import Piece, generate_piece
 from cytopost.training.synthetic.envelopes.hands import Hands
 from cytopost.training.synthetic.envelopes.plan import Plan
 from cytopost.training.synthetic.labelled import Sample, write_labelled
@@ -41,14 +41,14 @@ def random_pieces(
         rng = np.random.default_rng([seed, index])
         plan = Plan() if plain else Plan.random(rng)
         plan = plan if destination else plan.without_destination(rng)
-        yield f"piece_{index:04}", compose(hands, plan, rng)
+        yield f"piece_{index:04}", generate_piece(hands, plan, rng)
 
 
 def samples(data: Path) -> Iterator[Named]:
     """Those of samples/pieces. The digits are by MNIST writers that training holds out."""
     for index, (stem, family, seed, plan) in enumerate(_SAMPLES):
         hands = Hands(data, "validation", fonts.load(data / "fonts" / family))
-        yield stem, compose(hands, plan, np.random.default_rng([seed, index]))
+        yield stem, generate_piece(hands, plan, np.random.default_rng([seed, index]))
 
 
 def write_pieces(pieces: Iterable[Named], out: Path) -> None:

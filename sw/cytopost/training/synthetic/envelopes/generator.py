@@ -64,7 +64,7 @@ class GivenAddress:
     zip: str
 
 
-def compose(
+def generate_piece(
     hands: Hands, plan: Plan, rng: np.random.Generator, block: GivenAddress | None = None
 ) -> Piece:
     """A piece grows if `block` needs more room."""

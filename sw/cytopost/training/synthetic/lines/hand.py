@@ -1,4 +1,4 @@
-"""One composed writer: where the characters come from, and how they are set side by side."""
+"""One synthetic writer: where the characters come from, and how they are set side by side."""
 
 from dataclasses import dataclass, field
 

@@ -18,7 +18,7 @@ from cytopost.training.synthetic import fonts, ink
 
 X_HEIGHT, DESCENT = 0.5, 0.45
 MORE_FONTS = "more-fonts"
-_HELD_BACK_EVERY = 10  # one family in this many is for validation, and another for tests
+_HELD_OUT_EVERY = 10  # one family in this many is for validation, and another for tests
 _BLOTTED = 0.19  # share of an image that is ink; past it, a centre line loses the shape
 _HAIRLINE = 110  # the grey level of a font's thinnest strokes, which tracing must keep
 _ADVANCE = 0.6  # of an average small letter
@@ -101,7 +101,7 @@ def script_fonts(data: Path, part: datasets.Part) -> list[fonts.Font]:
 
 
 def _part_of(font: fonts.Font) -> datasets.Part:
-    lot = zlib.crc32(Path(str(font.path)).parent.name.encode()) % _HELD_BACK_EVERY
+    lot = zlib.crc32(Path(str(font.path)).parent.name.encode()) % _HELD_OUT_EVERY
     return "validation" if lot == 0 else "test" if lot == 1 else "train"
 
 
