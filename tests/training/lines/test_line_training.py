@@ -102,10 +102,10 @@ def test_muon_in_float32_steps_as_pytorchs_does():
         assert (one - other).norm() < 0.03 * (other - was).norm()
 
 
-def test_the_shipped_weights_come_from_the_default_settings():
+def test_the_shipped_weights_come_from_the_documented_settings():
     notes = onnxruntime.InferenceSession(network.LINES).get_modelmeta().custom_metadata_map
     settings = [notes[f"cytopost.{name}"] for name in ("mix", "seed", "samples")]
-    assert settings == [address_network.CONFIG.name, "0", str(address_network.CONFIG.samples)]
+    assert settings == [address_network.CONFIG.name, "1", str(address_network.CONFIG.samples)]
 
 
 def test_all_shipped_weights_stay_under_30_mb():

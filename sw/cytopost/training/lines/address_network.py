@@ -6,23 +6,23 @@ from cytopost.training.lines.train import TrainingConfig, train_network
 
 SUFFIX = ".onnx"
 MIX = {
-    "real line": 0.115,
-    "remixed fragments": 0.075,
-    "remixed last line": 0.1,
-    "real word": 0.025,
+    "real line": 0.19,
+    "remixed fragments": 0.05,
+    "remixed last line": 0.08,
+    "real word": 0.02,
     "real number": 0.06,
     "remixed number": 0.11,
-    "last line": 0.125,
-    "other line": 0.03,
-    "zip": 0.075,
-    "boxed zip": 0.02,
-    "sum": 0.185,
+    "last line": 0.11,
+    "other line": 0.025,
+    "zip": 0.085,
+    "boxed zip": 0.015,
+    "sum": 0.18,
     "amount": 0.03,
-    "print": 0.04,
+    "print": 0.035,
     "printed number": 0.005,
     "no text": 0.005,
 }
-CONFIG = TrainingConfig("lines", MIX, samples=300_000, strips_a_batch=25)
+CONFIG = TrainingConfig("lines", MIX, samples=750_000, strips_a_batch=25)
 
 
 def train(job: Job) -> Trained:

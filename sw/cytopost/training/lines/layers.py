@@ -20,7 +20,7 @@ from cytopost.training.lines.batches import STRIDE, PackedStrips
 from cytopost.training.onnx_writer import OnnxWriter
 
 FRAMES_A_STEP = STRIDE // network.FRAME_WIDTH
-DILATIONS = 1, 2, 4, 1, 4, 2
+DILATIONS = 1, 2, 4, 1, 4, 2, 1, 2, 4, 1
 NUMBER_WEIGHT = 2.0
 """Of a strip with no letter, in the loss: no directory of words stands behind a digit."""
 _CHANNELS = 192
@@ -48,9 +48,11 @@ class ConvolutionBlock(nn.Module):
         self.requires_grad_(False)
 
     def forward(self, features: torch.Tensor) -> torch.Tensor:
-        found = self.convolution(features)
-        fixed = self.fixed_bias
-        found = torch.relu_(self.norm(found) if fixed is None else found.add_(fixed[:, None, None]))
+        found, fixed = self.convolution(features), self.fixed_bias
+        if fixed is None:
+            found = self.norm(found).relu_()
+        else:
+            found = found.add_(fixed.to(found.dtype)[:, None, None]).relu_()
         return features + found if self.residual else found
 
     def folded(self) -> tuple[torch.Tensor, torch.Tensor]:
