@@ -6,7 +6,7 @@ is shared between them. The bottom extremal points then give each line its basel
 """
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
@@ -24,7 +24,7 @@ WHOLE_SHARE = 0.75
 """A component with this share of its ink on one line is not shared."""
 MAX_SLOPE = 0.3
 LEVEL_BIAS = 0.1
-CROWDED_SHARE = 0.65
+CROWDED_SHARE, LEAST_LINE_SHARE = 0.65, 0.2
 
 # In text heights.
 MIN_CHARACTER = 0.35
@@ -33,6 +33,8 @@ REACH = 1.1
 MAX_STEP = 0.65
 MAX_OVERLAP = 1.5
 TWO_LINES = 1.7
+CROWDED_SPREAD, MIN_CROWDED_LENGTH = 0.36, 3.0
+"""One line's rows spread about 0.3."""
 OFF_BASELINE = 0.3
 """A foot further off is a descender's, and pulls no harder."""
 
@@ -60,6 +62,32 @@ def group_into_lines(
     components: list[Component], text: float, size: tuple[int, ...]
 ) -> list[list[Component]]:
     """The components of each line, for writing `text` pixels high in an image of shape `size`."""
+    groups = _along_ridges(components, text, size)
+    return [line for group in groups for line in _uncrowded(group, text, size)]
+
+
+def _uncrowded(group: list[Component], text: float, size: tuple[int, ...]) -> list[list[Component]]:
+    """Close-set lines may share a ridge, and then part if the writing is taken to be smaller."""
+    ink = Component.union(group)
+    if ink.box.width < MIN_CROWDED_LENGTH * text or _spread(ink) < CROWDED_SPREAD * text:
+        return [group]
+    parts = _along_ridges(group, CROWDED_SHARE * text, size)
+    inks = sorted(map(Component.union, parts), key=lambda part: -part.area)[:2]
+    if len(inks) < 2 or inks[1].area < LEAST_LINE_SHARE * ink.area:
+        return [group]
+    overlap = min(part.box.right for part in inks) - max(part.box.left for part in inks)
+    return parts if overlap >= MIN_CROWDED_LENGTH * text else [group]
+
+
+def _spread(ink: Component) -> float:
+    """The standard deviation of the rows about their straight line."""
+    (along, both), (_, across) = np.cov(ink.columns, ink.rows)
+    return float(np.sqrt(max(across - both**2 / along, 0)))
+
+
+def _along_ridges(
+    components: list[Component], text: float, size: tuple[int, ...]
+) -> list[list[Component]]:
     characters = [
         component for component in components if component.box.height >= MIN_CHARACTER * text
     ]
@@ -82,15 +110,6 @@ def group_into_lines(
         ):
             members[number].append(share)
     return [group for number, group in members.items() if number]
-
-
-def crowded_lines(images: Preprocessed) -> list[Line]:
-    """Lines that touch measure as taller writing than they are; these are sought as smaller.
-
-    The hairlines that cleaning removed count too.
-    """
-    metrics = replace(images.metrics, text_height=CROWDED_SHARE * images.metrics.text_height)
-    return find_lines(replace(images, metrics=metrics, ink=images.unruled))
 
 
 def _ridges(ink: Component, shape: tuple[int, int], cell: int) -> list[_Ridge]:
