@@ -125,3 +125,10 @@ def test_any_page_of_blots_is_rejected(seed, height, width):
         cv2.rectangle(page, corner, corner + rng.geometric(0.1, 2), int(rng.integers(256)), -1)
     assert not (is_negative(page) and is_negative(~page))
     assert Reader().trace(page).reading.status == "rejected"
+
+
+def test_a_slanting_note_does_not_turn_a_square_page():
+    mail = Mail().write(DESTINATION[1:], 4.8, 2.4, em=0.13)
+    note = Mail((3, 1)).write(("Remove from", "mailing list"), 0.1, 0.1, em=0.17).image
+    mail.image.paste(note.rotate(30, expand=True, fillcolor=WHITE), (20, 20))
+    assert face_of(grey(mail.image), [], "cpu").skew == 0

@@ -31,6 +31,8 @@ MAX_SIDE = 2400
 MIN_SKEW = 4.0
 """Degrees. Lines are followed at less than this, and turning the page would blur it."""
 SKEWS = sorted((*range(-44, 46, 2), *range(46, 136, 2)), key=abs)
+SQUARE_ODDS = 2.0
+"""Most pages are scanned square, and a slanting note or cancellation must not turn them."""
 FAINT_SHARE = 0.22
 """Of the page's contrast: so that pencil is ink even beside a black stamp."""
 GRAIN_MARGIN = 12
@@ -79,7 +81,11 @@ def face_of(page: Grey, outlines: list[Corners], device: str) -> Face | None:
         return None
     paper = image + darkness
     characters, small, usual = _characters(darkness > levels.grain + levels.threshold)
-    skew = 0.0 if rectified or not small else (skew_of(characters, SKEWS, EDGES) + 45) % 90 - 45
+    skew = (
+        0.0
+        if rectified or not small
+        else (skew_of(characters, SKEWS, EDGES, SQUARE_ODDS) + 45) % 90 - 45
+    )
     skew *= abs(skew) >= MIN_SKEW
     scale = USUAL_TEXT / small if small > LARGE_TEXT else 1.0
     darkness, paper = reduced(darkness, scale), reduced(paper, scale)

@@ -373,7 +373,9 @@ def _other_pieces(
 def _strokes(block: AddressBlock, frame: Box, scene: Scene) -> Features:
     def struck(line: TextLine) -> float:
         long = _ramp(line.box.width / line.height, 3, 6)
-        return long * _ramp(line.strike, 0.6, 0.9) * _ramp(line.overrun, 3.5, 2.5)
+        # A stroke may run on through the rest of the address, but a ruled line runs past it.
+        room = max(line.box.left - block.box.left, block.box.right - line.box.right) / line.height
+        return long * _ramp(line.strike, 0.6, 0.9) * _ramp(line.overrun - min(room, 20), 3.5, 2.5)
 
     turning = scene.turning(0, block.rotation)
     ends = scene.graphics.strokes.reshape(-1, 2, 2) @ turning[:, :2].T + turning[:, 2]

@@ -36,7 +36,7 @@ WORD_REACH = 4.0, 1.4
 """A line shorter than `MIN_ALONE` is read only this near to a longer one."""
 MIN_TELLING = 3.5
 """A shorter line says too little of which way up it is."""
-STRIKE_BAND, STRIKE_REACH = 0.22, 4.0
+STRIKE_BAND, STRIKE_REACH = 0.22, 25.0
 
 
 @dataclass(frozen=True, eq=False)

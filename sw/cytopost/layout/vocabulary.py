@@ -15,7 +15,7 @@ MAX_HEADING_WORDS = 4
 _PATTERNS = {
     "to": re.compile(r"((ship|deliver|mail|send) ?)?t[o0]( |[il]?$)"),
     "from": re.compile(
-        r"(fr[o0]m[il1]?( |$)|fr[o0]m[a-z]{4}|f[a-z]om$|fram$|sender( |$)|return address$)"
+        r"(fr[o0][mnri]|f[a-z]om|fram)[il1]?( |$)|fr[o0]m[a-z]{4}|sender( |$)|return address$"
     ),
     "telephone": re.compile(
         r".*(?<![0-9])([0-9]{3}[ -]?){2}[0-9]{4}$|.*(?<![0-9])[0-9]{3}-[0-9]{4}$"
