@@ -64,6 +64,13 @@ def test_a_zip_is_read_though_its_line_touches_the_one_above():
     assert cytopost.read(image).zip == "59802"
 
 
+def test_bars_that_are_no_barcode_do_not_pass_for_a_number():
+    image = printed(*HEAD, "Missoula, MT 59802", "")
+    for index, height in enumerate(np.random.default_rng(0).integers(12, 20, 16)):
+        ImageDraw.Draw(image).rectangle((20 + 12 * index, 138 - height, 22 + 12 * index, 138), 0)
+    assert cytopost.read(image).zip == "59802"
+
+
 def test_a_reply_form_with_rules_and_a_clipped_line():
     image = printed(*HEAD, "Missoula, MT 59802", "Please allow 4 to 6 weeks")
     for row in 44, 76, 108:

@@ -18,16 +18,17 @@ from cytopost.types import Line, NormalisedImage, Preprocessed, rejection
 
 
 class Auto(Method):
-    """Reads with the shipped line network and decision model, or with others."""
+    """Reads with the shipped networks and decision model, or with others."""
 
-    min_confidence: ClassVar[float] = 0.9
-    min_field_confidence: ClassVar[float] = 0.87
+    min_confidence: ClassVar[float] = 0.8
+    min_field_confidence: ClassVar[float] = 0.88
     network: LineNetwork
 
     def __init__(
         self, network: LineNetwork | None = None, decision: DecisionModel | None = None
     ) -> None:
         self.network = network or open_network(None)
+        self._number_network = network or open_network(None, field=True)
         self._decision = decision or shipped_model()
 
     def read_block(
@@ -40,7 +41,8 @@ class Auto(Method):
     ) -> Outcome:
         if not lines:
             return Outcome(rejection("no-zip", "no address line was found"))
-        address = AddressReading(Recogniser(self.network, normalised, images), lines)
+        recogniser = Recogniser(self.network, normalised, images)
+        address = AddressReading(recogniser, lines, self._number_network)
         candidates = address.candidates()
         rivals = rivals_of(candidates, directory)
         reading = verdict(rivals, self._decision, normalised, min_confidence)
@@ -52,7 +54,7 @@ class Auto(Method):
         lines = [zone.line for zone in number_zones(images)[:1]]
         if not lines:
             return Outcome(rejection("no-zip", "the writing does not read as a number"))
-        scores = number_scores(Recogniser(self.network, normalised, images), lines[0])
+        scores = number_scores(Recogniser(self._number_network, normalised, images), lines[0])
         if scores is None:
             return Outcome(rejection("no-zip", "the writing is too long for one number"), lines)
         calibration = self._decision.numbers

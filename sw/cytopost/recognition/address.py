@@ -9,6 +9,8 @@ import numpy as np
 
 from cytopost.recognition.context import LineContext
 from cytopost.recognition.frames import Frames
+from cytopost.recognition.network import LineNetwork
+from cytopost.recognition.number import read_plus4
 from cytopost.recognition.pattern import Parse, parse
 from cytopost.recognition.recogniser import (
     Augmentation,
@@ -33,6 +35,9 @@ MIN_ODDS = 3e-3
 """Against the best candidate."""
 LIKELY_WEIGHT = 0.03
 PLUS4_SEEN = 0.05
+PLUS4_MARGINS = 0.15, 0.5
+"""In the digits' pitch: after the ZIP, and after the +4."""
+LEAST_BARS, BARS_SHARE = 8, 0.6
 LINES_OF_CONTEXT = 3
 WHOLE_CONTEXT = 12
 """So many characters hold a city and not only a state."""
@@ -74,6 +79,12 @@ class _LineReading:
         return self.frames.text.replace(" ", "")
 
     @cached_property
+    def is_bars(self) -> bool:
+        """Whether it is a barcode that was not decoded, or a ragged edge, which read as 1s."""
+        strokes = sum(map(self.text.count, "1il"))
+        return strokes >= max(LEAST_BARS, BARS_SHARE * len(self.text))
+
+    @cached_property
     def is_footnote(self) -> bool:
         """Whether it may stand below the ZIP: a remark, or ink with too few letters for writing."""
         inked = np.count_nonzero(np.bincount(Component.union(self.line.components).columns))
@@ -91,11 +102,14 @@ class _LineReading:
 
 
 class AddressReading:
-    """The lines of one address, from the top. Each is read only if it is needed."""
+    """The lines of one address, from the top. Each is read only if it is needed.
 
-    def __init__(self, recogniser: Recogniser, lines: Sequence[Line]) -> None:
+    The network `numbers` reads any +4.
+    """
+
+    def __init__(self, recogniser: Recogniser, lines: Sequence[Line], numbers: LineNetwork) -> None:
         long_enough = [line for line in lines if line.box.width >= MIN_LINE_LENGTH * line.height]
-        self._recogniser = recogniser
+        self._recogniser, self._of_numbers = recogniser, recogniser.using(numbers)
         self._lines = [_LineReading(recogniser, line) for line in long_enough[-MAX_LINES:]]
 
     @property
@@ -107,6 +121,8 @@ class AddressReading:
         """The likeliest few numbers, up to the lowest line that may be the city's."""
         found: list[tuple[float, int, float]] = []
         for index, own in reversed(list(enumerate(self._lines))):
+            if own.is_bars:
+                continue
             found += [(weight, index, column) for weight, column in own.starts()]
             if max(found)[0] >= LIKELY_WEIGHT and not own.is_footnote:
                 break
@@ -131,12 +147,15 @@ class AddressReading:
         digits = max(codes, key=lambda code: codes[code])
         clearest = max(decodes, key=lambda decode: decode.probabilities([digits])[0])
         span, pitch = _span(clearest)
-        plus4, plus4_probability = _plus4(decodes)
-        if plus4:
-            surest = max(decodes, key=lambda decode: decode.plus4[0].get(plus4, 0))
-            span = span[0], _column_after(surest, surest.plus4[1], pitch)
+        plus4, plus4_probability = "", 0.0
+        if seen := _plus4_spellings(decodes):
+            surest = max(decodes, key=lambda decode: decode.plus4[0].get(seen[0], 0))
+            start, stop = _span(surest)[0][1], _column_after(surest, surest.plus4[1], pitch)
+            columns = start + PLUS4_MARGINS[0] * pitch, stop + PLUS4_MARGINS[1] * pitch
+            plus4, plus4_probability = read_plus4(self._of_numbers, own.line, columns, seen)
+            span = span[0], stop
         lead = own.frames[own.frames.columns < span[0]]
-        below = [other for other in self._lines[index + 1 :] if other.text]
+        below = [other for other in self._lines[index + 1 :] if other.text and not other.is_bars]
         return RecognisedZip(
             codes,
             0.0,
@@ -207,10 +226,10 @@ def _column_after(decode: ZipDecode, stop: int, pitch: float) -> float:
     return float(decode.parse.frames.columns[stop - 1]) + pitch / 2
 
 
-def _plus4(decodes: Sequence[ZipDecode]) -> tuple[str, float]:
-    """The likeliest +4 and its mean probability; nothing if the digits hardly show one."""
+def _plus4_spellings(decodes: Sequence[ZipDecode]) -> list[str]:
+    """The likeliest first; none if the digits hardly show a +4."""
     means = Counter[str]()
     for decode in decodes:
         means.update({code: p / len(decodes) for code, p in decode.plus4[0].items()})
-    code, mean = max(means.items(), key=lambda item: item[1], default=("", 0.0))
-    return (code, mean) if mean >= PLUS4_SEEN else ("", 0.0)
+    ranked = means.most_common()
+    return [code for code, _ in ranked] if ranked and ranked[0][1] >= PLUS4_SEEN else []

@@ -15,7 +15,8 @@ from cytopost.recognition.strip import HEIGHT, Strip
 from cytopost.support.onnx_file import open_session
 
 LINES = Path(__file__).with_name("lines.onnx")
-"""The shipped weights."""
+NUMBERS = Path(__file__).with_name("numbers.onnx")
+"""The shipped weights, for addresses and for cropped numbers."""
 MODEL_NAME, FORMAT_VERSION = "lines", "1"
 INPUT_NAME = "strip"
 FRAME_WIDTH = 2
@@ -57,10 +58,10 @@ def shipped(path: Path = LINES) -> LineNetwork:
     return LineNetwork(path)
 
 
-def open_network(path: str | os.PathLike[str] | None) -> LineNetwork:
-    """The shipped network, or a user's file, which is checked and loaded at once."""
+def open_network(path: str | os.PathLike[str] | None, *, field: bool = False) -> LineNetwork:
+    """The shipped network for the job, or a user's file, which is checked and loaded at once."""
     if path is None:
-        return shipped(LINES)
+        return shipped(NUMBERS if field else LINES)
     try:
         status = Path(path).stat()
     except OSError as error:

@@ -1,12 +1,16 @@
-"""Reads a line as one number of any length."""
+"""Reads numbers that no directory can check: a whole line of any length, or a +4."""
+
+import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from cytopost.recognition.alphabet import BLANK, DIGITS
 from cytopost.recognition.ctc import DigitSearch, silence, whole_probabilities
-from cytopost.recognition.frames import Floats, unspaced, with_look_alikes
+from cytopost.recognition.frames import Floats, Frames, unspaced, with_look_alikes
 from cytopost.recognition.pattern import DIGIT_LIKE
 from cytopost.recognition.recogniser import Augmentation, Recogniser, centre_line_of, pooled_scores
+from cytopost.recognition.zip_decode import PLUS4_LENGTH
 from cytopost.types import Line
 
 AUGMENTATIONS = (
@@ -16,6 +20,9 @@ AUGMENTATIONS = (
     Augmentation(zoom=1.15, stretch=1.2),
 )
 """A number has no directory to check it, so agreement between these stands in for one."""
+PLUS4_AUGMENTATIONS = Augmentation(), Augmentation(zoom=1.25)
+NO_PLUS4 = 0.01
+"""The weight of the writing's being no four digits."""
 BEAM = 8
 DIGIT_LIKE_SHARE = 0.3
 MIN_ODDS = 1e-5
@@ -28,11 +35,31 @@ def number_scores(recogniser: Recogniser, line: Line) -> dict[str, float] | None
     centre = centre_line_of(line)
     if centre.right - centre.left > MAX_HEIGHTS * centre.height:
         return None
-    decodes = [
-        unspaced(with_look_alikes(frames.probabilities, DIGIT_LIKE, DIGIT_LIKE_SHARE))
-        for frames in (recogniser.read(line, centre, each) for each in AUGMENTATIONS)
-    ]
-    numbers = list(dict.fromkeys(code for decode in decodes for code in _spellings(decode)))
+    decodes = [_digits(recogniser.read(line, centre, each)) for each in AUGMENTATIONS]
+    return _pooled(decodes, [code for decode in decodes for code in _spellings(decode)])
+
+
+def read_plus4(
+    recogniser: Recogniser, line: Line, span: tuple[float, float], seen: Sequence[str]
+) -> tuple[str, float]:
+    """The likeliest four digits in the columns `span`, and their share among their rivals.
+
+    `seen` is what the reads of the whole ZIP made of them, and is not empty.
+    """
+    centre = centre_line_of(line, span)
+    decodes = [_digits(recogniser.read(line, centre, each, span)) for each in PLUS4_AUGMENTATIONS]
+    spelt = (code for decode in decodes for code in _spellings(decode) if len(code) == PLUS4_LENGTH)
+    odds = {code: math.exp(score) for code, score in _pooled(decodes, [*seen, *spelt]).items()}
+    best = max(odds, key=lambda code: odds[code])
+    return best, odds[best] / (sum(odds.values()) + NO_PLUS4)
+
+
+def _digits(frames: Frames) -> Floats:
+    return unspaced(with_look_alikes(frames.probabilities, DIGIT_LIKE, DIGIT_LIKE_SHARE))
+
+
+def _pooled(decodes: Sequence[Floats], spellings: Sequence[str]) -> dict[str, float]:
+    numbers = list(dict.fromkeys(spellings))
     scores = pooled_scores(np.array([whole_probabilities(decode, numbers) for decode in decodes]))
     return dict(zip(numbers, scores.tolist(), strict=True))
 

@@ -1,5 +1,6 @@
 """A preprocessed page as the line network looks at it."""
 
+import copy
 from dataclasses import dataclass
 
 import cv2
@@ -39,6 +40,12 @@ class Recogniser:
             cv2.LUT(images.normalised, np.clip(levels, 0, 255).astype(np.uint8)), np.uint8
         )
         self._alone: dict[Line, Grey] = {}
+
+    def using(self, network: LineNetwork) -> "Recogniser":
+        """The same page, for another network."""
+        other = copy.copy(self)
+        other._network = network
+        return other
 
     def read(
         self,

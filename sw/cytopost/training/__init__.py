@@ -15,5 +15,6 @@ MODELS = {
     "lines": "cytopost.training.lines.address_network",
     "decision": "cytopost.training.decision.train",
     "roles": "cytopost.training.roles.train",
+    "addresses": "cytopost.training.lines.mail_network",
     "numbers": "cytopost.training.lines.number_network",
 }

@@ -10,7 +10,7 @@ from cytopost.recognition import network
 from cytopost.recognition.alphabet import ALPHABET
 from cytopost.recognition.strip import HEIGHT, Strip
 from cytopost.training import arithmetic, descent
-from cytopost.training.lines import address_network
+from cytopost.training.lines import mail_network, number_network
 from cytopost.training.lines.batches import pack_strips
 from cytopost.training.lines.layers import LineLayers, from_onnx, inputs_of, to_onnx
 from cytopost.training.synthetic.lines.generator import KINDS, LineGenerator
@@ -102,10 +102,14 @@ def test_muon_in_float32_steps_as_pytorchs_does():
         assert (one - other).norm() < 0.03 * (other - was).norm()
 
 
-def test_the_shipped_weights_come_from_the_documented_settings():
-    notes = onnxruntime.InferenceSession(network.LINES).get_modelmeta().custom_metadata_map
+@pytest.mark.parametrize(
+    ("path", "config", "seed"),
+    [(network.LINES, mail_network.CONFIG, "2"), (network.NUMBERS, number_network.CONFIG, "0")],
+)
+def test_the_shipped_weights_come_from_the_documented_settings(path, config, seed):
+    notes = onnxruntime.InferenceSession(path).get_modelmeta().custom_metadata_map
     settings = [notes[f"cytopost.{name}"] for name in ("mix", "seed", "samples")]
-    assert settings == [address_network.CONFIG.name, "1", str(address_network.CONFIG.samples)]
+    assert settings == [config.name, seed, str(config.samples)]
 
 
 def test_all_shipped_weights_stay_under_30_mb():

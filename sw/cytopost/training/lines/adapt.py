@@ -59,7 +59,7 @@ def adapt(mail: Path, mix: Mapping[str, float], job: Job) -> Trained:
     order = np.random.default_rng(job.seed).permutation(len(labels)).tolist()
     parting = round(HELD_OUT_SHARE * len(labels))
     held_out, learnt = ([labels[i] for i in part] for part in (order[:parting], order[parting:]))
-    start = open_network(job.start)
+    start = open_network(job.start, field=field)
     usual = None
     if job.data != mail:
         usual = Sources(Stock(job.data, "train", job.print_fonts), real_lines(job.data, "train"))

@@ -1,4 +1,4 @@
-"""Trains a line network for numbers alone, on from the shipped one, for use with ``--field``."""
+"""Finishes a line network on numbers alone, for use with ``--field``."""
 
 from cytopost.recognition.network import LINES
 from cytopost.training.job import Job, Trained
@@ -15,7 +15,7 @@ MIX = {
     "printed number": 0.025,
     "no text": 0.005,
 }
-CONFIG = TrainingConfig("numbers", MIX, samples=150_000, strips_a_batch=50, start=LINES)
+CONFIG = TrainingConfig("numbers", MIX, samples=330_000, strips_a_batch=50, start=LINES)
 
 
 def train(job: Job) -> Trained:

@@ -26,7 +26,6 @@ from cytopost.training.synthetic.lines.stock import Stock
 
 _VALIDATION_SAMPLES = 1000
 _TRAINING_STREAM, _VALIDATION_STREAM = 1, 2
-LEARNING_RATE = 2e-3
 
 
 @dataclass(frozen=True)
@@ -41,6 +40,7 @@ class TrainingConfig:
     """On average."""
     start: Path | None = None
     """A model to learn on from, in place of random weights."""
+    learning_rate: float = 2e-3
 
 
 def train_network(config: TrainingConfig, job: Job) -> Trained:
@@ -63,7 +63,7 @@ def train_network(config: TrainingConfig, job: Job) -> Trained:
 
     layers = from_onnx(start, batch_at(0)) if start else LineLayers()
     steps = math.ceil(samples / config.strips_a_batch)
-    descend(layers, lambda step: ctc_loss(layers, batch_at(step)), steps, job, LEARNING_RATE)
+    descend(layers, lambda step: ctc_loss(layers, batch_at(step)), steps, job, config.learning_rate)
     model = to_onnx(layers, notes(config.name, job, samples))
 
     job.report("measuring")

@@ -41,7 +41,7 @@ class LineGenerator:
         rng = self._rng
         text, writing, slant = self._write(kind)
         image = self._draw(writing, slant, kind) if text else self._no_text()
-        digit_rows = rng.uniform(6.5, 15) if kind in _PRINTED else rng.uniform(12, 36)
+        digit_rows = 6.5 * 4 ** rng.random() if kind in _PRINTED else rng.uniform(12, 36)
         scale = min(digit_rows / (3.3 * SPREAD * paper.FINENESS), 0.7)
         grey = rng.random() < (0.75 if kind in _ON_CHEQUES else 0.12)
         if grey and kind in _ON_CHEQUES:
