@@ -19,14 +19,21 @@ def test_the_fit_finds_the_weights_that_made_the_examples():
         examples.append(
             {
                 "codes": ["a", "b"],
-                "features": [{"listed": 1, "digits": score} for score in digits],
+                "features": [{"listed": 1, "words": score} for score in digits],
                 "zip": [None, "a", "b"][rng.choice(3, p=odds / odds.sum())],
                 "may_reject": False,
+                "importance": 1.0,
             }
         )
     weights = fit.fit_weights(examples)
-    assert (weights["listed"], weights["digits"]) == pytest.approx((2, 0.6), rel=0.1)
+    assert (weights["listed"], weights["words"]) == pytest.approx((2, 0.6), rel=0.1)
     assert weights["neighbour"] == fit.PRIOR["neighbour"]
+
+
+def test_an_example_counts_by_its_importance():
+    example = {"codes": ["a"], "features": [{"listed": 1}], "may_reject": False}
+    pair = [example | {"zip": "a", "importance": 0.9}, example | {"zip": None, "importance": 0.1}]
+    assert fit.fit_weights(1000 * pair)["listed"] == pytest.approx(np.log(9), rel=0.02)
 
 
 def test_a_case_has_a_zip_only_if_it_is_written_and_listed():

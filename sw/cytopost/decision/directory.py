@@ -120,12 +120,12 @@ class Directory:
         own = self._by_city[entry.city, entry.state]
         return [entry] == ([e for e in own if e.active and e.type == "STANDARD"] or own)
 
-    def places_like(self, guesses: Iterable[str]) -> list[Place]:
+    def places_like(self, guesses: Iterable[str], least: int = MIN_LIKENESS) -> list[Place]:
         """The places whose name is nearly one of `guesses`, which are squeezed."""
         names = self._names
         guesses = [guess for guess in guesses if len(guess) >= MIN_NAME]
         likeness = process.cdist(
-            guesses, names, scorer=fuzz.ratio, score_cutoff=MIN_LIKENESS, dtype=np.uint8
+            guesses, names, scorer=fuzz.ratio, score_cutoff=least, dtype=np.uint8
         ).max(axis=0, initial=0)
         alike = np.flatnonzero(likeness)
         best = alike[np.argsort(~likeness[alike], kind="stable")[:MAX_LIKE_NAMES]]

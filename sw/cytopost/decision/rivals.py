@@ -21,11 +21,13 @@ MIN_ODDS = 1e-5
 MAX_CODES = 24
 MAX_NAMED_PLACES = 3
 MIN_CITY_ODDS = 30.0
+MIN_LIKENESS = 72
 MIN_STATE_CLARITY = 0.01
 REGION_DIGITS = 2
 """A number that the directory lacks is taken to be in the state of the ZIPs that begin like it."""
-KNEE = 6.0
-"""Log odds of the words; the score may rise at another rate beyond it."""
+WORDS_KNEE, DIGITS_KNEE, OTHER_NUMBER_KNEE = 6.0, 4.0, 4.0
+"""In log odds. The network overstates long odds, so the score has another slope beyond these."""
+MOST_UNLIKE = 10.0
 MISREAD_STATE = 0.01
 """The least probability that a state was misread, however clear it is."""
 _TINY = 1e-30
@@ -57,7 +59,9 @@ def _rivals(candidate: RecognisedZip, directory: Directory) -> Iterator[Rival]:
     codes = {code: read[code] for code in sorted(read, key=lambda c: -read[c])[:MAX_CODES]}
     codes = {code: p for code, p in codes.items() if p >= MIN_ODDS * best}
     entries = {code: entry for code in codes if (entry := directory.find(code))}
-    matches = place_matches(context, [entry.place for entry in entries.values()], directory)
+    matches = place_matches(
+        context, [entry.place for entry in entries.values()], directory, MIN_LIKENESS
+    )
     named = _named(matches)
 
     # A city that reads clearly puts forward its own ZIPs, however poorly the digits spell them.
@@ -69,19 +73,25 @@ def _rivals(candidate: RecognisedZip, directory: Directory) -> Iterator[Rival]:
 
     position = {
         **{name: float(value) for name, value in candidate.position._asdict().items()},
-        "other_number": math.log(context.other_number_odds),
+        **_bent("other_number", math.log(context.other_number_odds), OTHER_NUMBER_KNEE),
     }
+    total = sum(codes.values())
+    spelling = _spelling(best, total, context.sureness)
 
     def rival(
         kind: Kind, code: str, probability: float, odds: float, named: Place | None, **more: float
     ) -> Rival:
-        words = math.log1p(odds)
-        features = {
-            kind.replace(" ", "_"): 1.0,
-            "digits": math.log(probability + _TINY),
-            "words": min(words, KNEE),
-            "words_past_knee": max(words - KNEE, 0.0),
-        }
+        features = {kind.replace(" ", "_"): 1.0, **_bent("words", math.log1p(odds), WORDS_KNEE)}
+        if kind == "malformed":
+            features["not_five_digits"] = math.log(probability)
+        else:
+            behind = max(math.log((best + _TINY) / (probability + _TINY)), 0.0)
+            features |= spelling | _bent("behind_best", behind, DIGITS_KNEE)
+        if only := more.get("only_delivery_zip"):
+            features["settled_by_city"] = only * math.log((total + _TINY) / (best + _TINY))
+        # In a clear hand, words that fit badly are not merely misread.
+        for name in sorted(more.keys() & {"city_clarity", "state_misread"}):
+            features[f"sure_{name}"] = more[name] * context.sureness
         return Rival(kind, code, candidate, directory.find(code), features | position | more, named)
 
     def match_of(entry: Entry) -> Match:
@@ -107,7 +117,7 @@ def _rivals(candidate: RecognisedZip, directory: Directory) -> Iterator[Rival]:
         box_only = entry.type == "PO BOX" and contested and probability >= _FLOOR * best
         more = {
             "mail": math.log(directory.weight(entry)),
-            "overruled_by_directory": min(2 * overruled, overruled + 1, KNEE) / (1 + odds),
+            "overruled_by_directory": min(2 * overruled, overruled + 1, WORDS_KNEE) / (1 + odds),
             "box_under_street": float(box_only and candidate.under_street()),
             "state_misread": (code in abroad) * math.log(1 - stated.clarity + MISREAD_STATE),
             "only_delivery_zip": directory.is_only_delivery_zip(entry) * math.sqrt(match.clarity),
@@ -135,7 +145,7 @@ def _rivals(candidate: RecognisedZip, directory: Directory) -> Iterator[Rival]:
         if others:
             code = max(others, key=lambda code: others[code])
             yield rival("other city", code, others[code], odds, place, city_clarity=clarity)
-        rest = max(1 - sum(codes.values()), _FLOOR)
+        rest = max(1 - total, _FLOOR)
         yield rival("malformed", candidate.digits[:5], rest, odds, place, city_clarity=clarity)
 
     if abroad and stated.clarity >= MIN_STATE_CLARITY:
@@ -144,6 +154,21 @@ def _rivals(candidate: RecognisedZip, directory: Directory) -> Iterator[Rival]:
         odds = stated.state_odds * (1 + abroad[code].city_odds / (1 + abroad[code].state_odds))
         clarity = math.log(stated.clarity)
         yield rival("other state", code, codes[code], odds, state, state_clarity=clarity)
+
+
+def _spelling(best: float, total: float, sureness: float) -> dict[str, float]:
+    """From the probabilities of the best five digits and of any five."""
+    unlike = _bent("unlike_five_digits", min(-math.log(total + _TINY), MOST_UNLIKE), DIGITS_KNEE)
+    clear = sureness * best / (total + _TINY)
+    return {
+        **_bent("illegible", -math.log(best + _TINY), DIGITS_KNEE),
+        **unlike,
+        "clearly_not_five_digits": clear * unlike["unlike_five_digits_past_knee"],
+    }
+
+
+def _bent(name: str, value: float, knee: float) -> dict[str, float]:
+    return {name: min(value, knee), f"{name}_past_knee": max(value - knee, 0.0)}
 
 
 def _may_end_in(entry: Entry, state: Place) -> bool:

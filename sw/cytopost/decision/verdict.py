@@ -11,7 +11,7 @@ from cytopost.decision.rivals import Rival
 from cytopost.decision.states import STATE_NAMES
 from cytopost.types import Candidate, NormalisedImage, Reading, ReasonCode, rejection
 
-MIN_PLUS4_CONFIDENCE = 0.9
+MIN_PLUS4_CONFIDENCE = 0.8
 _NO_ZIP = "nothing reads clearly as a ZIP at the end of the address"
 
 

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from cytopost.decision.directory import Directory, Entry
+from cytopost.decision.directory import MIN_LIKENESS, Directory, Entry
 from cytopost.types import Match, Place, PlaceContext, ZipCandidate
 
 UNLISTED_WEIGHT = 0.1
@@ -180,7 +180,10 @@ def _own_codes(zip_candidates: Sequence[ZipCandidate]) -> dict[ZipCandidate, dic
 
 
 def place_matches(
-    context: PlaceContext | None, places: list[Place], directory: Directory
+    context: PlaceContext | None,
+    places: list[Place],
+    directory: Directory,
+    likeness: int = MIN_LIKENESS,
 ) -> dict[Place, Match]:
     """Of `places`, and of whatever other places the words before a number look like."""
     if context is None:
@@ -190,7 +193,7 @@ def place_matches(
     if any(match.clarity >= PLAIN_NAME for match in matches.values()):
         return matches
     if others := [
-        place for place in directory.places_like(context.guesses) if place not in matches
+        place for place in directory.places_like(context.guesses, likeness) if place not in matches
     ]:
         matches.update(zip(others, context.matches(others), strict=True))
     return matches

@@ -38,6 +38,8 @@ OTHER_NUMBER_ODDS = 30.0
 WORD_START = 2 * WITHIN_A_WORD
 MAX_FRAMES, STATE_FRAMES = 240, 64
 MAX_CITY_WORDS = 4
+USUAL_LETTERS = 10
+"""Of a city and its state."""
 
 
 class LineContext:
@@ -69,6 +71,13 @@ class LineContext:
             for count in range(1, MAX_CITY_WORDS)
         )
         return list(dict.fromkeys("".join(run) for run in runs))
+
+    @cached_property
+    def sureness(self) -> float:
+        """About the probability that a city and state here are just what they read as."""
+        frames = np.vstack([line.probabilities for line in self._lines])
+        peaks = frames[frames.argmax(axis=1) > DASH].max(axis=1)
+        return float(peaks.mean() ** USUAL_LETTERS) if len(peaks) else 0.0
 
     @cached_property
     def other_number_odds(self) -> float:

@@ -69,6 +69,10 @@ class ZipCandidate:
 class StateContext(PlaceContext, Protocol):
     """Writing that can also be matched against states alone."""
 
+    @property
+    def sureness(self) -> float:
+        """How clearly it reads as something, from 0 to 1."""
+
     def state_matches(self, places: Sequence[Place]) -> Sequence[Match]:
         """One for each place, whose `clarity` is that of its state."""
 

@@ -12,19 +12,29 @@ from cytopost.training.synthetic.lines import texts
 FAULTS = {
     "misspelt city": 0.06,
     "unknown city": 0.08,
-    "informal name": 0.03,
+    "informal name": 0.05,
     "no city": 0.015,
     "neighbour's name": 0.03,
     "slip": 0.015,
     "other zip": 0.01,
     "unlisted zip": 0.025,
-    "other state": 0.025,
-    "not five digits": 0.015,
-    "no zip": 0.03,
+    "other state": 0.03,
+    "not five digits": 0.04,
+    "no zip": 0.02,
+    "no last line": 0.02,
 }
+IMPORTANCE = {
+    "slip": 0.3,
+    "other zip": 0.3,
+    "other state": 0.2,
+    "not five digits": 0.25,
+    "no last line": 0.3,
+}
+"""A guess at how much rarer these are on mail. Unweighted, they cast doubt on every reading."""
 _PLUS4, _OWN_LINE, _FOOTNOTE, _BOX_ON_LINE, _NO_NAME = 0.25, 0.25, 0.08, 0.12, 0.2
 _NO_STATE, _BOX_ZIP_WITH_STREET, _STATE_LAST, _COUNTRY_LAST = 0.08, 0.08, 0.015, 0.03
 _NAME_ENDINGS = "Acres", "Estates", "Farm", "Gardens", "Hills", "Landing", "Park", "Shores"
+_NUMBER_WORDS = "P.O. Box", "PO Box", "Box", "Suite", "Dept.", "Account", "Order"
 _NEIGHBOURHOOD = 12  # entries on either side, in the order of their codes
 
 
@@ -36,6 +46,8 @@ class Case:
     plus4: str
     may_reject: bool
     """Whether the words disagree with the ZIP, so that a reject is right too."""
+    importance: float
+    """Its weight in the fit."""
 
 
 class Cases:
@@ -60,8 +72,14 @@ class Cases:
         elif rng.random() < _COUNTRY_LAST:
             code += f" {texts.pick(texts.COUNTRIES, rng)}"
         hopeless = fault in ("other zip", "other state") or not self._directory.find(address.zip)
+        if fault == "no last line":
+            number = f"{texts.pick(_NUMBER_WORDS, rng)} {entry.zip}"
+            return Case(
+                [texts.name(rng), number], None, "", may_reject=False, importance=IMPORTANCE[fault]
+            )
         lines = _lines(entry, " ".join(words), code, rng)
-        return Case(lines, None if hopeless else address.zip, address.plus4, fault == "slip")
+        answer = None if hopeless else address.zip
+        return Case(lines, answer, address.plus4, fault == "slip", IMPORTANCE.get(fault, 1.0))
 
     def _index(self, rng: np.random.Generator) -> int:
         return int(np.searchsorted(self._ends, rng.random() * self._ends[-1]))
@@ -101,9 +119,7 @@ class Cases:
         if fault == "not five digits":
             at = int(rng.integers(len(code)))
             code = (
-                code[:at]
-                + texts.pick(("", "", code[at] + texts.digits(1, rng)), rng)
-                + code[at + 1 :]
+                code[:at] + texts.pick(("", code[at] + texts.digits(1, rng)), rng) + code[at + 1 :]
             )
             return replace(address, zip=code, plus4="")
         return replace(address, zip="", plus4="") if fault == "no zip" else address

@@ -15,6 +15,7 @@ from cytopost.recognition.recogniser import Recogniser
 from cytopost.segmentation.number import number_zones
 from cytopost.support.spelling import squeeze
 from cytopost.textlines import find_lines
+from cytopost.training import datasets
 from cytopost.training.decision.cases import Cases
 from cytopost.training.job import Job
 from cytopost.training.lines.cutting import cut_lines
@@ -22,14 +23,16 @@ from cytopost.training.lines.packs import real_lines
 from cytopost.training.lines.real_blocks import real_block
 from cytopost.training.lines.remix import RealHands
 from cytopost.training.lines.sources import Sources
-from cytopost.training.synthetic.lines.stock import Stock
+from cytopost.training.synthetic.block_generator import BlockGenerator, Style
+from cytopost.training.synthetic.lines.stock import Stock, script_fonts
 from cytopost.training.synthetic.lines.texts import pick
 from cytopost.training.synthetic.messy import messy_block
 
 Example = dict[str, Any]
 """Plain values, so that examples can be kept as JSON."""
 
-REAL_SHARE = 0.5
+REAL_SHARE, NEAT_SHARE = 0.45, 0.2
+"""Of the blocks; the rest are messy. Neat ones teach what a clearly written fault looks like."""
 _NUMBER_MIX = {"real number": 0.15, "remixed number": 0.25, "sum": 0.45, "zip": 0.15}
 _NUMBER_ZOOM = 2
 
@@ -39,32 +42,37 @@ class Examples:
 
     def __init__(self, job: Job) -> None:
         self.network, self._directory = open_network(job.start), open_directory(None)
+        self.number_network = open_network(job.start, field=True)
         self._stock, lines = Stock(job.data, "validation"), real_lines(job.data, "validation")
         cut = cut_lines(lines, self.network)
         self._hands, self._sources = RealHands(cut).of_words, Sources(self._stock, lines, cut)
         self._cases = Cases(self._directory)
+        digits, faces = datasets.mnist(job.data, "validation"), script_fonts(job.data, "validation")
+        self._neat = BlockGenerator(digits, faces)
 
     def block(self, rng: np.random.Generator) -> Example:
         """The rivals' features, which of them are right, and any +4 that was read."""
         case = self._cases.draw(rng)
-        if real := bool(self._hands) and rng.random() < REAL_SHARE:
+        lot = rng.random()
+        if lot < NEAT_SHARE:
+            page = self._neat.page(case.lines, Style.random(rng), rng)
+        elif self._hands and lot < NEAT_SHARE + REAL_SHARE:
             page = real_block(pick(self._hands, rng), case.lines, rng)
         else:
             page = messy_block(self._stock, case.lines, rng)
         rivals = []
         if normalised := normalise_scale(page):
             images = preprocess(normalised)
-            address = AddressReading(
-                Recogniser(self.network, normalised, images), find_lines(images)
-            )
+            recogniser = Recogniser(self.network, normalised, images)
+            address = AddressReading(recogniser, find_lines(images), self.number_network)
             rivals = rivals_of(address.candidates(), self._directory)
         right = [rival for rival in rivals if rival.kind == "listed" and rival.code == case.zip]
-        surest = max(right, key=lambda rival: rival.features["digits"], default=None)
+        surest = min(right, key=lambda rival: rival.features["illegible"], default=None)
         read = surest and surest.candidate
         return {
-            "real": real,
             "zip": case.zip,
             "may_reject": case.may_reject,
+            "importance": case.importance,
             "codes": [rival.code if rival.kind == "listed" else None for rival in rivals],
             "features": [rival.features for rival in rivals],
             "plus4": read and read.plus4 and (read.plus4_probability, read.plus4 == case.plus4),
@@ -78,5 +86,7 @@ class Examples:
         if normalised := normalise_scale(np.asarray(page, np.uint8), cropped=True):
             images = preprocess(normalised)
             if zones := number_zones(images):
-                scores = number_scores(Recogniser(self.network, normalised, images), zones[0].line)
+                scores = number_scores(
+                    Recogniser(self.number_network, normalised, images), zones[0].line
+                )
         return {"digits": squeeze(text), "scores": scores or {}}

@@ -15,24 +15,39 @@ PRIOR = {
     "other_city": 0.0,
     "other_state": -1.0,
     "malformed": -3.0,
-    "digits": 1.0,
+    "illegible": -1.0,
+    "illegible_past_knee": -1.0,
+    "behind_best": -1.0,
+    "behind_best_past_knee": -1.0,
+    "not_five_digits": 1.0,
+    "unlike_five_digits": 0.0,
+    "unlike_five_digits_past_knee": 0.0,
+    "clearly_not_five_digits": -2.0,
     "words": 1.0,
     "words_past_knee": 1.0,
     "above_writing": -6.0,
     "above_footnote": 0.0,
     "in_street_line": -2.0,
     "other_number": -1.0,
+    "other_number_past_knee": -1.0,
     "mail": 1.0,
     "overruled_by_directory": -1.0,
     "box_under_street": -2.0,
     "only_delivery_zip": 0.0,
+    "settled_by_city": 1.0,
     "neighbour": -3.0,
-    "city_clarity": 0.5,
+    "city_clarity": 0.0,
+    "sure_city_clarity": 1.0,
     "state_clarity": 0.5,
-    "state_misread": 1.0,
+    "state_misread": 0.5,
+    "sure_state_misread": 1.0,
 }
 """Where each weight starts, and stays if no example bears on it: about what Bayes' rule gives."""
 _PULL = 0.5  # a Gaussian prior of unit variance
+_FIRM_PULLS = dict.fromkeys(
+    ("clearly_not_five_digits", "sure_city_clarity", "sure_state_misread"), 50
+)
+"""These decide on perfectly clear writing, of which the examples hold too little to fit them."""
 NO_NUMBER = 0.02
 """The weight of a crop's being no number. It is set by hand: every example is a number."""
 
@@ -52,13 +67,15 @@ def fit_weights(examples: Sequence[Example]) -> dict[str, float]:
         right[row, : len(codes)] = torch.tensor(
             [code == example["zip"] if code else rejecting for code in codes]
         )
+    importance = torch.tensor([example["importance"] for example in examples])
 
     def loss(weights: torch.Tensor) -> torch.Tensor:
         scores = features @ weights
         total, good = (scores.masked_fill(~m, -torch.inf).logsumexp(1) for m in (present, right))
-        return (total - good).sum()
+        return (importance * (total - good)).sum()
 
-    return dict(zip(PRIOR, _minimise(loss, list(PRIOR.values())), strict=True))
+    pulls = [_FIRM_PULLS.get(name, _PULL) for name in PRIOR]
+    return dict(zip(PRIOR, _minimise(loss, list(PRIOR.values()), pulls), strict=True))
 
 
 def fit_plus4(examples: Sequence[Example]) -> Calibration:
@@ -82,18 +99,20 @@ def _platt(pairs: Sequence[tuple[float, bool]], no_answer: float) -> Calibration
         scores = line[0] * odds + line[1]
         return functional.binary_cross_entropy_with_logits(scores, right, reduction="sum")
 
-    slope, shift = _minimise(loss, [1.0, 0.0])
+    slope, shift = _minimise(loss, [1.0, 0.0], [_PULL, _PULL])
     return Calibration(no_answer, slope, shift)
 
 
-def _minimise(loss: Callable[[torch.Tensor], torch.Tensor], prior: list[float]) -> list[float]:
+def _minimise(
+    loss: Callable[[torch.Tensor], torch.Tensor], prior: list[float], pulls: list[float]
+) -> list[float]:
     start = torch.tensor(prior, dtype=torch.float64)
     values = start.clone().requires_grad_()
     optimiser = torch.optim.LBFGS([values], max_iter=300, line_search_fn="strong_wolfe")
 
     def closure() -> torch.Tensor:
         optimiser.zero_grad()
-        total = loss(values) + _PULL * (values - start).square().sum()
+        total = loss(values) + (torch.tensor(pulls) * (values - start).square()).sum()
         torch.autograd.backward(total)
         return total
 

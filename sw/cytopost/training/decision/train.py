@@ -14,8 +14,8 @@ from cytopost.training.job import Job, Trained, write_whole
 from cytopost.training.lines.train import prepare
 
 SUFFIX = ".json"
-SAMPLES = 2000
-_NUMBERS_A_BLOCK = 0.5
+SAMPLES = 4000
+_NUMBERS_A_BLOCK = 0.4
 _HELD_OUT_EVERY = 5
 _CHECKPOINT_EXAMPLES = 100
 
@@ -23,14 +23,17 @@ _CHECKPOINT_EXAMPLES = 100
 def train(job: Job) -> Trained:
     samples = prepare(job, SAMPLES)
     examples = Examples(job)
-    network = examples.network.digest
-    job.open_checkpoints(model="decision", network=network)
+    networks = {
+        "network": examples.network.digest,
+        "number_network": examples.number_network.digest,
+    }
+    job.open_checkpoints(model="decision", **networks)
     blocks = _gathered(examples.block, 0, samples, job)
     numbers = _gathered(examples.number, 1, round(samples * _NUMBERS_A_BLOCK), job)
     fitting = [each for index, each in enumerate(blocks, 1) if index % _HELD_OUT_EVERY]
     held_out = blocks[_HELD_OUT_EVERY - 1 :: _HELD_OUT_EVERY]
     model = DecisionModel(fit.fit_weights(fitting), fit.fit_plus4(blocks), fit.fit_numbers(numbers))
-    content = model.to_json(seed=job.seed, samples=samples, network=network)
+    content = model.to_json(seed=job.seed, samples=samples, **networks)
     return Trained(content, figures(model, held_out) if held_out else {})
 
 
