@@ -24,7 +24,7 @@ def assert_found(page, middle, **options):
 
 
 @pytest.mark.parametrize("label", PIECES, ids=lambda label: label["file"])
-def test_the_composed_pieces(label):
+def test_the_synthetic_pieces(label):
     assert cytopost.read(SAMPLES / "pieces" / label["file"]).zip == (label["zip"] or None)
 
 

@@ -16,7 +16,7 @@ LABELS = list(csv.DictReader((SAMPLES / "labels.csv").read_text().splitlines()))
 
 
 @pytest.mark.parametrize("label", LABELS, ids=lambda label: label["file"])
-def test_the_composed_samples(label):
+def test_the_synthetic_samples(label):
     reading = cytopost.read(SAMPLES / label["file"])
     assert (reading.status, reading.page, reading.reason) == ("accepted", 1, None)
     assert (reading.zip, reading.plus4 or "") == (label["zip"], label["plus4"])

@@ -9,7 +9,7 @@ from cytopost.types import Mask
 
 MAX_POINTS = 6000
 BINS = 200
-NEARLY_SQUARE = 2
+NEARLY_SQUARE = 10
 """Degrees."""
 SMOOTHING = (1, 2, 1)
 EDGES = (1, 2, 1, -1, -2, -1)

@@ -20,6 +20,7 @@ from cytopost.layout.roles import (
     load_roles,
 )
 from cytopost.layout.scene import Scene
+from cytopost.layout.vocabulary import cues_in
 from cytopost.types import ReasonCode
 
 RIVAL_SHARE = 0.6
@@ -106,9 +107,18 @@ def choose(addresses: Sequence[JudgedAddress]) -> Choice:
             each.role == SENDER for each in addresses
         )
         return Choice(None, ("no-destination", NO_DESTINATION + only))
-    for rival in (each for each in others if each.probability >= RIVAL_SHARE * best.probability):
+    for rival in (each for each in others if _rivals(each, best)):
         one, other = best.block.ending, rival.block.ending
-        if other.strength and (one.zip != other.zip or not one.zip):
+        if one.zip != other.zip or not one.zip:
             codes = f": {one.zip} and {other.zip}" if one.zip and other.zip else ""
             return Choice(best, ("no-destination", f"two addresses may be the destination{codes}"))
     return Choice(best)
+
+
+def _rivals(other: JudgedAddress, best: JudgedAddress) -> bool:
+    """A destination that lacks its ZIP looks foreign, and must not give way to its sender."""
+    probability = other.probability + other.probabilities[FOREIGN]
+    is_address = other.block.ending.strength or any(
+        "street" in cues_in(text) for text in other.block.texts
+    )
+    return other is not best and bool(is_address) and probability >= RIVAL_SHARE * best.probability

@@ -20,6 +20,7 @@ from cytopost.training.synthetic.mail.card import Truth
 from cytopost.types import Box
 
 _LETTERS, _DIGITS = list("aeimnorstuhlcdvw "), list("0123456789o")
+_BANDED = 0.35
 
 
 class Example(NamedTuple):
@@ -49,6 +50,8 @@ def example_of(labelled: LabelledScene) -> Example:
 def augmentations(labelled: LabelledScene, rng: np.random.Generator) -> Iterator[LabelledScene]:
     """Real writing reads worse than fonts do, and real postage and barcodes are often missed."""
     yield _padded(_cluttered(labelled, rng), rng)
+    if labelled.kind != "block" and not labelled.scene.frames and rng.random() < _BANDED:
+        yield _banded(_cluttered(labelled, rng), rng)
     scene, truths = labelled.scene, labelled.truths
     destination = next((each for each in truths if each.role == DESTINATION), None)
     sender = next((each for each in truths if each.role == SENDER), None)
@@ -82,11 +85,26 @@ def _without_zip(line: TextLine, code: str) -> TextLine:
 
 def _padded(labelled: LabelledScene, rng: np.random.Generator) -> LabelledScene:
     """With more paper on each side, as a looser crop or a turn leaves."""
+    height = float(np.median([line.height for line in labelled.scene.lines] or [0]))
+    margins = rng.uniform(0, pick((2, 4, 7, 10), rng), 4) * height
+    return _with_margins(labelled, *margins.astype(int).tolist())
+
+
+def _banded(labelled: LabelledScene, rng: np.random.Generator) -> LabelledScene:
+    """Beside blank paper that a copier's dark streak cuts off, so that both seem to be pieces."""
+    rows, columns = labelled.scene.shape
+    blank, streak = (rng.uniform((0.3, 0.03), (1.0, 0.2)) * rows).astype(int).tolist()
+    above = blank + streak if rng.random() < 0.5 else 0
+    larger = _with_margins(labelled, 0, above, 0, blank + streak - above)
+    start = 0 if above else rows + streak
+    frames = Box(0, above, columns, above + rows), Box(0, start, columns, start + blank)
+    return replace(larger, scene=replace(larger.scene, frames=frames, rectified=False))
+
+
+def _with_margins(
+    labelled: LabelledScene, left: int, top: int, right: int, bottom: int
+) -> LabelledScene:
     scene = labelled.scene
-    height = float(np.median([line.height for line in scene.lines] or [0]))
-    left, top, right, bottom = (
-        (rng.uniform(0, pick((2, 4, 7), rng), 4) * height).astype(int).tolist()
-    )
     rows, columns = scene.shape
     larger = replace(scene, shape=(top + rows + bottom, left + columns + right))
 

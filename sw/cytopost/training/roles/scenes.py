@@ -17,7 +17,7 @@ from cytopost.layout.reading import read_face
 from cytopost.layout.roles import DESTINATION, SENDER
 from cytopost.layout.scene import Scene
 from cytopost.layout.text import TextLine
-from cytopost.recognition.network import LINES, shipped
+from cytopost.recognition.network import LineNetwork, open_network
 from cytopost.training.job import Job
 from cytopost.training.synthetic.envelopes.generator import generate_piece
 from cytopost.training.synthetic.envelopes.hands import Hands
@@ -52,7 +52,8 @@ def labelled_scenes(job: Job, count: int) -> Iterator[LabelledScene]:
     with path.open("a") as file:
         file.truncate(sum(len(line) + 1 for line in kept))
         for index in range(len(kept), count):
-            labelled = _read(_page(stationery, hands, np.random.default_rng([job.seed, index])))
+            page = _page(stationery, hands, np.random.default_rng([job.seed, index]))
+            labelled = _read(page, open_network(job.start))
             print(json.dumps(asdict(labelled), default=_plain), file=file, flush=True)
             if (index + 1) % 100 == 0:
                 job.report(f"read {index + 1} of {count} pages")
@@ -75,12 +76,12 @@ def _page(stationery: Stationery, hands: Hands, rng: np.random.Generator) -> Syn
     return SyntheticPage(image, plan.kind, "scanner", truths)
 
 
-def _read(page: SyntheticPage) -> LabelledScene:
+def _read(page: SyntheticPage, network: LineNetwork) -> LabelledScene:
     face = face_of(page.image, find_outlines(page.image, "cpu"), "cpu")
     if face is None:
         nothing = Graphics((), np.empty((0, 4)), 0.0)
         return LabelledScene(Scene(page.image.shape, False, (), (), nothing, ()), (), page.kind)
-    scene, _ = read_face(face, read_barcodes(face.darkness), shipped(LINES))
+    scene, _ = read_face(face, read_barcodes(face.darkness), network)
     to_face = np.linalg.inv(face.to_page)
     truths = (
         each._replace(corners=mapped(np.asarray(each.corners, np.float64), to_face))

@@ -13,22 +13,23 @@ from cytopost.layout.roles import (
     ROLES,
     RoleModel,
 )
+from cytopost.recognition.network import open_network
 from cytopost.support.model_file import pack_arrays
 from cytopost.training.job import Job, Trained
 from cytopost.training.roles.examples import Example, augmentations, example_of
 from cytopost.training.roles.scenes import labelled_scenes
 
 SUFFIX = ".npz"
-PAGES, EPOCHS = 1600, 40
+PAGES, EPOCHS = 6000, 30
 HELD_OUT_EVERY = 8
-MEMBERS, UNITS, BATCH = 4, 20, 256
-DROPOUT, NOISE, DECAY = 0.06, 0.08, 2e-4
+MEMBERS, UNITS, BATCH = 4, 48, 256
+DROPOUT, NOISE, DECAY = 0.06, 0.08, 5e-5
 """Features are dropped and jittered, so that no role hangs on a habit of the generator."""
 
 
 def train(job: Job) -> Trained:
     """Fit on synthetic pages, and measure on one page in eight."""
-    job.open_checkpoints(model=MODEL_NAME)
+    job.open_checkpoints(model=MODEL_NAME, network=open_network(job.start).digest)
     fitted: list[Example] = []
     held_out: list[Example] = []
     for index, labelled in enumerate(labelled_scenes(job, job.samples or PAGES)):

@@ -15,6 +15,7 @@ from cytopost.training.synthetic.mail.writing import DPI
 
 MOST_SLANT = 35.0
 """Degrees by which a photograph is off square."""
+MOST_SKEW = 16.0
 
 Captured = tuple[MatLike, MatLike]
 
@@ -23,6 +24,14 @@ def flush(face: MatLike, rng: np.random.Generator) -> Captured:
     """Cropped to its edges, in grey or in black and white."""
     image = _bilevel(face, rng) if rng.random() < 0.35 else _grainy(face, rng)
     return _reduced(image, np.eye(3), pick((90, 100, 120, 150), rng))
+
+
+def askew(face: MatLike, rng: np.random.Generator) -> Captured:
+    """Cut from a page on which the writing slopes."""
+    turn, size = turning(face.shape[1], face.shape[0], rng.uniform(-MOST_SKEW, MOST_SKEW))
+    paper = float(np.percentile(face[::8, ::8], 80))
+    image, matrix = flush(cv2.warpAffine(face, turn, size, borderValue=(paper,)), rng)
+    return image, matrix @ np.vstack([turn, (0, 0, 1)])
 
 
 def on_scanner(face: MatLike, rng: np.random.Generator) -> Captured:

@@ -55,6 +55,7 @@ COMPANIONS = other_faces.form_side, other_faces.letter, other_faces.back_flap
 """What may be copied on the same page as a piece's face."""
 CAPTURES = {
     "flush": capture.flush,
+    "askew": capture.askew,
     "scanner": capture.on_scanner,
     "copier": capture.on_copier,
     "photograph": capture.photographed,
@@ -100,7 +101,7 @@ def random_page(
     for card, (_, draw) in zip(cards, sides, strict=True):
         draw(card)
     face, truths = _side_by_side(cards, rng, DESTINATION if destination else ONE_OF_SEVERAL)
-    odds = {"flush": 1}
+    odds = {"flush": 3, "askew": 1}
     if kind != "block":
         odds = {"flush": 6, "scanner": 3, "copier": 9 if destination else 5, "photograph": 3}
     usual = weighted(odds, rng)
