@@ -150,8 +150,10 @@ def test_each_line_has_its_colour_and_its_text():
     labels = page.array("lines")
     for index, line in enumerate(trace.attempt.outcome.lines):
         assert all((labels[p.rows, p.columns] == 2 + index).all() for p in line.components)
-    first, second, last = page.texts("lines", ".//li")
-    assert first == second == "not needed for the ZIP" and last.endswith("22726")
+    outcome, unread = trace.attempt.outcome, "not needed for the ZIP"
+    first, _, last = shown = page.texts("lines", ".//li")
+    assert shown == [outcome.texts.get(line, unread) for line in outcome.lines]
+    assert first == unread and last.endswith("22726")
     assert "manager" in page.text("found") and "church" in page.text("found")
     assert not explained("plus4", "erim")[1].all("lines", ".//li")
 

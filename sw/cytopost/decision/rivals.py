@@ -22,6 +22,7 @@ MAX_CODES = 24
 MAX_NAMED_PLACES = 3
 MIN_CITY_ODDS = 30.0
 MIN_LIKENESS = 72
+MIN_CONTEST = 5e-3
 MIN_STATE_CLARITY = 0.01
 REGION_DIGITS = 2
 """A number that the directory lacks is taken to be in the state of the ZIPs that begin like it."""
@@ -104,7 +105,7 @@ def _rivals(candidate: RecognisedZip, directory: Directory) -> Iterator[Rival]:
     abroad = {code: match_of(e) for code, e in entries.items() if not _may_end_in(e, state)}
 
     # Reading the street costs time, and matters only between two ZIPs.
-    contested = sum(codes[code] >= _FLOOR * best for code in entries) > 1
+    contested = sum(codes[code] >= MIN_CONTEST * best for code in entries) > 1
     for code, probability in codes.items():
         if not (entry := entries.get(code)):
             region = (e for other, e in entries.items() if other.startswith(code[:REGION_DIGITS]))
@@ -114,7 +115,7 @@ def _rivals(candidate: RecognisedZip, directory: Directory) -> Iterator[Rival]:
         match = match_of(entry)
         odds = match.state_odds + match.city_odds
         overruled = math.log((best + _TINY) / (probability + _TINY))
-        box_only = entry.type == "PO BOX" and contested and probability >= _FLOOR * best
+        box_only = entry.type == "PO BOX" and contested and probability >= MIN_CONTEST * best
         more = {
             "mail": math.log(directory.weight(entry)),
             "overruled_by_directory": min(2 * overruled, overruled + 1, WORDS_KNEE) / (1 + odds),

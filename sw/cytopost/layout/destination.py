@@ -27,7 +27,7 @@ RIVAL_SHARE = 0.6
 """Of the best address's probability; a second address with this much is a rival."""
 SEVERAL = 0.9
 """Two addresses whose probabilities of being one of several add up to this are on two pieces."""
-WORTH_READING = 0.12
+WORTH_READING = 0.3
 """An address that is less likely to be the destination offers no candidates to the operator."""
 
 NO_DESTINATION = "no destination address was found"

@@ -72,7 +72,10 @@ def augmentations(labelled: LabelledScene, rng: np.random.Generator) -> Iterator
     if rng.random() < 0.4:
         bare = replace(bare, graphics=replace(scene.graphics, figures=()))
     yield _without(replace(labelled, scene=bare), sender if rng.random() < 0.5 else None)
-    yield _padded(labelled, rng) if labelled.kind == "block" else _without(labelled, destination)
+    if labelled.kind == "block":
+        yield from (_padded(labelled, rng), _with_page_edge(_padded(labelled, rng), rng))
+    else:
+        yield _without(labelled, destination)
     if rng.random() < 0.3:
         lines = [_without_zip(each, destination.zip) for each in scene.lines]
         yield replace(labelled, scene=replace(scene, lines=tuple(lines), barcodes=()))
@@ -88,6 +91,16 @@ def _padded(labelled: LabelledScene, rng: np.random.Generator) -> LabelledScene:
     height = float(np.median([line.height for line in labelled.scene.lines] or [0]))
     margins = rng.uniform(0, pick((2, 4, 7, 10), rng), 4) * height
     return _with_margins(labelled, *margins.astype(int).tolist())
+
+
+def _with_page_edge(labelled: LabelledScene, rng: np.random.Generator) -> LabelledScene:
+    """With a slanting edge above or below, as deskewing leaves, which is no flap."""
+    scene = labelled.scene
+    rows, columns = scene.shape
+    row, rise = pick((0, rows), rng), rng.uniform(-0.15, 0.15) * columns
+    strokes = np.vstack([scene.graphics.strokes, (0, row - rise, columns, row + rise)])
+    graphics = replace(scene.graphics, strokes=strokes)
+    return replace(labelled, scene=replace(scene, graphics=graphics))
 
 
 def _banded(labelled: LabelledScene, rng: np.random.Generator) -> LabelledScene:
