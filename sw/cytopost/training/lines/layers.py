@@ -48,8 +48,8 @@ class ConvolutionBlock(nn.Module):
         self.requires_grad_(False)
 
     def forward(self, features: torch.Tensor) -> torch.Tensor:
-        found, fixed = self.convolution(features), self.fixed_bias
-        if fixed is None:
+        found: torch.Tensor = self.convolution(features)
+        if (fixed := self.fixed_bias) is None:
             found = self.norm(found).relu_()
         else:
             found = found.add_(fixed.to(found.dtype)[:, None, None]).relu_()
