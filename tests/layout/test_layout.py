@@ -7,10 +7,12 @@ from scipy import ndimage
 
 from cytopost.decision import open_directory
 from cytopost.imaging.polarity import is_negative
+from cytopost.layout.destination import JudgedAddress, choose
 from cytopost.layout.face import face_of
 from cytopost.layout.last_line import parse_last_line
 from cytopost.layout.outlines import find_outlines
 from cytopost.layout.reading import read_face
+from cytopost.layout.roles import ROLES
 from cytopost.layout.vocabulary import cues_in, place_abroad
 from cytopost.pipeline import Reader
 from cytopost.recognition.network import open_network
@@ -105,6 +107,27 @@ def test_any_text_is_parsed(text, above):
     line = parsed(text, above)
     assert line.zip is None or (len(line.zip) == 5 and line.zip in text.replace(" ", ""))
     assert 0 <= line.strength <= 5 and all(cues_in(text))
+
+
+@pytest.mark.parametrize("word", ["from", "fron", "froin", "frorn", "frem", "jrom", "frome"])
+def test_a_misread_from_is_still_a_heading(word):
+    assert "from" in cues_in(word) & cues_in(f"{word} pat example")
+
+
+@pytest.mark.parametrize("text", ["fran example", "front royal va", "fred frost", "prom night"])
+def test_names_near_to_from_are_no_heading(text):
+    assert "from" not in cues_in(text)
+
+
+@pytest.mark.parametrize(
+    ("rest", "code", "final"),
+    [("one-of-several", "several-pieces", True), ("sender", "no-destination", False)],
+)
+def test_a_barcode_cannot_settle_a_page_that_may_show_several_pieces(rest, code, final):
+    (address,) = Reader().trace(grey(Mail().write(DESTINATION, 3.8, 1.9).image)).layout.addresses
+    shares = dict.fromkeys(ROLES, 0.0) | {"destination": 0.55, rest: 0.45}
+    choice = choose([JudgedAddress(address.block, shares)])
+    assert (choice.objection[0], choice.final) == (code, final)
 
 
 def test_kinds_of_word():

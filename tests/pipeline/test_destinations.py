@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 import pytest
-from PIL import Image
+from PIL import Image, ImageOps
 
 import cytopost
 from blocks import printed
@@ -19,6 +19,12 @@ def outcome(image):
 
 def test_a_plain_envelope_with_no_stamp_is_read():
     assert outcome(Mail().write(DESTINATION, 3.8, 1.9).image) == "59802"
+
+
+@pytest.mark.parametrize("margin", [150, 350, 600])
+def test_a_block_amid_blank_paper_is_read(margin):
+    block = Mail((3, 1.2), 100).write(DESTINATION, 0.1, 0.1).image
+    assert outcome(ImageOps.expand(block, margin, block.getpixel((0, 0)))) == "59802"
 
 
 def test_a_back_flap():

@@ -27,6 +27,8 @@ RIVAL_SHARE = 0.6
 """Of the best address's probability; a second address with this much is a rival."""
 SEVERAL = 0.9
 """Two addresses whose probabilities of being one of several add up to this are on two pieces."""
+MAYBE_SEVERAL = 0.3
+"""With so much for one address and no clear destination, a barcode may be either piece's."""
 WORTH_READING = 0.3
 """An address that is less likely to be the destination offers no candidates to the operator."""
 
@@ -99,6 +101,9 @@ def choose(addresses: Sequence[JudgedAddress]) -> Choice:
     if best.role == FOREIGN:
         return Choice(best, ("foreign", "the address names no US city or state"))
     if best.probability < MIN_PROBABILITY:
+        if max(shares, default=0) >= MAYBE_SEVERAL:
+            doubt = "the page may show more than one piece"
+            return Choice(best, ("several-pieces", doubt), final=True)
         if best.probability >= WORTH_READING:
             return Choice(
                 best, ("no-destination", "the likeliest address may not be the destination")

@@ -14,7 +14,7 @@ import numpy as np
 from cytopost.layout.grouping import AddressBlock
 from cytopost.layout.scene import Scene
 from cytopost.layout.text import CLEAR, TextLine
-from cytopost.layout.vocabulary import cues_in, place_abroad
+from cytopost.layout.vocabulary import cues_in, likeness_to_from, place_abroad
 from cytopost.types import Box
 
 Features = dict[str, float]
@@ -152,6 +152,7 @@ def _wording(block: AddressBlock) -> Features:
         "rows below": _ramp(len(block.below), 0, 3),
         "uneven sizes": _ramp(max(heights) / min(heights), 1.2, 2.0),
         "telephone": bool(cues["telephone"]),
+        "begins like from": max(_ramp(likeness_to_from(text), 0.25, 0.75) for text in texts[:2]),
         **{f"says {cue}": min(cues[cue], 2) / 2 + 0.5 * bool(cues[cue]) for cue in OWN_CUES},
     }
 

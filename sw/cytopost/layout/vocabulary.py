@@ -14,8 +14,10 @@ MAX_HEADING_WORDS = 4
 
 _PATTERNS = {
     "to": re.compile(r"((ship|deliver|mail|send) ?)?t[o0]( |[il]?$)"),
+    # With one letter misread, an m read as two letters, or its colon read as anything.
     "from": re.compile(
-        r"(fr[o0][mnri]|f[a-z]om|fram)[il1]?( |$)|fr[o0]m[a-z]{4}|sender( |$)|return address$"
+        r"(fr[o0]([nri]|[inr]n)|f[a-z]om|fr[aceu]m|[jlt]rom)[il1]?( |$)|fr[o0]m(.?( |$)|[a-z]{4})"
+        r"|sender( |$)|return address$"
     ),
     "telephone": re.compile(
         r".*(?<![0-9])([0-9]{3}[ -]?){2}[0-9]{4}$|.*(?<![0-9])[0-9]{3}-[0-9]{4}$"
@@ -41,6 +43,11 @@ def cues_in(text: str) -> frozenset[str]:
     if "month" in cues and re.search("[0-9]{2}", text) and "street" not in cues:
         cues.add("date")
     return frozenset(cues - {""})
+
+
+def likeness_to_from(text: str) -> float:
+    """Of the line's first four letters, from 0 to 1."""
+    return Levenshtein.normalized_similarity(text[:4], "from")
 
 
 def place_abroad(text: str) -> str | None:

@@ -21,6 +21,8 @@ from cytopost.types import Box
 
 _LETTERS, _DIGITS = list("aeimnorstuhlcdvw "), list("0123456789o")
 _BANDED = 0.35
+_WIDE_MARGINS = 6, 45
+"""In heights of the writing."""
 
 
 class Example(NamedTuple):
@@ -74,6 +76,7 @@ def augmentations(labelled: LabelledScene, rng: np.random.Generator) -> Iterator
     yield _without(replace(labelled, scene=bare), sender if rng.random() < 0.5 else None)
     if labelled.kind == "block":
         yield from (_padded(labelled, rng), _with_page_edge(_padded(labelled, rng), rng))
+        yield _amid_blank_paper(labelled, rng)
     else:
         yield _without(labelled, destination)
     if rng.random() < 0.3:
@@ -90,6 +93,13 @@ def _padded(labelled: LabelledScene, rng: np.random.Generator) -> LabelledScene:
     """With more paper on each side, as a looser crop or a turn leaves."""
     height = float(np.median([line.height for line in labelled.scene.lines] or [0]))
     margins = rng.uniform(0, pick((2, 4, 7, 10), rng), 4) * height
+    return _with_margins(labelled, *margins.astype(int).tolist())
+
+
+def _amid_blank_paper(labelled: LabelledScene, rng: np.random.Generator) -> LabelledScene:
+    """As a plain envelope looks, with no stamp or sender, when its edges do not show."""
+    height = float(np.median([line.height for line in labelled.scene.lines] or [0]))
+    margins = rng.uniform(*_WIDE_MARGINS) * rng.uniform(0.7, 1.3, 4) * height
     return _with_margins(labelled, *margins.astype(int).tolist())
 
 

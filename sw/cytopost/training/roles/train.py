@@ -8,6 +8,7 @@ import torch
 from cytopost.layout.roles import (
     DESTINATION,
     FORMAT_VERSION,
+    LAYERS,
     MIN_PROBABILITY,
     MODEL_NAME,
     ROLES,
@@ -20,10 +21,11 @@ from cytopost.training.roles.examples import Example, augmentations, example_of
 from cytopost.training.roles.scenes import labelled_scenes
 
 SUFFIX = ".npz"
-PAGES, EPOCHS = 6000, 30
+PAGES, EPOCHS = 10_000, 30
 HELD_OUT_EVERY = 8
-MEMBERS, UNITS, BATCH = 4, 48, 256
-DROPOUT, NOISE, DECAY = 0.06, 0.08, 5e-5
+MEMBERS, UNITS = 4, 64
+PAGES_A_BATCH, RATE = 100, 0.01
+DROPOUT, NOISE, DECAY = 0.05, 0.06, 3e-5
 """Features are dropped and jittered, so that no role hangs on a habit of the generator."""
 
 
@@ -39,40 +41,56 @@ def train(job: Job) -> Trained:
             copies = augmentations(labelled, np.random.default_rng([job.seed, index]))
             fitted += map(example_of, (labelled, *copies))
     model = fit(fitted, job.epochs or EPOCHS, job.seed)
-    arrays = {"names": np.array(model.names), "hidden": model.hidden, "output": model.output}
+    arrays = {"names": np.array(model.names)} | {name: getattr(model, name) for name in LAYERS}
     return Trained(pack_arrays(MODEL_NAME, FORMAT_VERSION, arrays), _figures(model, held_out))
 
 
 def fit(examples: Sequence[Example], epochs: int, seed: int) -> RoleModel:
-    """The members learn side by side, each from its own scores, and are then made one network."""
+    """The members learn side by side, each from its own scores."""
+    examples = [example for example in examples if example.roles]
     rows = [features for example in examples for features in example.features]
     names = tuple(rows[0])
     table = torch.tensor([list(row.values()) for row in rows], dtype=torch.float32)
     roles = torch.tensor([ROLES.index(role) for example in examples for role in example.roles])
+    sizes = torch.tensor([len(example.roles) for example in examples])
+    rows_of = torch.split(torch.arange(len(rows)), sizes.tolist())
     torch.manual_seed(seed)
     torch.set_num_threads(1)
-    hidden = (0.15 * torch.randn(MEMBERS, len(names) + 1, UNITS)).requires_grad_()
-    output = torch.zeros(MEMBERS, len(names) + UNITS + 1, len(ROLES), requires_grad=True)
-    optimiser = torch.optim.Adam([hidden, output])
-    steps = epochs * (len(table) // BATCH + 1)
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 0.02, total_steps=steps)
-    ones = torch.ones(MEMBERS, BATCH, 1)
+    weights = [
+        (0.15 * torch.randn(MEMBERS, len(names) + 1, UNITS)).requires_grad_(),
+        (0.1 * torch.randn(MEMBERS, 2 * UNITS + 1, UNITS)).requires_grad_(),
+        torch.zeros(MEMBERS, len(names) + 2 * UNITS + 1, len(ROLES), requires_grad=True),
+    ]
+    optimiser = torch.optim.Adam(weights)
+    steps = epochs * (len(examples) // PAGES_A_BATCH + 1)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, RATE, total_steps=steps)
     for _ in range(steps):
-        chosen = torch.randint(len(table), (MEMBERS, BATCH))
-        batch = table[chosen]
+        pages = torch.randint(len(examples), (PAGES_A_BATCH,))
+        chosen = torch.cat([rows_of[page] for page in pages.tolist()])
+        batch = table[chosen].expand(MEMBERS, -1, -1)
         batch = batch * (torch.rand_like(batch) > DROPOUT) + NOISE * torch.randn_like(batch)
-        units = torch.relu(torch.cat([batch, ones], 2) @ hidden)
-        scores = torch.cat([batch, units, ones], 2) @ output
-        loss = torch.nn.functional.cross_entropy(scores.flatten(0, 1), roles[chosen].flatten())
-        decay = DECAY * (hidden.square().sum() + output.square().sum()) / MEMBERS
+        scores = _scores(weights, batch, torch.repeat_interleave(sizes[pages]))
+        targets = roles[chosen].repeat(MEMBERS)
+        loss = torch.nn.functional.cross_entropy(scores.flatten(0, 1), targets)
+        decay = DECAY * sum(each.square().sum() for each in weights) / MEMBERS
         optimiser.zero_grad()
         torch.autograd.backward(loss + decay)
         optimiser.step()
         schedule.step()
-    first, second = hidden.detach().numpy(), output.detach().numpy() / MEMBERS
-    direct, through, bias = np.split(second, [len(names), -1], axis=1)
-    merged = np.vstack([direct.sum(axis=0), *through, bias.sum(axis=0)])
-    return RoleModel(names, np.hstack(list(first)), merged)
+    return RoleModel(names, *(each.detach().numpy() for each in weights))
+
+
+def _scores(weights: list[torch.Tensor], table: torch.Tensor, pages: torch.Tensor) -> torch.Tensor:
+    """As `RoleModel` has them, for several pages at once. `pages` numbers each row's page."""
+
+    def layer(matrices: torch.Tensor, *inputs: torch.Tensor) -> torch.Tensor:
+        return torch.cat(inputs, 2) @ matrices[:, :-1] + matrices[:, -1:]
+
+    hidden, context, output = weights
+    own = layer(hidden, table).relu()
+    sums = torch.zeros(MEMBERS, PAGES_A_BATCH, UNITS).index_add(1, pages, own)
+    others = (sums[:, pages] - own).log1p()
+    return layer(output, table, own, layer(context, own, others).relu())
 
 
 def _figures(model: RoleModel, examples: Sequence[Example]) -> dict[str, float]:
