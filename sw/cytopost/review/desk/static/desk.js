@@ -49,7 +49,8 @@ function swallowed({ name, value, time }) {
   const corrects = ERASING.has(name) && !halt.strays;
   if (time >= halt.since + (corrects ? 0 : PAUSE_MS)) return false;
   halt.since = Math.max(halt.since, time);
-  halt.dropped += name === "digit" ? value : name === "enter" ? " Enter " : " … ";
+  const shown = name === "digit" ? value : name === "enter" ? " Enter " : " … ";
+  if (!(shown === " … " && halt.dropped.endsWith(shown))) halt.dropped += shown;
   const dropped = halt.dropped.trim().slice(-MAX_DROPPED);
   panel.say(`${halt.text} Typed too soon, and not used: ${dropped}`, halt.tone);
   // An Enter that follows stray digits belongs to them, however late it comes.
