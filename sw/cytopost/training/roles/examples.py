@@ -91,16 +91,14 @@ def _without_zip(line: TextLine, code: str) -> TextLine:
 
 def _padded(labelled: LabelledScene, rng: np.random.Generator) -> LabelledScene:
     """With more paper on each side, as a looser crop or a turn leaves."""
-    height = float(np.median([line.height for line in labelled.scene.lines] or [0]))
-    margins = rng.uniform(0, pick((2, 4, 7, 10), rng), 4) * height
-    return _with_margins(labelled, *margins.astype(int).tolist())
+    return _with_margins_in_heights(labelled, rng.uniform(0, pick((2, 4, 7, 10), rng), 4))
 
 
 def _amid_blank_paper(labelled: LabelledScene, rng: np.random.Generator) -> LabelledScene:
     """As a plain envelope looks, with no stamp or sender, when its edges do not show."""
-    height = float(np.median([line.height for line in labelled.scene.lines] or [0]))
-    margins = rng.uniform(*_WIDE_MARGINS) * rng.uniform(0.7, 1.3, 4) * height
-    return _with_margins(labelled, *margins.astype(int).tolist())
+    return _with_margins_in_heights(
+        labelled, rng.uniform(*_WIDE_MARGINS) * rng.uniform(0.7, 1.3, 4)
+    )
 
 
 def _with_page_edge(labelled: LabelledScene, rng: np.random.Generator) -> LabelledScene:
@@ -122,6 +120,11 @@ def _banded(labelled: LabelledScene, rng: np.random.Generator) -> LabelledScene:
     start = 0 if above else rows + streak
     frames = Box(0, above, columns, above + rows), Box(0, start, columns, start + blank)
     return replace(larger, scene=replace(larger.scene, frames=frames, rectified=False))
+
+
+def _with_margins_in_heights(labelled: LabelledScene, margins: np.ndarray) -> LabelledScene:
+    height = float(np.median([line.height for line in labelled.scene.lines] or [0]))
+    return _with_margins(labelled, *(margins * height).astype(int).tolist())
 
 
 def _with_margins(
